@@ -1,0 +1,13 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Rule(IntEnum):
+    FEWEST_STATEMENTS = ...
+    MIN_DEGREE = ...
+    MIN_FILL = ...
+
+def greedy_order(
+    starts: NDArray[np.intp], neighbours: NDArray[np.int32], rule: Rule, max_degree: int, seed: int = 0
+) -> NDArray[np.int32] | None: ...

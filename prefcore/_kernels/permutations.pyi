@@ -1,0 +1,7 @@
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import Run
+from prefcore._kernels.terms import Terms
+
+MAX_SIZE: int
+
+def total_weight(terms: Terms, run: Run) -> Magnitude: ...

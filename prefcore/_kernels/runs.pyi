@@ -1,0 +1,10 @@
+from collections.abc import Callable
+
+class OverBudget(MemoryError): ...
+
+def has_openmp() -> bool: ...
+
+class Run:
+    def __init__(
+        self, threads: int, memory: float, report: Callable[[float], None] | None = None
+    ) -> None: ...

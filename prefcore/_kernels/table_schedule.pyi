@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.runs import Run
+from prefcore._kernels.terms import Terms
+
+MAX_WIDTH: int
+
+class Schedule:
+    seconds: float
+    memory: float
+    largest_table: float
+    width: int
+
+class Scheduler:
+    def __init__(
+        self,
+        terms: Terms,
+        starts: NDArray[np.intp],
+        neighbours: NDArray[np.int32],
+        closure: NDArray[np.uint64] | None,
+        memory_limit: float,
+    ) -> None: ...
+    def score(self, order: NDArray[np.int32]) -> float: ...
+    def schedule(self, order: NDArray[np.int32]) -> Schedule: ...
+    def anneal(self, order: NDArray[np.int32], moves: int, seed: int, run: Run) -> NDArray[np.int32]: ...

@@ -1,0 +1,93 @@
+# What the steps on counting tables cost, in nanoseconds on one nominal core, from their shapes alone.
+
+from libc.math cimport log2
+
+from prefcore._kernels.table_store cimport MAX_BAG
+from prefcore._kernels.terms cimport Closure, must_precede
+
+
+ctypedef struct Shape:
+    int width
+    int absorbed
+    int scope[MAX_BAG]
+    double orders
+    double blocks
+    double rows  # in all blocks
+    double cells
+    bint is_wide
+
+ctypedef struct Tariff:
+    Closure closure
+    double bits_per_element  # how fast a table's range is expected to grow
+
+
+cdef inline double possible_orders(const Tariff* tariff, const Shape* shape) noexcept nogil:
+    """The hook-length formula from both ends: exact on forests, and otherwise a little low."""
+    cdef double forward = 1, backward = 1
+    cdef int i, j, later, earlier
+    if tariff.closure.rows == NULL:
+        return shape.orders
+    for i in range(shape.width):
+        later = earlier = 1
+        for j in range(shape.width):
+            later += must_precede(&tariff.closure, shape.scope[i], shape.scope[j])
+            earlier += must_precede(&tariff.closure, shape.scope[j], shape.scope[i])
+        forward *= later
+        backward *= earlier
+    return max(1.0, shape.orders / min(forward, backward))
+
+
+cdef inline void size_up(const Tariff* tariff, Shape* shape) noexcept nogil:
+    """Fill in the rest of a shape from its scope and `absorbed`."""
+    cdef double rows = 1, orders = 1
+    cdef int i
+    for i in range(1, shape.width):
+        rows *= shape.absorbed + i
+        orders *= i
+    shape.orders = orders * max(shape.width, 1)
+    shape.blocks = possible_orders(tariff, shape)
+    shape.rows = shape.blocks * rows / orders
+    shape.cells = shape.rows * (shape.absorbed + shape.width) / shape.width if shape.width else 1
+    shape.is_wide = shape.absorbed * tariff.bits_per_element > 1800
+
+
+cdef inline double table_bytes(const Shape* shape) noexcept nogil:
+    return shape.cells * (16 if shape.is_wide else 8) + 8 * shape.orders
+
+
+cdef inline double introduce_cost(const Shape* result) noexcept nogil:
+    return (
+        300 + result.orders * 9 * result.width + result.blocks * 25 * result.width + result.rows * 8
+        + result.cells * (3.0 if result.is_wide else 1.4)
+    )
+
+
+cdef inline double eliminate_cost(const Shape* source, const Shape* result) noexcept nogil:
+    cdef double passes = (result.width + 1) * result.blocks / source.blocks
+    cdef double cell_cost = 1.6 if result.is_wide else 0.5
+    return (
+        400 + result.orders * 9 * result.width + result.blocks * 9 * (result.width + 2) * (result.width + 2)
+        + passes * (source.rows * 8 + source.cells * cell_cost) + result.cells * cell_cost
+    )
+
+
+cdef inline bint joins_wide(const Shape* result) noexcept nogil:
+    return result.is_wide or (result.absorbed > 400 and result.absorbed * log2(result.width + 1) > 1500)
+
+
+cdef inline double join_cost(const Shape* a, const Shape* b, const Shape* result) noexcept nogil:
+    cdef double scale = 5 if joins_wide(result) else 1
+    return (
+        1500 + (a.rows + b.rows + result.rows) * 30 + (a.cells + b.cells + result.cells) * 2.5
+        + (a.rows * b.rows * (12 + 6 * scale) + a.cells * b.cells * 0.3 * scale) / result.blocks
+    )
+
+
+cdef inline double hang_cost(const Shape* table, const Shape* branch, const Shape* result) noexcept nogil:
+    cdef double cell_cost = (result.width + 3) * (1.1 if joins_wide(result) else 0.3)
+    cdef double mean_share = 1.0 / (result.width + 1)
+    mean_share += (1 - mean_share) * table.cells / result.cells
+    return (
+        1500 + (table.rows + result.rows) * 30 + (table.cells + result.cells) * 2.5
+        + branch.absorbed * mean_share * (result.rows * (result.width + 3) * 8 + result.cells * cell_cost)
+    )

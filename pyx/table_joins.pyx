@@ -1,0 +1,342 @@
+"""Steps that multiply two counting tables.
+
+Joining convolves the gaps g and h with weights prod C(g[i] + h[i], g[i]). Divided by prod g[i]!, a block
+is the coefficients of a polynomial in the gaps' lengths, and joining is multiplying polynomials.
+
+Each step returns False if the run must stop. The caller closes `result` either way.
+"""
+
+from cython.parallel cimport prange
+from libc.math cimport floor, log2
+
+from prefcore._kernels.cells cimport (
+    Wide,
+    assign,
+    cell,
+    clear,
+    plus,
+    settled,
+    shifted,
+    times,
+    wide_one,
+    widened,
+)
+from prefcore._kernels.machine cimport dispatched, thread_number
+from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of, release, reserve
+from prefcore._kernels.table_store cimport (
+    MAX_BAG,
+    add_block,
+    align_cells,
+    cell_count,
+    cell_size,
+    fill_table,
+    first_counts,
+    index_of,
+    next_counts,
+    open_table,
+    row_start,
+    threads_for,
+    unrank_order,
+)
+
+
+cdef enum:
+    LANES = 8  # also the zeros on either side of a padded row
+    SEGMENT = 512  # cells in one task of a table that is a single row
+
+ctypedef struct Product:
+    const Workspace* space
+    const Table* a
+    const Table* b
+    Table* result
+    double shift_a  # a coefficient is its cell times 2 ** shift
+    double shift_b
+    void* padded_a  # join: the coefficients of all blocks
+    void* padded_b
+    Py_ssize_t scratch_cells
+
+
+cdef inline void reweigh_row(
+    cell* target, const cell* source, const int* counts, int width, const Wide* by_gap, double bits,
+    Py_ssize_t start, Py_ssize_t stop,
+) noexcept nogil:
+    """Multiply part of a row by 2 ** bits and by_gap[g] for each of its gaps g."""
+    cdef Wide shared = shifted(wide_one(), bits)
+    cdef Py_ssize_t top = counts[2], x
+    cdef int i
+    for i in range(2, width + 1):
+        shared = times(shared, by_gap[counts[i + 1] - counts[i]])
+    for x in range(start, stop):
+        assign(&target[x], times(times(widened(source[x]), shared), times(by_gap[x], by_gap[top - x])))
+
+
+cdef dispatched reweigh(
+    cell* target, const cell* source, const Table* shape, const Wide* by_gap, double bits, int padding
+) noexcept nogil:
+    cdef int counts[MAX_BAG + 2]
+    first_counts(counts, shape.width, shape.absorbed)
+    while True:
+        clear(target, padding)
+        reweigh_row(target + padding, source, counts, shape.width, by_gap, bits, 0, counts[2] + 1)
+        target += padding + counts[2] + 1
+        source += counts[2] + 1
+        if not next_counts(counts, 2, shape.width):
+            break
+    clear(target, padding)
+
+
+cdef inline Py_ssize_t padded_cells(const Workspace* space, const Table* table) noexcept nogil:
+    return table.block_cells + LANES * (cell_count(space, table.width - 1, table.absorbed) + 1)
+
+
+cdef inline void convolve(
+    cell* target, const cell* a, Py_ssize_t length_a, const cell* b, Py_ssize_t length_b, Py_ssize_t start,
+    Py_ssize_t stop,
+) noexcept nogil:
+    """Add the convolution of two padded rows to target[start:stop], rounded up to whole lanes."""
+    cdef cell sums[LANES]
+    cdef Py_ssize_t j
+    cdef int lane
+    if length_a < length_b:
+        a, b, length_a, length_b = b, a, length_b, length_a
+    while start < stop:
+        for lane in range(LANES):
+            sums[lane] = target[start + lane]
+        for j in range(max(0, start - length_a + 1), min(length_b, start + LANES)):
+            for lane in range(LANES):
+                sums[lane] = plus(sums[lane], times(b[j], a[start - j + lane]))
+        for lane in range(LANES):
+            target[start + lane] = sums[lane]
+        start += LANES
+
+
+cdef inline void gather_row(
+    const Product* job, cell* row, const cell* a, const cell* b, const int* counts, Py_ssize_t start,
+    Py_ssize_t stop, Pulse* pulse,
+) noexcept nogil:
+    """Sum over all ways to split counts[2:] between the two factors."""
+    cdef const Workspace* space = job.space
+    cdef int width = job.result.width, i = width + 1, in_b
+    cdef int in_a[MAX_BAG + 2]
+    cdef int most[MAX_BAG + 2]
+    cdef Py_ssize_t at_a[MAX_BAG + 3]
+    cdef Py_ssize_t at_b[MAX_BAG + 3]
+    in_a[i], at_a[i], at_b[i] = job.a.absorbed, LANES, LANES
+    while True:
+        if i > 2:
+            i -= 1
+            in_a[i], most[i] = max(0, counts[i] - counts[i + 1] + in_a[i + 1]), min(in_a[i + 1], counts[i])
+        else:
+            convolve(row, a + at_a[2], in_a[2] + 1, b + at_b[2], counts[2] - in_a[2] + 1, start, stop)
+            while i <= width and in_a[i] == most[i]:
+                i += 1
+            if must_stop(pulse, (stop - start) * (in_a[2] + 1)) or i > width:
+                return
+            in_a[i] += 1
+        in_b = counts[i] - in_a[i]
+        at_a[i] = at_a[i + 1] + space.offset[i][in_a[i]] + LANES * space.offset[i - 1][in_a[i]]
+        at_b[i] = at_b[i + 1] + space.offset[i][in_b] + LANES * space.offset[i - 1][in_b]
+
+
+cdef dispatched join_piece(const Product* job, Py_ssize_t block, int piece, cell* row) noexcept nogil:
+    """A piece is one value of the top count, or one segment where the table is a single row."""
+    cdef const Table* result = job.result
+    cdef const cell* a = <const cell*> job.padded_a + block * padded_cells(job.space, job.a)
+    cdef const cell* b = <const cell*> job.padded_b + block * padded_cells(job.space, job.b)
+    cdef cell* target = <cell*> result.cells + block * result.block_cells
+    cdef Pulse pulse = pulse_of(job.space.control)
+    cdef int counts[MAX_BAG + 2]
+    cdef int width = result.width
+    cdef Py_ssize_t start = piece * SEGMENT if width == 1 else 0, stop
+    first_counts(counts, width, result.absorbed)
+    counts[width] = piece
+    while not must_stop(&pulse, 1):
+        stop = min(start + SEGMENT, counts[2] + 1) if width == 1 else counts[2] + 1
+        clear(row + start, stop - start + LANES)
+        gather_row(job, row, a, b, counts, start, stop, &pulse)
+        reweigh_row(
+            target + row_start(job.space, counts, width), row, counts, width, job.space.factorial,
+            job.shift_a + job.shift_b - result.shift, start, stop,
+        )
+        if not next_counts(counts, 2, width - 1):
+            return
+
+
+cdef inline void pad_block(
+    const Product* job, cell* padded, const Table* table, double shift, Py_ssize_t block
+) noexcept nogil:
+    cdef Py_ssize_t source = table.block_of[job.result.order_of[block]]
+    if not job.space.control.stop:
+        reweigh(
+            padded + block * padded_cells(job.space, table),
+            <const cell*> table.cells + source * table.block_cells,
+            table, job.space.inverse_factorial, table.shift - shift, LANES,
+        )
+
+
+cdef void join_blocks(const Product* job, cell* scratch, int threads) noexcept nogil:
+    cdef const Table* result = job.result
+    cdef int pieces = result.absorbed // SEGMENT + 1 if result.width == 1 else result.absorbed + 1
+    cdef Py_ssize_t block, task
+    cdef int chunk = 1 + result.blocks // 64
+    for block in prange(result.blocks, num_threads=threads, schedule="static"):
+        pad_block(job, <cell*> job.padded_a, job.a, job.shift_a, block)
+        pad_block(job, <cell*> job.padded_b, job.b, job.shift_b, block)
+    for task in prange(result.blocks * pieces, num_threads=threads, schedule="dynamic", chunksize=chunk):
+        join_piece(job, task // pieces, task % pieces, scratch + thread_number() * job.scratch_cells)
+
+
+cdef inline double coefficient_shift(const Workspace* space, const Table* table) noexcept nogil:
+    """The middle of the coefficients' range: m! / prod g[i]! is between 1 and (width + 1) ** m."""
+    if table.is_wide:
+        return 0
+    return (
+        table.shift - space.factorial[table.absorbed].exponent
+        + floor(table.absorbed * log2(table.width + 1) / 2)
+    )
+
+
+cdef bint prepare(
+    Workspace* space, Product* job, Table* result, Table* a, Table* b, int spread_b
+) noexcept nogil:
+    """Take the result's cells. b's coefficients are spread over the gaps `spread_b` times."""
+    cdef const Wide* factorial = space.factorial
+    if not align_cells(space, a, b, (a.absorbed + spread_b * b.absorbed) * log2(a.width + 1) + 64):
+        return False
+    job.space, job.a, job.b, job.result = space, a, b, result
+    job.shift_a, job.shift_b = coefficient_shift(space, a), coefficient_shift(space, b)
+    result.age = max(a.age, b.age) + 4
+    cdef double interleavings = (
+        factorial[result.absorbed].exponent - factorial[a.absorbed].exponent - factorial[b.absorbed].exponent
+    )
+    return fill_table(space, result, a.is_wide, a.low + b.low, a.high + b.high + interleavings + 1)
+
+
+cdef bint join(Workspace* space, Table* result, Table* a, Table* b) noexcept nogil:
+    """Multiply two tables that keep the same elements."""
+    cdef Product job
+    cdef Py_ssize_t block
+    if not open_table(space, result, a.scope, a.width, a.absorbed + b.absorbed):
+        return False
+    for block in range(a.blocks):
+        if b.block_of[a.order_of[block]] >= 0:
+            add_block(result, a.order_of[block])
+    if not prepare(space, &job, result, a, b, 1):
+        return False
+    cdef int threads = threads_for(space, <double> result.blocks * a.block_cells * b.block_cells / 4)
+    cdef double unit = cell_size(result.is_wide)
+    job.scratch_cells = (result.absorbed | 7) + 1 + 3 * LANES
+    cdef double size_a = unit * result.blocks * padded_cells(space, a)
+    cdef double size_b = unit * result.blocks * padded_cells(space, b)
+    cdef double size = unit * threads * job.scratch_cells
+    job.padded_a, job.padded_b = reserve(space.control, size_a), reserve(space.control, size_b)
+    cdef void* scratch = reserve(space.control, size)
+    if scratch != NULL and result.is_wide:
+        join_blocks(&job, <Wide*> scratch, threads)
+    elif scratch != NULL:
+        join_blocks(&job, <double*> scratch, threads)
+    release(space.control, job.padded_a, size_a)
+    release(space.control, job.padded_b, size_b)
+    release(space.control, scratch, size)
+    return not space.control.stop
+
+
+cdef inline void add_row(cell* target, const cell* source, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] = settled(plus(target[i], source[i]))
+
+
+cdef inline void add_gap_products(
+    const Workspace* space, cell* row, const cell* source, const int* counts, int width, int first_gap,
+    int last_gap,
+) noexcept nogil:
+    """Add one row of `source` times the sum of some gaps' lengths. Gap i ends at counts[i + 1]."""
+    cdef Py_ssize_t start = row_start(space, counts, width)
+    cdef int gap
+    for gap in range(width, 1, -1):
+        if counts[gap + 1] == 0:
+            return
+        if gap < width:
+            start -= space.offset[gap + 1][counts[gap + 1]] - space.offset[gap + 1][counts[gap + 1] - 1]
+        if first_gap <= gap <= last_gap and counts[gap + 1] > counts[gap]:
+            add_row(row, source + start, counts[2] + 1)
+    start -= counts[2]
+    if first_gap <= 1 <= last_gap:
+        add_row(row, source + start, counts[2])
+    if first_gap == 0:
+        add_row(row + 1, source + start, counts[2])
+
+
+cdef dispatched hang_block(const Product* job, Py_ssize_t block, cell* scratch) noexcept nogil:
+    """Horner's rule for a * sum over j of b[j] * left ** j * right ** (m - j).
+
+    `left` and `right` are the total lengths of the gaps on either side of the branch's element.
+    """
+    cdef const Workspace* space = job.space
+    cdef const Table* a = job.a
+    cdef const Table* result = job.result
+    cdef Py_ssize_t size = result.block_cells, start, i
+    cdef cell* power = scratch  # a * left ** j
+    cdef cell* total = scratch + size
+    cdef cell* next_power = scratch + 2 * size
+    cdef cell* next_total = scratch + 3 * size
+    cdef cell* b = scratch + 4 * size
+    cdef Pulse pulse = pulse_of(space.control)
+    cdef int counts[MAX_BAG + 2]
+    cdef int width = a.width, j
+    unrank_order(counts, result, result.order_of[block])
+    cdef int axis = index_of(counts, width, job.b.scope[0]) + 1
+    if must_stop(&pulse, 1):
+        return
+    reweigh(b, <const cell*> job.b.cells, job.b, space.inverse_factorial, job.b.shift - job.shift_b, 0)
+    reweigh(
+        power, <const cell*> a.cells + a.block_of[result.order_of[block]] * a.block_cells, a,
+        space.inverse_factorial, a.shift - job.shift_a, 0,
+    )
+    for i in range(a.block_cells):
+        total[i] = settled(times(b[0], power[i]))
+    for j in range(1, job.b.absorbed + 1):
+        first_counts(counts, width, a.absorbed + j)
+        start = 0
+        while True:
+            clear(next_power + start, counts[2] + 1)
+            add_gap_products(space, next_power + start, power, counts, width, 0, axis - 1)
+            for i in range(start, start + counts[2] + 1):
+                next_total[i] = settled(times(b[j], next_power[i]))
+            add_gap_products(space, next_total + start, total, counts, width, axis, width)
+            start += counts[2] + 1
+            if must_stop(&pulse, counts[2] + 8):
+                return
+            if not next_counts(counts, 2, width):
+                break
+        power, next_power, total, next_total = next_power, power, next_total, total
+    reweigh(
+        <cell*> result.cells + block * size, <const cell*> total, result, space.factorial,
+        job.shift_a + job.shift_b - result.shift, 0,
+    )
+
+
+cdef bint hang(Workspace* space, Table* result, Table* table, Table* branch) noexcept nogil:
+    """Multiply a table that keeps two or more elements by a `branch` that keeps just one of them."""
+    cdef Product job
+    cdef Py_ssize_t block
+    if not open_table(space, result, table.scope, table.width, table.absorbed + branch.absorbed):
+        return False
+    for block in range(table.blocks if branch.blocks else 0):
+        add_block(result, table.order_of[block])
+    if not prepare(space, &job, result, table, branch, 3):
+        return False
+    cdef int threads = threads_for(space, <double> (result.blocks - 1) * result.block_cells * branch.absorbed)
+    job.scratch_cells = 4 * result.block_cells + branch.block_cells + LANES
+    cdef double size = <double> threads * job.scratch_cells * cell_size(result.is_wide)
+    cdef void* scratch = reserve(space.control, size)
+    if scratch == NULL:
+        return False
+    for block in prange(result.blocks, num_threads=threads, schedule="static"):
+        if result.is_wide:
+            hang_block(&job, block, <Wide*> scratch + thread_number() * job.scratch_cells)
+        else:
+            hang_block(&job, block, <double*> scratch + thread_number() * job.scratch_cells)
+    release(space.control, scratch, size)
+    return not space.control.stop

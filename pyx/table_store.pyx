@@ -1,0 +1,126 @@
+"""Memory for counting tables, and the choice between double and wide cells.
+
+Each step bounds the range of its result before it runs. It uses doubles only if nothing can underflow
+or overflow, so the choice never changes an answer beyond rounding.
+"""
+
+from libc.math cimport INFINITY, floor
+from libc.string cimport memset
+
+from prefcore._kernels.cells cimport assign, is_zero, shifted, widened
+from prefcore._kernels.machine cimport dispatched
+from prefcore._kernels.runs cimport release, reserve
+
+
+cdef enum:
+    DOUBLE_BITS = 1900  # of the 2,045 that doubles span; the rest is headroom for running sums
+    WIDE_STEPS = 24  # between checks on whether a wide table would fit doubles again
+
+
+cdef bint open_table(
+    Workspace* space, Table* table, const int* scope, int width, int absorbed
+) noexcept nogil:
+    """Start a table that has no blocks yet. Like the others here, False if the run must stop."""
+    cdef int i
+    memset(table, 0, sizeof(Table))
+    table.width, table.absorbed, table.orders = width, absorbed, 1
+    for i in range(width):
+        table.scope[i] = scope[i]
+        table.orders *= i + 1
+    table.block_cells = cell_count(space, width, absorbed)
+    table.block_of = <int*> reserve(space.control, 2.0 * table.orders * sizeof(int))
+    if table.block_of == NULL:
+        return False
+    table.order_of = table.block_of + table.orders
+    memset(table.block_of, 0xFF, table.orders * sizeof(int))
+    return True
+
+
+cdef inline double bytes_of(const Table* table, bint is_wide) noexcept nogil:
+    return <double> table.blocks * table.block_cells * cell_size(is_wide)
+
+
+cdef inline double centre(const Table* table) noexcept nogil:
+    return floor((table.low + table.high) / 2)
+
+
+cdef bint fill_table(Workspace* space, Table* table, bint is_wide, double low, double high) noexcept nogil:
+    """Take memory for the blocks that were added."""
+    table.is_wide, table.low, table.high = is_wide, low, high
+    table.shift = 0 if is_wide else centre(table)
+    table.cells = reserve(space.control, bytes_of(table, is_wide))
+    return table.cells != NULL
+
+
+cdef void close_table(Workspace* space, Table* table) noexcept nogil:
+    release(space.control, table.block_of, 2.0 * table.orders * sizeof(int))
+    release(space.control, table.cells, bytes_of(table, table.is_wide))
+    table.block_of, table.cells = NULL, NULL
+
+
+cdef dispatched measure(Table* table) noexcept nogil:
+    """Tighten the bounds to the cells as they are."""
+    cdef double lows[8]
+    cdef double highs[8]
+    cdef double low = INFINITY, high = -INFINITY, exponent
+    cdef Py_ssize_t count = table.blocks * table.block_cells, i
+    cdef Wide value
+    cdef int lane
+    for lane in range(8):
+        lows[lane], highs[lane] = low, high
+    for i in range(count):
+        value = (<Wide*> table.cells)[i] if table.is_wide else widened((<double*> table.cells)[i])
+        exponent, lane = INFINITY if is_zero(value) else value.exponent, i & 7
+        lows[lane], highs[lane] = min(lows[lane], exponent), max(highs[lane], value.exponent)
+    for lane in range(8):
+        low, high = min(low, lows[lane]), max(high, highs[lane])
+    if low == INFINITY:
+        low = high = 0
+    table.low, table.high, table.age = low + table.shift, high + table.shift + 1, 0
+
+
+cdef dispatched copy_shifted(void* target, bint is_wide, const Table* table, double bits) noexcept nogil:
+    cdef Py_ssize_t count = table.blocks * table.block_cells, i
+    if is_wide:
+        for i in range(count):
+            (<Wide*> target)[i] = shifted(widened((<double*> table.cells)[i]), bits)
+    elif table.is_wide:
+        for i in range(count):
+            assign(<double*> target + i, shifted((<Wide*> table.cells)[i], bits))
+    else:
+        for i in range(count):
+            assign(<double*> target + i, shifted(widened((<double*> target)[i]), bits))
+
+
+cdef bint convert(Workspace* space, Table* table, bint is_wide) noexcept nogil:
+    cdef double shift = 0 if is_wide else centre(table)
+    cdef void* cells
+    if is_wide != table.is_wide:
+        cells = reserve(space.control, bytes_of(table, is_wide))
+        if cells == NULL:
+            return False
+        copy_shifted(cells, is_wide, table, table.shift - shift)
+        release(space.control, table.cells, bytes_of(table, table.is_wide))
+        table.cells, table.is_wide = cells, is_wide
+    elif shift != table.shift:
+        copy_shifted(table.cells, False, table, table.shift - shift)
+    table.shift = shift
+    return True
+
+
+cdef inline double span(const Table* table) noexcept nogil:
+    return 0 if table == NULL else table.high - table.low
+
+
+cdef inline void refresh(Table* table) noexcept nogil:
+    if table != NULL and table.age >= (WIDE_STEPS if table.is_wide else 1):
+        measure(table)
+
+
+cdef bint align_cells(Workspace* space, Table* a, Table* b, double growth) noexcept nogil:
+    """Give a step's inputs (b may be NULL) the narrowest cells that allow `growth` more bits of range."""
+    if growth < DOUBLE_BITS < span(a) + span(b) + growth:
+        refresh(a)
+        refresh(b)
+    cdef bint is_wide = span(a) + span(b) + growth > DOUBLE_BITS
+    return convert(space, a, is_wide) and (b == NULL or convert(space, b, is_wide))

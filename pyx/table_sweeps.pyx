@@ -1,0 +1,231 @@
+"""Steps on one counting table: start it, introduce an element, eliminate one.
+
+Each returns False if the run must stop. The caller closes `result` either way.
+"""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, log2
+
+from prefcore._kernels.cells cimport assign, cell, clear, is_zero, product, shifted, wide_one, wide_zero
+from prefcore._kernels.machine cimport dispatched, thread_number
+from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of, release, reserve
+from prefcore._kernels.table_axes cimport replace_axis, sum_out_axis
+from prefcore._kernels.table_store cimport (
+    MAX_BAG,
+    add_block,
+    align_cells,
+    cell_count,
+    cell_size,
+    fill_table,
+    index_of,
+    insert_sorted,
+    is_possible,
+    open_table,
+    rank_order,
+    threads_for,
+    unrank_order,
+    without,
+)
+from prefcore._kernels.terms cimport Model, clause_holds
+
+
+# One place for the eliminated element in an order of the result.
+ctypedef struct Slot:
+    Wide factor
+    Py_ssize_t block  # of the source
+
+ctypedef struct Sweep:
+    const Workspace* space
+    const Table* source
+    Table* result
+    int newcomer  # -1 for none
+    const Slot* slots  # width + 1 for each block; NULL when nothing is eliminated
+    Py_ssize_t base_cells
+
+
+cdef bint start(Workspace* space, Table* result, int element) noexcept nogil:
+    if not open_table(space, result, &element, 1, 0):
+        return False
+    add_block(result, 0)
+    if not fill_table(space, result, False, 0, 0):
+        return False
+    (<double*> result.cells)[0] = 1
+    return True
+
+
+cdef dispatched sweep_block(const Sweep* sweep, Py_ssize_t block, cell* scratch) noexcept nogil:
+    cdef const Table* source = sweep.source
+    cdef const Table* result = sweep.result
+    cdef const cell* cells = <const cell*> source.cells
+    cdef const cell* replaced = cells
+    cdef cell* target = <cell*> result.cells + block * result.block_cells
+    cdef cell* base = scratch + sweep.base_cells if sweep.newcomer >= 0 else target
+    cdef const Slot* slots
+    cdef cell factor, ahead, behind
+    cdef Pulse pulse = pulse_of(sweep.space.control)
+    cdef int order[MAX_BAG]
+    cdef int width = result.width, slot
+    unrank_order(order, result, result.order_of[block])
+    cdef int at = index_of(order, width, sweep.newcomer)
+    clear(&ahead, 1)
+    clear(&behind, 1)
+    if sweep.slots == NULL:
+        without(order, order, width, sweep.newcomer)
+        base = <cell*> cells + source.block_of[rank_order(order, width - 1)] * source.block_cells
+    else:
+        slots = sweep.slots + block * (width + 1)
+        clear(base, cell_count(sweep.space, source.width - 1, result.absorbed))
+        for slot in range(width + 1):
+            if is_zero(slots[slot].factor):
+                continue
+            assign(&factor, shifted(slots[slot].factor, source.shift - result.shift))
+            if at >= 0 and slot == at:
+                ahead, replaced = factor, cells + slots[slot].block * source.block_cells
+            elif at >= 0 and slot == at + 1:
+                behind, replaced = factor, cells + slots[slot].block * source.block_cells
+            else:
+                sum_out_axis(
+                    sweep.space, base, cells + slots[slot].block * source.block_cells, source.width - 1,
+                    result.absorbed, slot if 0 <= at < slot else slot + 1, factor, &pulse,
+                )
+    if at >= 0:
+        replace_axis(
+            sweep.space, target, replaced, base, width, result.absorbed, at + 1, ahead, behind, scratch,
+            &pulse,
+        )
+
+
+cdef inline void sweep_task(const Sweep* sweep, Py_ssize_t block, void* scratch) noexcept nogil:
+    cdef Py_ssize_t mine = 2 * sweep.base_cells * thread_number()
+    if sweep.space.control.stop:
+        return
+    if sweep.result.is_wide:
+        sweep_block(sweep, block, <Wide*> scratch + mine)
+    else:
+        sweep_block(sweep, block, <double*> scratch + mine)
+
+
+cdef bint run_sweep(
+    Workspace* space, Table* result, const Table* source, int newcomer, const Slot* slots
+) noexcept nogil:
+    cdef Sweep sweep
+    cdef Py_ssize_t block
+    sweep.space, sweep.source, sweep.result = space, source, result
+    sweep.newcomer, sweep.slots = newcomer, slots
+    # Rounded up, so that threads share no cache line.
+    sweep.base_cells = (cell_count(space, result.width - 1, result.absorbed) | 7) + 9 if newcomer >= 0 else 0
+    result.age = source.age + 1
+    cdef int threads = threads_for(space, <double> (result.blocks - 1) * source.block_cells)
+    cdef double size = 2.0 * threads * sweep.base_cells * cell_size(result.is_wide)
+    cdef void* scratch = reserve(space.control, size)
+    if scratch == NULL:
+        return False
+    if threads == 1:
+        for block in range(result.blocks):
+            sweep_task(&sweep, block, scratch)
+    else:
+        for block in prange(result.blocks, num_threads=threads, schedule="static"):
+            sweep_task(&sweep, block, scratch)
+    release(space.control, scratch, size)
+    return not space.control.stop
+
+
+cdef bint introduce(Workspace* space, Table* result, Table* table, int newcomer) noexcept nogil:
+    cdef int order[MAX_BAG]
+    cdef int width = without(order, table.scope, table.width, -1) + 1
+    cdef Pulse pulse = pulse_of(space.control)
+    cdef Py_ssize_t rank
+    insert_sorted(order, table.width, newcomer)
+    if not open_table(space, result, order, width, table.absorbed):
+        return False
+    for rank in range(result.orders):
+        unrank_order(order, result, rank)
+        if is_possible(space, order, width):
+            without(order, order, width, newcomer)
+            if table.block_of[rank_order(order, width - 1)] >= 0:
+                add_block(result, rank)
+        if must_stop(&pulse, 100):
+            return False
+    return (
+        fill_table(space, result, table.is_wide, table.low, table.high)
+        and run_sweep(space, result, table, newcomer, NULL)
+    )
+
+
+cdef inline Wide bucket_factor(const Workspace* space, const Buckets* buckets, int element) noexcept nogil:
+    cdef const Model* model = space.model
+    cdef Wide factor = wide_one()
+    cdef Py_ssize_t i
+    cdef int term
+    for i in range(buckets.pairs.start[element], buckets.pairs.start[element + 1]):
+        term = buckets.pairs.item[i]
+        if space.position[model.first[term]] > space.position[model.second[term]]:
+            factor = product(factor, buckets.pair_factor[term])
+    for i in range(buckets.clauses.start[element], buckets.clauses.start[element + 1]):
+        term = buckets.clauses.item[i]
+        if not clause_holds(model, term, space.position):
+            factor = product(factor, buckets.clause_factor[term])
+    return factor
+
+
+cdef bint weigh_slots(
+    Workspace* space, Slot* slots, const int* order, int width, const Table* table, int element, int newcomer,
+    const Buckets* buckets,
+) noexcept nogil:
+    """Try `element` in each gap of one order of the result. False if all weigh zero."""
+    cdef int bag[MAX_BAG]
+    cdef int slot, i
+    cdef bint alive = False
+    for i in range(width):
+        space.position[order[i]] = 2 * i + 1
+    for slot in range(width + 1):
+        without(bag, order, slot, -1)
+        bag[slot] = element
+        without(bag + slot + 1, order + slot, width - slot, -1)
+        without(bag, bag, width + 1, newcomer)
+        slots[slot].block = table.block_of[rank_order(bag, table.width)]
+        space.position[element] = 2 * slot
+        slots[slot].factor = wide_zero() if slots[slot].block < 0 else bucket_factor(space, buckets, element)
+        alive |= not is_zero(slots[slot].factor)
+    return alive
+
+
+cdef bint eliminate(
+    Workspace* space, Table* result, Table* table, int element, int newcomer, const Buckets* buckets
+) noexcept nogil:
+    """Apply the element's terms and absorb it. A `newcomer` (or -1) is introduced in the same pass."""
+    cdef int order[MAX_BAG]
+    cdef int width = without(order, table.scope, table.width, element)
+    cdef Pulse pulse = pulse_of(space.control)
+    cdef double low = INFINITY, high = -INFINITY
+    cdef Py_ssize_t rank, i
+    if newcomer >= 0:
+        insert_sorted(order, width, newcomer)
+        width += 1
+    if not open_table(space, result, order, width, table.absorbed + 1):
+        return False
+    cdef double size = <double> result.orders * (width + 1) * sizeof(Slot)
+    cdef Slot* slots = <Slot*> reserve(space.control, size)
+    if slots == NULL:
+        return False
+    for rank in range(result.orders):
+        unrank_order(order, result, rank)
+        if is_possible(space, order, width) and weigh_slots(
+            space, slots + result.blocks * (width + 1), order, width, table, element, newcomer, buckets
+        ):
+            add_block(result, rank)
+        if must_stop(&pulse, 1000):
+            break
+    for i in range(result.blocks * (width + 1)):
+        if not is_zero(slots[i].factor):
+            low, high = min(low, slots[i].factor.exponent), max(high, slots[i].factor.exponent + 1)
+    if result.blocks == 0:
+        low = high = 0
+    high += log2(table.absorbed + width + 1)  # the number of places for the element
+    cdef bint done = (
+        align_cells(space, table, NULL, high - low)
+        and fill_table(space, result, table.is_wide, table.low + low, table.high + high)
+        and run_sweep(space, result, table, newcomer, slots)
+    )
+    release(space.control, slots, size)
+    return done

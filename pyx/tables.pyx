@@ -1,0 +1,104 @@
+"""The total weight of a model, by replaying a schedule on counting tables (Lukasiewicz et al. 2016)."""
+
+from prefcore._kernels.cells cimport Wide, product, quotient, shifted, wide, wide_exp, wide_one, widened
+from prefcore._kernels.magnitude cimport Magnitude, magnitude
+from prefcore._kernels.runs cimport Arena, Run
+from prefcore._kernels.table_joins cimport hang, join
+from prefcore._kernels.table_schedule cimport ELIMINATE, HANG, INTRODUCE, JOIN, START, Schedule, Step
+from prefcore._kernels.table_store cimport MAX_BAG, Table, Workspace, close_table
+from prefcore._kernels.table_sweeps cimport Buckets, eliminate, introduce, start
+from prefcore._kernels.terms cimport Model, closure_of, index_by
+
+
+cdef Workspace workspace_for(Schedule schedule, Run run, Arena arena) except *:
+    cdef Workspace space
+    cdef int size = schedule.terms.model.size, i, c
+    cdef Py_ssize_t* offset
+    cdef Wide* factorial = <Wide*> arena.take(size + 1, sizeof(Wide))
+    cdef Wide* inverse = <Wide*> arena.take(size + 1, sizeof(Wide))
+    space.model, space.control = &schedule.terms.model, &run.control
+    space.closure = closure_of(schedule.closure)
+    space.position = <int*> arena.take(size, sizeof(int))
+    for i in range(min(schedule.width + 1, <int> MAX_BAG) + 1):
+        offset = <Py_ssize_t*> arena.take(size + 2, sizeof(Py_ssize_t))
+        offset[0] = i == 0
+        for c in range(1, size + 2):
+            # Capped far above any table that fits in memory.
+            offset[c] = min(offset[c - 1] + space.offset[i - 1][c], <Py_ssize_t> 1 << 58) if i else 1
+        space.offset[i] = offset
+    factorial[0] = inverse[0] = wide_one()
+    for i in range(1, size + 1):
+        factorial[i] = product(factorial[i - 1], wide(i, 0))
+        inverse[i] = quotient(wide_one(), factorial[i])
+    space.factorial, space.inverse_factorial = factorial, inverse
+    return space
+
+
+cdef Buckets buckets_for(Schedule schedule, Arena arena) except *:
+    cdef const Model* model = &schedule.terms.model
+    cdef const int* turn = schedule.turn
+    cdef int* owner = <int*> arena.take(max(model.pairs, model.clauses), sizeof(int))
+    cdef Wide* factor = <Wide*> arena.take(model.pairs + model.clauses, sizeof(Wide))
+    cdef Buckets buckets
+    cdef Py_ssize_t i, j
+    for i in range(model.pairs):
+        owner[i] = model.first[i] if turn[model.first[i]] < turn[model.second[i]] else model.second[i]
+        factor[i] = wide_exp(-model.penalty[i])
+    buckets.pairs = index_by(arena, owner, model.pairs, model.size)
+    for i in range(model.clauses):
+        owner[i] = model.scope[model.scope_start[i]]
+        for j in range(model.scope_start[i], model.scope_start[i + 1]):
+            if turn[model.scope[j]] < turn[owner[i]]:
+                owner[i] = model.scope[j]
+        factor[model.pairs + i] = wide_exp(-model.clause_penalty[i])
+    buckets.clauses = index_by(arena, owner, model.clauses, model.size)
+    buckets.pair_factor, buckets.clause_factor = factor, factor + model.pairs
+    return buckets
+
+
+cdef bint replay(Workspace* space, Table* tables, const Step* step, const Buckets* buckets) noexcept nogil:
+    cdef Table* table = &tables[step.table]
+    cdef Table result
+    cdef bint done = False
+    if step.action == START:
+        done = start(space, &result, step.element)
+    elif step.action == INTRODUCE:
+        done = introduce(space, &result, table, step.element)
+    elif step.action == ELIMINATE:
+        done = eliminate(space, &result, table, step.element, step.other, buckets)
+    elif step.action == JOIN:
+        done = join(space, &result, table, &tables[step.other])
+    elif step.action == HANG:
+        done = hang(space, &result, table, &tables[step.other])
+    if step.action == JOIN or step.action == HANG:
+        close_table(space, &tables[step.other])
+    close_table(space, table)
+    table[0] = result
+    return done
+
+
+def total_weight(Schedule schedule not None, Run run not None):
+    """Sum the weights of all orderings of a connected model."""
+    cdef Arena arena = Arena()
+    cdef Workspace space = workspace_for(schedule, run, arena)
+    cdef Buckets buckets = buckets_for(schedule, arena)
+    cdef Table* tables = <Table*> arena.zeros(space.model.size, sizeof(Table))
+    cdef const Table* last = NULL
+    cdef Wide total = wide_one()
+    cdef bint is_possible = True
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(schedule.step_count):
+            last = &tables[schedule.steps[i].table]
+            is_possible = replay(&space, tables, &schedule.steps[i], &buckets) and last.blocks > 0
+            if not is_possible:
+                break
+            space.control.fraction_done = schedule.steps[i].seconds / schedule.seconds
+        if is_possible and last.is_wide:
+            total = (<Wide*> last.cells)[0]
+        elif is_possible:
+            total = shifted(widened((<double*> last.cells)[0]), last.shift)
+        for i in range(space.model.size):
+            close_table(&space, &tables[i])
+    run.finish()
+    return magnitude(total) if is_possible else Magnitude(0)
