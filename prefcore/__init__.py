@@ -1,0 +1,39 @@
+"""Exact, fast probabilistic reasoning about orderings.
+
+The names in ``__all__`` are the public interface. The modules beneath are internal.
+"""
+
+from prefcore.errors import (
+    ConvergenceError,
+    InconsistentError,
+    ModelError,
+    ParseError,
+    PrefcoreError,
+    TooLargeError,
+)
+from prefcore.files import load
+from prefcore.logic.formulas import Formula, before
+from prefcore.options import options
+from prefcore.orderings.model import OrderingModel
+from prefcore.preferences.ballots import Preferences
+from prefcore.preferences.readers import read_preferences
+from prefcore.results import Plan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "Formula",
+    "InconsistentError",
+    "ModelError",
+    "OrderingModel",
+    "ParseError",
+    "Plan",
+    "PrefcoreError",
+    "Preferences",
+    "TooLargeError",
+    "before",
+    "load",
+    "options",
+    "read_preferences",
+]

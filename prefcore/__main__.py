@@ -1,0 +1,5 @@
+import sys
+
+from prefcore.cli import main
+
+sys.exit(main())

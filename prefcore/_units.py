@@ -1,0 +1,37 @@
+"""Sizes and durations as people write them."""
+
+import math
+import re
+
+from prefcore.errors import ModelError
+
+_SIZE = re.compile(r"\s*([0-9]+\.?[0-9]*(?:e\+?[0-9]{1,2})?)\s*(?:([kmgtp])(i?))?b?\s*", re.IGNORECASE)
+
+
+def parse_bytes(text: str) -> float:
+    match = _SIZE.fullmatch(text)
+    if not match:
+        raise ModelError(f"memory must be a size such as '500 MB' or '4 GiB', not {text!r}")
+    number, prefix, binary = match.groups()
+    power = "kmgtp".index(prefix.lower()) + 1 if prefix else 0
+    return float(number) * math.pow(1024 if binary else 1000, power)
+
+
+def _in_units(value: float, units: list[tuple[float, str]]) -> str:
+    size, name = next(((size, name) for size, name in units if value >= size), units[-1])
+    scaled = value / size
+    return f"{scaled:.0f} {name}" if 10 <= scaled < 1e4 else f"{scaled:.2g} {name}"
+
+
+def format_bytes(count: float) -> str:
+    return _in_units(count, [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")])
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 7200:
+        return _in_units(seconds, [(1, "s"), (1e-3, "ms"), (1e-6, "us")])
+    return _in_units(seconds, [(31_557_600, "years"), (86_400, "days"), (3600, "hours")])
+
+
+def format_count(count: float) -> str:
+    return f"{count:,.0f}" if count < 1e10 else f"{count:.2g}"

@@ -1,0 +1,55 @@
+"""The `prefcore` command."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import prefcore
+from prefcore.cli import explain, query
+from prefcore.errors import PrefcoreError
+
+_COMMANDS = {"query": query, "explain": explain}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 on success, 2 on a user's mistake and 130 on Ctrl-C."""
+    parsed = _parse(sys.argv[1:] if arguments is None else list(arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with prefcore.options(memory=parsed.memory, threads=parsed.threads, max_seconds=parsed.max_seconds):
+            parsed.run(parsed)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("prefcore: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader has had enough; keep the final flush quiet too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (PrefcoreError, OSError) as error:
+        is_about_file = isinstance(error, OSError) and error.filename
+        message = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and is_about_file else error
+        )
+        print(f"prefcore: error: {message}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="prefcore", description="Exact probabilities about orderings.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"prefcore {prefcore.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+        if arguments[:1] == [name]:  # only a parser without subcommands lets flags stand between queries
+            return command.parse_intermixed_args(arguments[1:])
+    return parser.parse_args(arguments)

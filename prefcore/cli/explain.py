@@ -1,0 +1,20 @@
+"""Print how a query, or else the partition function, would be computed."""
+
+import argparse
+from dataclasses import asdict
+
+from prefcore.cli.common import add_method_arguments, add_model_arguments, load_model, print_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser)
+    parser.add_argument("query", metavar="QUERY", nargs="?", help="a formula in quotes, such as 'a > b'")
+    add_method_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    plan = load_model(arguments).explain(arguments.query, arguments.given, method=arguments.method)
+    if arguments.json:
+        print_json(asdict(plan))
+    else:
+        print(plan)

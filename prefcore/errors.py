@@ -1,0 +1,69 @@
+"""The errors that prefcore raises, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class PrefcoreError(Exception):
+    """The base of all errors that input or limits cause."""
+
+
+class ParseError(PrefcoreError, ValueError):
+    """Text that breaks its format. `file`, `line` and `column` (from 1) are None where unknown."""
+
+    def __init__(
+        self, reason: str, file: str | None = None, line: int | None = None, column: int | None = None
+    ) -> None:
+        super().__init__(reason, file, line, column)
+        self.reason = reason
+        self.file = file
+        self.line = line
+        self.column = column
+
+    def __str__(self) -> str:
+        return located(self.reason, self.file, self.line, self.column)
+
+
+class ModelError(PrefcoreError, ValueError):
+    """An unknown name, a wrong type or a bad number."""
+
+
+class InconsistentError(PrefcoreError):
+    """No world satisfies the hard statements and the evidence. The message names the conflict."""
+
+
+class TooLargeError(PrefcoreError):
+    """The job is past a limit. It is raised before the memory is taken."""
+
+
+class ConvergenceError(PrefcoreError):
+    """An iterative method stopped short of its tolerance."""
+
+
+def located(reason: str, file: str | None, line: int | None = None, column: int | None = None) -> str:
+    place = [file, line and f"line {line}", column and f"column {column}"]
+    prefix = ", ".join(part for part in place if part)
+    return f"{prefix}: {reason}" if prefix else reason
+
+
+def shortened(text: str, limit: int = 80) -> str:
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def listed(items: Sequence[str], limit: int, separator: str = ", ") -> str:
+    more = [f"... ({len(items) - limit:,} more)"] if len(items) > limit else []
+    return separator.join([*items[:limit], *more])
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
+    """The error for a name that is not among `known`, with the nearest that is."""
+    names = list(known)
+    wanted = shortened(str(name)).casefold()
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(wanted, by_folded, n=1)
+    nearest = nearest or [folded for folded in by_folded if len(wanted) > 2 and wanted in folded]
+    if nearest:
+        hint = f"did you mean {by_folded[nearest[0]]!r}?"
+    else:
+        hint = f"expected one of {listed([repr(n) for n in names], 8)}" if names else "there are none"
+    return ModelError(f"unknown {kind} {shortened(repr(name))}; {hint}")

@@ -1,0 +1,1 @@
+"""Algorithms on the graph of a set of factors. Internal."""

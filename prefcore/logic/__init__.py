@@ -1,0 +1,1 @@
+"""Formulas, names and grounding, shared by every model class. Internal."""

@@ -1,0 +1,1 @@
+"""Distributions over orderings: the model, its planner and its engines. Internal."""

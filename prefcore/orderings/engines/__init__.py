@@ -1,0 +1,1 @@
+"""Exact engines. Each prices itself on a connected problem, and runs it by calling a kernel."""

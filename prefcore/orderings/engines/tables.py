@@ -1,0 +1,87 @@
+"""The method "tables": counting tables on a tree decomposition."""
+
+import math
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore._kernels import tables
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.pair_graphs import adjacency
+from prefcore._kernels.runs import Run
+from prefcore._kernels.table_schedule import MAX_WIDTH, Scheduler
+from prefcore.factors.elimination_orders import Graph, candidate_orders
+from prefcore.orderings.engines.base import CALL_SECONDS, Engine
+from prefcore.orderings.problem import Indices, Problem
+from prefcore.orderings.reduction import has_useful_closure
+
+SEARCH_SHARE = 0.05  # of the expected run, for each round of the search for an order
+MAX_SEARCH_SECONDS = 1.5
+HOPELESS = 1e5  # no search has made up for being this many times slower than a rival
+
+
+class CountingTables(Engine):
+    method = "tables"
+
+    def __init__(self, problem: Problem, memory_limit: float) -> None:
+        """Priced on the forced order or the first greedy one. `search` may lower the price."""
+        super().__init__(problem)
+        self.obstacle = f"a table would keep more than {MAX_WIDTH} elements"
+        self._order: Indices | None = None
+        self._score = math.inf
+        self._can_search = False
+        size = problem.size
+        if len(problem.first) > MAX_WIDTH * size or any(
+            len(c.scope) > MAX_WIDTH + 1 for c in problem.clauses
+        ):
+            return
+        graph = Graph(*adjacency(problem.terms))
+        closure = problem.closure[0] if has_useful_closure(problem) else None
+        self._scheduler = Scheduler(problem.terms, *graph, closure, memory_limit)
+        self._candidates = candidate_orders(graph, MAX_WIDTH)
+        self._can_search = problem.turns is None
+        self._scoring_seconds = 1e-6 + 0.15e-6 * (size + len(graph.neighbours))
+        forced = problem.turns
+        self._consider(next(self._candidates) if forced is None else np.argsort(forced).astype(np.int32))
+        self._settle()
+
+    def search(self, rival_seconds: float) -> None:
+        """Look for a better order, for as long as the time that it may save is worth it.
+
+        The effort is counted in nominal seconds, not by the clock, so the outcome is always the same.
+        """
+        if not self._can_search:
+            return
+        spent, seed, start = 0.0, 0, self._score
+        while spent < MAX_SEARCH_SECONDS:
+            before = self._score
+            budget = min(SEARCH_SHARE * min(before, rival_seconds), MAX_SEARCH_SECONDS / 3)
+            tries = min(int(budget / (8 * self._scoring_seconds + 2 * CALL_SECONDS)), 24)
+            for order in islice(self._candidates, max(tries, 3 * (budget > 2e-4 and self._order is None))):
+                self._consider(order)
+            if self._order is None or self._score > HOPELESS * rival_seconds:
+                break
+            budget = min(budget, SEARCH_SHARE * self._score)
+            if (moves := int(budget / self._scoring_seconds)) > 20:
+                self._consider(Job().call(partial(self._scheduler.anneal, self._order, moves, seed)))
+            spent, seed = spent + budget, seed + 1
+            if self._score > 0.7 * before:
+                break
+        if self._score < start:
+            self._settle()
+
+    def _consider(self, order: Indices | None) -> None:
+        if order is not None and (score := self._scheduler.score(order)) < self._score:
+            self._order, self._score = order, score
+
+    def _settle(self) -> None:
+        if self._order is not None:
+            self._schedule = self._scheduler.schedule(self._order)
+            self.seconds, self.memory = CALL_SECONDS + self._schedule.seconds, self._schedule.memory
+            self.width, self.largest_table = self._schedule.width, self._schedule.largest_table
+            self.obstacle = ""
+
+    def total_weight(self, run: Run) -> Magnitude:
+        return tables.total_weight(self._schedule, run)

@@ -1,0 +1,258 @@
+"""OrderingModel: a probability distribution over the orderings of a set of elements."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from prefcore._kernels.magnitude import Magnitude
+from prefcore.errors import ModelError, shortened
+from prefcore.logic.formulas import Constant, Formula
+from prefcore.logic.grounding import Template
+from prefcore.logic.weights import as_real, log_weight
+from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
+from prefcore.orderings.planner import PlanCache
+from prefcore.orderings.posets import read_poset
+from prefcore.orderings.problem import Problem
+from prefcore.orderings.questions import Inference
+from prefcore.orderings.statements import Statements
+from prefcore.orderings.vocabulary import Vocabulary, as_list, read_formula, read_question
+from prefcore.preferences.ballots import Preferences, Unranked
+from prefcore.results import Plan
+from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines
+
+
+class OrderingModel:
+    """Weighted statements about the order of some elements (Lukasiewicz, Martinez and Simari 2014).
+
+    An ordering's probability is proportional to exp(the sum of the weights of the statements that it
+    satisfies), and is zero if it breaks a hard statement. ``a > b`` says that a comes before b.
+
+    Parameters
+    ----------
+    elements : iterable of hashables, optional
+        Text names them by ``str()``. If none are given, statements bring them in as they name them.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> model = pc.OrderingModel(["a", "b", "c"]).add("a > b", factor=3).require("b > c")
+    >>> round(model.probability("a > b"), 6)
+    0.6
+    """
+
+    _elements: tuple[Hashable, ...]
+
+    def __init__(self, elements: Iterable[Hashable] = ()) -> None:
+        self._vocabulary = Vocabulary(elements)
+        self._statements = Statements()
+        self._forget()
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Build a model from text in the .ppln format."""
+        if not isinstance(text, str):
+            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        model = cls()
+        model._vocabulary, model._statements = read_contents(text, None)
+        return model
+
+    @classmethod
+    def from_poset(cls, p: Any, elements: Iterable[Hashable] = ()) -> Self:
+        """The uniform distribution over the linear extensions of a partial order.
+
+        Parameters
+        ----------
+        p : (before, after) pairs, a square matrix or a directed NetworkX graph
+            In a matrix, a true [i, j] puts i before j. It need not be transitive.
+        elements : iterable of hashables, optional
+            The names of a matrix's rows, which are otherwise 0, 1, ... With pairs or a graph, these
+            come first in `elements`, and may include some that no pair names.
+        """
+        names, first, second = read_poset(p, elements)
+        model = cls(names)
+        is_loop = first == second
+        model._statements.add_pairs(first[~is_loop], second[~is_loop], math.inf)
+        for element in first[is_loop].tolist():
+            model._statements.add_pair(element, element, math.inf)
+        return model
+
+    @classmethod
+    def from_preferences(
+        cls, data: Preferences, accuracy: float = 0.6, unranked: Unranked = "unknown"
+    ) -> Self:
+        """Condorcet's posterior over the true order, if each comparison is right with chance `accuracy`.
+
+        ``a > b`` gets the weight ``data.wins(unranked)[a, b] * log(accuracy / (1 - accuracy))``.
+        """
+        if not isinstance(data, Preferences):
+            raise ModelError(f"expected what pc.read_preferences returns, not {shortened(repr(data))}")
+        chance = as_real(accuracy, "accuracy")
+        if not 0 < chance < 1:
+            raise ModelError(f"accuracy must be strictly between 0 and 1, not {accuracy!r}")
+        wins = data.wins(unranked)
+        first, second = (ends.astype(np.int32) for ends in np.nonzero(wins))
+        model = cls(data.elements)
+        weights = wins[first, second].astype(np.float64) * math.log(chance / (1 - chance))
+        model._statements.add_pairs(first, second, weights)
+        return model
+
+    @property
+    def elements(self) -> tuple[Hashable, ...]:
+        """All the elements, in the order of the axes of every array."""
+        values = self._vocabulary.elements.values
+        if len(self._elements) != len(values):
+            self._elements = tuple(values)
+        return self._elements
+
+    def declare(self, name: str, members: Iterable[Hashable]) -> Self:
+        """Name a set for statements to range over, as in ``"x > soup for x in pasta"``."""
+        self._vocabulary.declare(name, map(Constant, as_list(members, "a set's members")))
+        return self
+
+    def add(
+        self, formula: str | Formula, weight: float | None = None, *, factor: float | None = None
+    ) -> Self:
+        """Add a soft statement, with a log `weight` or with a `factor` = exp(weight), which may be 0.
+
+        A statement that is refused leaves the model as it was.
+        """
+        return self._add(read_formula(formula), log_weight(weight, factor))
+
+    def require(self, formula: str | Formula) -> Self:
+        """Add a hard statement: orderings that break it have probability zero."""
+        return self._add(read_formula(formula), math.inf)
+
+    def save(self, path: FilePath) -> None:
+        """Write a .ppln file for `load`. Elements come back as their names, and statements ground."""
+        file = as_path(path)
+        if file.suffix.lower() != SUFFIX:
+            raise ModelError(f"{file}: an ordering model is saved in a file whose name ends in {SUFFIX}")
+        write_lines(file, write_contents(self._vocabulary, self._statements))
+
+    def log_partition(self, *, method: str = "auto", order: Iterable[Hashable] | None = None) -> float:
+        """log Z, where Z is the total weight of all orderings. For a poset, Z counts linear extensions.
+
+        Parameters
+        ----------
+        method : "auto", "enumerate", "tables" or "subsets"
+            All are exact. "auto" picks the cheapest for each connected component.
+        order : all the elements, optional
+            Eliminate them in this order. It implies the method "tables".
+
+        Raises
+        ------
+        InconsistentError
+            If no ordering satisfies the hard statements.
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+        """
+        return self._inference([], None, method, order).partition().log()
+
+    def probability(
+        self,
+        query: str | Formula,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        order: Iterable[Hashable] | None = None,
+    ) -> float:
+        """The exact probability of `query`, conditional on `given`. Text may also be "query | given".
+
+        `method`, `order` and the errors are those of `log_partition`; impossible evidence is inconsistent.
+        A probability below 1e-308 rounds to 0.0, and `log_probability` still has it.
+        """
+        return float(self._probability(query, given, method, order))
+
+    def log_probability(
+        self,
+        query: str | Formula,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        order: Iterable[Hashable] | None = None,
+    ) -> float:
+        """The logarithm of `probability`. It is -inf only if the query is impossible."""
+        return self._probability(query, given, method, order).log()
+
+    def order_probability(self, order: Iterable[Hashable], *, method: str = "auto") -> float:
+        """The probability of one ordering of all the elements, best first."""
+        numbers = self._vocabulary.permutation(order, "the ordering")
+        return min(float(self._inference([], None, method).order_probability(numbers)), 1.0)
+
+    def explain(
+        self,
+        query: str | Formula | None = None,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        order: Iterable[Hashable] | None = None,
+    ) -> Plan:
+        """The plan for `probability`, or with no query for `log_partition`, without running it."""
+        template, *evidence = [None] if query is None else read_question(query)
+        return self._inference([e for e in evidence if e], given, method, order).explain(template)
+
+    def __repr__(self) -> str:
+        return f"<OrderingModel: {len(self.elements):,} elements, {len(self._statements):,} statements>"
+
+    def __getstate__(self) -> tuple[Vocabulary, Statements]:
+        return self._vocabulary, self._statements
+
+    def __setstate__(self, state: tuple[Vocabulary, Statements]) -> None:
+        self._vocabulary, self._statements = state
+        self._forget()
+
+    def __copy__(self) -> Self:
+        """A model with the same element objects, which can be changed without changing this one."""
+        return deepcopy(self, {id(element): element for element in self.elements})
+
+    def _forget(self) -> None:
+        self._elements = ()
+        self._problem: Problem | None = None
+        self._cache = PlanCache()
+
+    def _add(self, template: Template, weight: float) -> Self:
+        size, mark = len(self._vocabulary.elements), self._statements.mark()
+        try:
+            self._vocabulary.ground(template, weight, self._statements, learn=True)
+        except BaseException:
+            self._vocabulary.elements.truncate(size)
+            self._statements.roll_back(mark)
+            raise
+        self._forget()
+        return self
+
+    def _probability(
+        self, query: str | Formula, given: str | Formula | None, method: str, order: Iterable[Hashable] | None
+    ) -> Magnitude:
+        template, *evidence = read_question(query)
+        return self._inference(evidence, given, method, order).probability(template)
+
+    def _inference(
+        self,
+        evidence: Sequence[Template],
+        given: str | Formula | None,
+        method: str = "auto",
+        order: Iterable[Hashable] | None = None,
+    ) -> Inference:
+        if given is not None:
+            evidence = [*evidence, read_formula(given)]
+        if self._problem is None:
+            self._problem = self._statements.lower(len(self._vocabulary.elements))
+        problem = self._problem
+        if order is not None:
+            if method not in ("auto", "tables"):
+                raise ModelError(f'order= is for the method "tables", not for {method!r}')
+            turns = np.argsort(self._vocabulary.permutation(order, "the elimination order"))
+            problem, method = replace(problem, turns=turns.astype(np.int32)), "tables"
+        return Inference(self._vocabulary, self._statements, problem, self._cache, evidence, method)
+
+
+def read_model(path: Path, encoding: str | None) -> OrderingModel:
+    model = OrderingModel()
+    model._vocabulary, model._statements = read_contents(read_text(path, encoding), str(path))
+    return model

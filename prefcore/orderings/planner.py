@@ -1,0 +1,161 @@
+"""Break a problem into independent parts, and price every engine on each."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from prefcore.errors import unknown
+from prefcore.options import current
+from prefcore.orderings.cases import MAX_STEPS, SearchTooLong, split_into_cases
+from prefcore.orderings.engines.base import Engine
+from prefcore.orderings.engines.enumeration import Enumeration
+from prefcore.orderings.engines.subsets import DenseSubsets, SparseSubsets
+from prefcore.orderings.engines.tables import CountingTables
+from prefcore.orderings.plans import Branch, Cost, Impossible, Leaf, Node, Product, Sum, in_sequence
+from prefcore.orderings.problem import ONE, Clause, Part, Problem
+from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
+
+METHODS = ("auto", "enumerate", "tables", "subsets")
+QUICK_SECONDS = 1e-4  # running an engine this cheap beats looking for a better one
+CASE_SECONDS = 2e-4  # to set up and plan one case
+MAX_CASES = 50_000
+PLANNED_CASES = 4
+WIDE_SCOPE = 5
+
+
+class PlanCache:
+    """Plans of connected problems, with the totals that they have found. The least recent are dropped."""
+
+    CAPACITY = 2_000_000  # in pairs, roughly
+
+    def __init__(self) -> None:
+        self._recent: dict[Hashable, Node] = {}
+        self._older: dict[Hashable, Node] = {}
+        self._load = 0
+
+    def get(self, key: Hashable) -> Node | None:
+        return self._recent.get(key) or self._older.get(key)
+
+    def put(self, key: Hashable, node: Node, problem: Problem) -> None:
+        if key in self._recent:
+            return
+        if self._load > self.CAPACITY:
+            self._older, self._recent, self._load = self._recent, {}, 0
+        self._recent[key] = node
+        self._load += 100 + 5 * problem.size + len(problem.first) + 20 * len(problem.clauses)
+
+
+class Planner:
+    """Plans under the options that are in force when it is made."""
+
+    def __init__(self, method: str, cache: PlanCache) -> None:
+        if not isinstance(method, str) or method not in METHODS:
+            raise unknown("exact method", method, METHODS)
+        self.method = method
+        self.settings = current()
+        self._cache = cache
+
+    def plan(self, problem: Problem) -> Node:
+        if problem.is_plainly_impossible:
+            return Impossible()
+        return Product(problem.size, problem.scale, self._branches(problem.split(*problem.components)))
+
+    def fits(self, cost: Cost | Engine) -> bool:
+        return cost.seconds <= self.settings.max_seconds and cost.memory <= self.settings.memory
+
+    def _branches(self, parts: Iterable[Part]) -> list[Branch]:
+        branches = []
+        for members, part in parts:
+            key = self.method, self.settings.memory, self.settings.max_seconds, part.fingerprint()
+            node = self._cache.get(key) or self._plan_connected(part)
+            self._cache.put(key, node, part)
+            branches.append(Branch(members, node))
+        return branches
+
+    def _plan_connected(self, problem: Problem) -> Node:
+        engines = self._simple_engines(problem)
+        if self._best_seconds(engines) <= QUICK_SECONDS:
+            return self._leaf(problem, engines)
+        if has_useful_closure(problem):
+            if reduced := without_decided_pairs(problem):
+                return self.plan(reduced)
+            if cut := cut_into_stages(problem):
+                inside, count, stages = cut
+                branches = [Branch(members, self.plan(part)) for members, part in inside.split(count, stages)]
+                return Product(problem.size, ONE, branches, stages)
+        best: Node | None = None
+        self._add_costly_engines(problem, engines, search=not problem.clauses)
+        if problem.clauses:
+            for clauses in self._worth_splitting(problem):
+                rival = min(self._best_seconds(engines), best.cost.seconds if best else math.inf)
+                best = self._plan_cases(problem, clauses, rival) or best
+            self._search(engines, best.cost.seconds if best else math.inf)
+        leaf = self._leaf(problem, engines)
+        return best if best and best.cost.seconds <= leaf.cost.seconds else leaf
+
+    def price_all(self, leaf: Leaf) -> list[Engine]:
+        """A leaf's engines, with those that the planner had no need to price."""
+        engines = list(leaf.engines)
+        if not any(isinstance(engine, CountingTables | SparseSubsets) for engine in engines):
+            self._add_costly_engines(leaf.problem, engines, search=False)
+        return engines
+
+    def _allows(self, engine: type[Engine]) -> bool:
+        return self.method in ("auto", engine.method)
+
+    def _simple_engines(self, problem: Problem) -> list[Engine]:
+        return [engine(problem) for engine in (DenseSubsets, Enumeration) if self._allows(engine)]
+
+    def _add_costly_engines(self, problem: Problem, engines: list[Engine], search: bool) -> None:
+        if self._allows(CountingTables):
+            engines.append(CountingTables(problem, self.settings.memory))
+        if self._allows(SparseSubsets):
+            engines.append(SparseSubsets(problem, self._best_seconds(engines)))
+        if search:
+            self._search(engines, math.inf)
+
+    def _search(self, engines: list[Engine], rival_seconds: float) -> None:
+        for engine in engines:
+            if isinstance(engine, CountingTables):
+                engine.search(min(rival_seconds, self._best_seconds(engines), self.settings.max_seconds))
+
+    def _best_seconds(self, engines: list[Engine]) -> float:
+        return min((engine.seconds for engine in engines if self.fits(engine)), default=math.inf)
+
+    def _leaf(self, problem: Problem, engines: list[Engine]) -> Leaf:
+        return Leaf(problem, engines, sorted(filter(self.fits, engines), key=lambda engine: engine.seconds))
+
+    def _worth_splitting(self, problem: Problem) -> Iterator[tuple[Clause, ...]]:
+        """The clauses that may join distant elements, and then all of them."""
+        if self.method != Enumeration.method:
+            awkward = tuple(c for c in problem.clauses if c.is_asked or len(c.scope) >= WIDE_SCOPE)
+            if 0 < len(awkward) < len(problem.clauses) and self.method != DenseSubsets.method:
+                yield awkward
+            yield problem.clauses
+
+    def _plan_cases(self, problem: Problem, clauses: tuple[Clause, ...], rival_seconds: float) -> Node | None:
+        """None unless the cases beat the rival. With no rival that fits, they need not fit either."""
+        seconds = min(rival_seconds, self.settings.max_seconds)
+        most = int(min(MAX_CASES, seconds / CASE_SECONDS))
+        try:
+            steps = min(MAX_STEPS, 1000 + 3e5 * seconds)
+            cases = list(islice(split_into_cases(problem, clauses, steps), most + 1))
+        except SearchTooLong:
+            return None
+        if len(cases) > most:
+            return None
+        if not cases:
+            return Impossible()
+        split = set(clauses)
+        rest = replace(problem, clauses=tuple(clause for clause in problem.clauses if clause not in split))
+        by_length = sorted(range(len(cases)), key=lambda i: -len(cases[i].pairs))
+        planned: dict[int, Node] = {}
+        for i in by_length[:: math.ceil(len(cases) / PLANNED_CASES)]:
+            planned[i] = self.plan(cases[i].applied_to(rest))
+            if planned[i].cost.seconds >= rival_seconds:
+                break
+        sample = in_sequence(planned.values())
+        cost = Cost(len(cases) * (sample.seconds / len(planned) + CASE_SECONDS), sample.memory)
+        is_better = cost.seconds < rival_seconds or rival_seconds == math.inf
+        return Sum(rest, cases, planned, cost) if is_better else None

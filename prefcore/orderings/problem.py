@@ -1,0 +1,157 @@
+"""An ordering model as the planner and the engines see it: numbered elements and penalties."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.pair_graphs import label_components, merge_pairs
+from prefcore._kernels.precedence import Precedence
+from prefcore._kernels.terms import Terms
+from prefcore.logic.branching import HOLDS
+
+Indices: TypeAlias = NDArray[np.int32]
+Reals: TypeAlias = NDArray[np.float64]
+
+ONE = Magnitude(1)
+ZERO = Magnitude(0)
+
+
+class Clause(NamedTuple):
+    """A statement on three or more elements, as a branching program of (first, second, yes, no)."""
+
+    tests: tuple[tuple[int, int, int, int], ...]
+    scope: tuple[int, ...]
+    penalty: float
+    is_asked: bool = False  # it comes from a query or evidence
+
+    def holds(self, position: Sequence[int] | Mapping[int, int]) -> bool:
+        at = 0
+        while at >= 0:
+            first, second, yes, no = self.tests[at]
+            at = yes if position[first] < position[second] else no
+        return at == HOLDS
+
+    def renumbered(self, index: Sequence[int]) -> "Clause":
+        tests = tuple((index[a], index[b], yes, no) for a, b, yes, no in self.tests)
+        return self._replace(tests=tests, scope=tuple(index[v] for v in self.scope))
+
+
+class Part(NamedTuple):
+    """A problem on some of another's elements: its element i is the other's members[i]."""
+
+    members: Indices
+    problem: "Problem"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An ordering weighs `scale` times exp(-penalty) for each pair and clause that it violates.
+
+    Pair i asks that first[i] precede second[i]. Two elements have at most one pair. Penalties are
+    positive, and infinite for hard statements. `turns` ranks the elements for elimination, if forced.
+    """
+
+    size: int
+    first: Indices
+    second: Indices
+    penalty: Reals
+    clauses: tuple[Clause, ...] = ()
+    scale: Magnitude = ONE
+    turns: Indices | None = None
+
+    def with_pairs(self, first: Indices, second: Indices, penalty: Reals) -> "Problem":
+        """The new pairs may repeat or oppose any pair."""
+        first, second, penalty, paid = merge_pairs(
+            self.size,
+            np.concatenate((self.first, first)),
+            np.concatenate((self.second, second)),
+            np.concatenate((self.penalty, penalty)),
+        )
+        return Problem(self.size, first, second, penalty, self.clauses, self.scale * paid, self.turns)
+
+    def times(self, other: "Problem") -> "Problem":
+        both = replace(self, clauses=self.clauses + other.clauses, scale=self.scale * other.scale)
+        return both.with_pairs(other.first, other.second, other.penalty)
+
+    def hard_part(self) -> "Problem":
+        is_hard = np.isinf(self.penalty)
+        clauses = tuple(clause for clause in self.clauses if clause.penalty == math.inf)
+        return Problem(self.size, self.first[is_hard], self.second[is_hard], self.penalty[is_hard], clauses)
+
+    @cached_property
+    def terms(self) -> Terms:
+        terms = Terms(self.size, self.first, self.second, self.penalty)
+        if self.clauses:
+            terms.set_clauses(
+                np.array([test for clause in self.clauses for test in clause.tests], np.int32),
+                np.array([0, *accumulate(len(clause.tests) for clause in self.clauses)], np.int32),
+                np.array([v for clause in self.clauses for v in clause.scope], np.int32),
+                np.array([0, *accumulate(len(clause.scope) for clause in self.clauses)], np.int32),
+                np.array([clause.penalty for clause in self.clauses]),
+            )
+        return terms
+
+    @cached_property
+    def precedence(self) -> Precedence:
+        return Precedence(self.terms)
+
+    @cached_property
+    def closure(self) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
+        """See Precedence.close."""
+        return self.precedence.close()
+
+    @cached_property
+    def components(self) -> tuple[int, Indices]:
+        """The number of connected components, and each element's."""
+        return label_components(self.terms)
+
+    @property
+    def is_plainly_impossible(self) -> bool:
+        """True if hard pairs alone rule out every ordering."""
+        return not self.scale or (self.terms.hard_pairs > 2 and not self.precedence.acyclic)
+
+    def fingerprint(self) -> Hashable:
+        """Equal for problems that differ at most in scale."""
+        turns = None if self.turns is None else self.turns.tobytes()
+        pairs = self.first.tobytes(), self.second.tobytes(), self.penalty.tobytes()
+        return self.size, *pairs, self.clauses, turns
+
+    def split(self, count: int, labels: Indices) -> Iterator[Part]:
+        """The unscaled problem on each label that has two or more elements. No term may join two labels."""
+        if count == 1:
+            if self.size > 1:
+                unscaled = self if self.scale is ONE else replace(self, scale=ONE)
+                yield Part(np.arange(self.size, dtype=np.int32), unscaled)
+            return
+        members, member_starts = _group(labels, count)
+        local = np.empty(self.size, np.int32)
+        local[members] = np.arange(self.size) - member_starts[labels[members]]
+        pairs, pair_starts = _group(labels[self.first], count)
+        first, second, penalty = local[self.first[pairs]], local[self.second[pairs]], self.penalty[pairs]
+        clauses: dict[int, list[Clause]] = {}
+        index = local.tolist() if self.clauses else []
+        for clause in self.clauses:
+            clauses.setdefault(int(labels[clause.scope[0]]), []).append(clause.renumbered(index))
+        for label in np.flatnonzero(member_starts[1:] - member_starts[:-1] > 1).tolist():
+            own = members[member_starts[label] : member_starts[label + 1]]
+            span = slice(pair_starts[label], pair_starts[label + 1])
+            turns = None if self.turns is None else self.turns[own]
+            inside = tuple(clauses.get(label, ()))
+            yield Part(own, Problem(len(own), first[span], second[span], penalty[span], inside, ONE, turns))
+
+
+def empty_problem(size: int) -> Problem:
+    return Problem(size, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+
+
+def _group(labels: Indices, count: int) -> tuple[Indices, NDArray[np.intp]]:
+    starts = np.zeros(count + 1, np.intp)
+    np.bincount(labels, minlength=count).cumsum(out=starts[1:])
+    return labels.argsort(kind="stable").astype(np.int32), starts

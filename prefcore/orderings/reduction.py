@@ -1,0 +1,43 @@
+"""Make a connected problem smaller with what its hard pairs imply."""
+
+from dataclasses import replace
+
+from prefcore._kernels.magnitude import Magnitude
+from prefcore.orderings.problem import Indices, Problem
+
+MAX_CLOSURE_SIZE = 16_384  # the closure takes size ** 2 bits
+
+
+def has_useful_closure(problem: Problem) -> bool:
+    """In a tree no pair implies another, and no table keeps two elements."""
+    has_cycles = bool(problem.clauses) or len(problem.first) >= problem.size
+    return has_cycles and problem.terms.hard_pairs > 1 and problem.size <= MAX_CLOSURE_SIZE
+
+
+def without_decided_pairs(problem: Problem) -> Problem | None:
+    """Drop the pairs that other, hard pairs decide. None if there are none."""
+    verdicts = problem.closure[1]
+    if not verdicts.any():
+        return None
+    is_open = verdicts == 0
+    return replace(
+        problem,
+        first=problem.first[is_open],
+        second=problem.second[is_open],
+        penalty=problem.penalty[is_open],
+        scale=problem.scale * Magnitude.exp_of_sum(-problem.penalty[verdicts < 0]),
+    )
+
+
+def cut_into_stages(problem: Problem) -> tuple[Problem, int, Indices] | None:
+    """Cut where all earlier elements must precede all later ones. None if there is no such place.
+
+    The problem must have no decided pairs, so that only hard ones cross a cut. Returns it without
+    those, the number of stages, and each element's stage.
+    """
+    count, stages = problem.precedence.label_stages(problem.closure[0])
+    if count == 1 or any(len(set(stages[list(clause.scope)])) > 1 for clause in problem.clauses):
+        return None
+    inside = stages[problem.first] == stages[problem.second]
+    first, second, penalty = problem.first[inside], problem.second[inside], problem.penalty[inside]
+    return replace(problem, first=first, second=second, penalty=penalty), count, stages

@@ -1,0 +1,161 @@
+"""Ground statements on numbered elements, as the user gave them, and their lowering to a Problem."""
+
+import math
+from array import array
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from prefcore._kernels.magnitude import Magnitude
+from prefcore.errors import ModelError
+from prefcore.logic.branching import compile_branches
+from prefcore.logic.formulas import PRECEDES, Atom, Formula, Not, as_literal, conjuncts
+from prefcore.orderings.problem import Clause, Indices, Problem, Reals, empty_problem
+
+# Past this a total weight's binary exponent would no longer be a whole number in a double.
+MAX_TOTAL_WEIGHT = 1e15
+
+
+class Ground(NamedTuple):
+    """A formula whose terms are element numbers. A hard one has infinite weight. `line` is 0 if unknown."""
+
+    formula: Formula
+    weight: float
+    line: int
+
+
+class Mark(NamedTuple):
+    pairs: int
+    compounds: int
+    total_weight: float
+
+
+def ends_of(atom: Atom) -> tuple[int, int]:
+    return cast(tuple[int, int], atom.terms)
+
+
+class Statements:
+    """Single comparisons are kept in arrays, since there may be millions."""
+
+    def __init__(self) -> None:
+        self._first = array("i")
+        self._second = array("i")
+        self._weight = array("d")
+        self._line = array("i")
+        self._compounds: list[Ground] = []
+        self._total_weight = 0.0
+
+    def __len__(self) -> int:
+        return len(self._first) + len(self._compounds)
+
+    def __iter__(self) -> Iterator[Ground]:
+        for first, second, weight, line in zip(
+            self._first, self._second, self._weight, self._line, strict=True
+        ):
+            yield Ground(Atom(PRECEDES, (first, second)), weight, line)
+        yield from self._compounds
+
+    def mark(self) -> Mark:
+        return Mark(len(self._first), len(self._compounds), self._total_weight)
+
+    def roll_back(self, mark: Mark) -> None:
+        del self._first[mark.pairs :], self._second[mark.pairs :], self._weight[mark.pairs :]
+        del self._line[mark.pairs :], self._compounds[mark.compounds :]
+        self._total_weight = mark.total_weight
+
+    def add(self, formula: Formula, weight: float, line: int = 0) -> None:
+        if math.isinf(weight):
+            for part in conjuncts(formula, weight > 0):
+                self._add_whole(part, math.inf, line)
+        else:
+            self._count_weight(abs(weight))
+            self._add_whole(formula, weight, line)
+
+    def add_pair(self, first: int, second: int, weight: float, line: int = 0) -> None:
+        if first == second or weight == -math.inf:
+            self.add(Atom(PRECEDES, (first, second)), weight, line)
+            return
+        if weight != math.inf:
+            self._count_weight(abs(weight))
+        self._append_pair(first, second, weight, line)
+
+    def add_pairs(self, first: Indices, second: Indices, weight: Reals | float, line: int = 0) -> None:
+        """Many statements first > second, on distinct elements."""
+        weights = np.broadcast_to(np.asarray(weight, np.float64), first.shape)
+        self._count_weight(float(np.abs(weights).sum(where=np.isfinite(weights))))
+        is_forbidden = weights == -np.inf
+        self._first.frombytes(np.where(is_forbidden, second, first).astype(np.int32).tobytes())
+        self._second.frombytes(np.where(is_forbidden, first, second).astype(np.int32).tobytes())
+        self._weight.frombytes(np.where(is_forbidden, np.inf, weights).tobytes())
+        self._line.frombytes(np.full(len(first), line, np.int32).tobytes())
+
+    def _add_whole(self, formula: Formula, weight: float, line: int) -> None:
+        if literal := as_literal(formula):
+            first, second = ends_of(literal[0])
+            if first != second:
+                self._append_pair(*((first, second) if literal[1] else (second, first)), weight, line)
+                return
+        self._compounds.append(Ground(formula, weight, line))
+
+    def _append_pair(self, first: int, second: int, weight: float, line: int) -> None:
+        self._first.append(first)
+        self._second.append(second)
+        self._weight.append(weight)
+        self._line.append(line)
+
+    def _count_weight(self, size: float) -> None:
+        if self._total_weight + size > MAX_TOTAL_WEIGHT:
+            raise ModelError(
+                f"the weights would add up to more than {MAX_TOTAL_WEIGHT:g} in size; "
+                "a statement that must hold can be made hard instead"
+            )
+        self._total_weight += size
+
+    def hard_pairs(self) -> tuple[Indices, Indices, Indices]:
+        """(first, second, line) of the hard single comparisons."""
+        is_hard = np.isinf(np.array(self._weight))
+        first, second, line = (
+            np.array(a, np.int32)[is_hard] for a in (self._first, self._second, self._line)
+        )
+        return first, second, line
+
+    def hard_compounds(self) -> list[Ground]:
+        return [ground for ground in self._compounds if ground.weight == math.inf]
+
+    def lower(self, size: int, is_asked: bool = False) -> Problem:
+        """A weight w > 0 is a factor exp(w) on every ordering, and a penalty w where the statement fails."""
+        first, second, weight = self._first[:], self._second[:], self._weight[:]
+        gains, clauses = [], []
+        for formula, compound_weight, _ in self._compounds:
+            clause = _compile(
+                formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked
+            )
+            if 0 < compound_weight < math.inf:
+                gains.append(compound_weight)
+            if clause is False:
+                gains.append(-abs(compound_weight))
+            elif clause is True or compound_weight == 0:
+                continue
+            elif len(clause.scope) > 2:
+                clauses.append(clause)
+            else:
+                for a, b in (clause.scope, clause.scope[::-1]):
+                    if not clause.holds({a: 0, b: 1}):  # a negative weight on a > b is a bare penalty
+                        first.append(a)
+                        second.append(b)
+                        weight.append(-clause.penalty)
+        ends, weights = np.array((first, second), np.int32), np.array(weight)
+        ends = np.where(weights < 0, ends[::-1], ends)
+        scale = Magnitude.exp_of_sum(np.concatenate((weights[(weights > 0) & (weights < np.inf)], gains)))
+        problem = replace(empty_problem(size), clauses=tuple(clauses), scale=scale)
+        return problem.with_pairs(ends[0], ends[1], np.abs(weights))
+
+
+def _compile(formula: Formula, penalty: float, is_asked: bool) -> Clause | bool:
+    branches = compile_branches(formula, lambda atom: False if atom.terms[0] == atom.terms[1] else None)
+    if isinstance(branches, bool):
+        return branches
+    tests = tuple((*ends_of(atom), yes, no) for atom, yes, no in branches)
+    return Clause(tests, tuple(sorted({v for test in tests for v in test[:2]})), penalty, is_asked)

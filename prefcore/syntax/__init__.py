@@ -1,0 +1,1 @@
+"""Text to formulas and declarations, and back. Internal."""

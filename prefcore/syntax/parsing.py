@@ -1,0 +1,100 @@
+"""What every language's parser shares: connectives, terms, and errors in the user's words."""
+
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
+from prefcore.errors import ParseError, shortened
+from prefcore.logic.formulas import And, Constant, Formula, Function, Iff, Implies, Not, Or, Term
+from prefcore.syntax.names import NAME_CHARACTER, read_quoted
+
+_DESCRIPTIONS = {
+    "NAME": "a name",
+    "QUOTED": "a name",
+    "_NOT": "'not'",
+    "_OPEN": "'('",
+    "_CLOSE": "')'",
+    "_COMMA": "','",
+    **dict.fromkeys(["_AND", "_OR", "_IMPLIES", "_IFF"], "a connective"),
+    "$END": "the end of the text",
+}
+_QUOTING_HINT = "a name with spaces or punctuation goes in double quotes"
+
+
+def error_at(token: Token, reason: str) -> ParseError:
+    return ParseError(reason, None, token.line, token.column)
+
+
+class FormulaBuilder(Transformer[Token, Any]):
+    """Callbacks for the rules of connectives.lark."""
+
+    def iff(self, operands: list[Formula]) -> Formula:
+        return Iff(*operands)
+
+    def implies(self, operands: list[Formula]) -> Formula:
+        return Implies(*operands)
+
+    def disjunction(self, operands: list[Formula]) -> Formula:
+        return Or.flat(*operands)
+
+    def conjunction(self, operands: list[Formula]) -> Formula:
+        return And.flat(*operands)
+
+    def negation(self, operands: list[Formula]) -> Formula:
+        return Not(*operands)
+
+    def name(self, tokens: list[Token]) -> Term:
+        return str(tokens[0].value)
+
+    def quoted(self, tokens: list[Token]) -> Term:
+        try:
+            return Constant(read_quoted(tokens[0]))
+        except ValueError:
+            raise error_at(tokens[0], "unknown escape in a quoted name; write a backslash as \\\\") from None
+
+    def function(self, parts: list[Any]) -> Term:
+        return Function(parts[0].value, tuple(parts[1:]))
+
+
+class Language:
+    """An LALR parser for one grammar file. It builds formulas as it goes, without recursion."""
+
+    def __init__(
+        self, grammar: str, starts: list[str], builder: FormulaBuilder, descriptions: Mapping[str, str]
+    ) -> None:
+        folder = resources.files(__package__)
+        rules = [folder.joinpath(name).read_text(encoding="utf-8") for name in ("connectives.lark", grammar)]
+        rules += [f"NAME: /{NAME_CHARACTER}+/", f"WORD_END: /(?!{NAME_CHARACTER})/"]
+        self._lark = Lark("\n".join(rules), parser="lalr", start=starts, transformer=builder)
+        self._descriptions = {**_DESCRIPTIONS, **descriptions}
+
+    def parse(self, text: str, start: str, file: str | None = None) -> Any:
+        try:
+            return self._lark.parse(text, start=start)
+        except UnexpectedInput as error:
+            raise self._explain(error, text, file) from None
+        except ParseError as error:
+            raise ParseError(error.reason, file, error.line, error.column) from None
+
+    def _explain(self, error: UnexpectedInput, text: str, file: str | None) -> ParseError:
+        at, hint = error.pos_in_stream or 0, ""
+        if isinstance(error, UnexpectedToken) and error.token.type == "$END":
+            at, found = len(text), _DESCRIPTIONS["$END"]
+        elif text[at] == "\n":
+            found = "the end of the line"
+        else:
+            found = repr(shortened(error.token if isinstance(error, UnexpectedToken) else text[at], 40))
+        expected: Iterable[str] = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
+        if isinstance(error, UnexpectedCharacters) and text[at] == '"':
+            hint = "this quote is never closed"
+        elif at < len(text) and text[at] not in "\n<>=|" and "NAME" not in expected:
+            hint = _QUOTING_HINT
+        choices = sorted({self._descriptions[name] for name in expected})
+        wanted = " or ".join(filter(None, [", ".join(choices[:-1]), *choices[-1:]]))
+        line_start = text.rfind("\n", 0, at) + 1
+        nearby = text[max(line_start, at - 40) : at + 40].split("\n")[0].strip()
+        reason = f"expected {wanted}, but found {found}" + (f" in {nearby!r}" if nearby else "")
+        line = text.count("\n", 0, at) + 1
+        return ParseError(f"{reason}; {hint}" if hint else reason, file, line, at - line_start + 1)

@@ -1,0 +1,80 @@
+"""The one place where files become text, and text becomes files."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from prefcore._units import format_bytes
+from prefcore.errors import ModelError, ParseError, TooLargeError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 500_000_000
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+def as_path(path: FilePath) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise ModelError(f"expected the path of a file, not {type(path).__name__}") from None
+
+
+def clean_text(text: str) -> str:
+    """Without a byte-order mark or a DOS end-of-file mark, and with one kind of line end."""
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """A byte-order mark decides the encoding, then `encoding`, then UTF-8. A code page is never guessed."""
+    if (size := path.stat().st_size) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{path} has {format_bytes(size)}; the limit is {format_bytes(MAX_FILE_BYTES)}")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    try:
+        return clean_text(data.decode(encoding))
+    except LookupError:
+        raise ModelError(f"unknown text encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = clean_text(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        reason = (
+            f"byte 0x{data[error.start]:02x} is not valid {encoding}; save the file as UTF-8, or name its "
+            "encoding, as in encoding='cp1252' (--encoding cp1252)"
+        )
+        raise ParseError(reason, str(path), line) from None
+
+
+def _unmarked(data: bytes) -> str:
+    """Text has no NUL, so one in the first character gives UTF-16 away."""
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(b"\0"), "utf-8")
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8", newline="\n") as file:
+            file.writelines(f"{line}\n" for line in lines)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
