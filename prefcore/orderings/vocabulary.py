@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -117,6 +118,10 @@ class Vocabulary:
         for variable, _ in template.ranges:
             if variable not in used:
                 raise ModelError(f"the variable {variable!r} has a range but is not in the formula")
+        members = {term_text(member) for _, name in template.ranges for member in self.sets.get(name, ())}
+        for term in chain(*template.distinct):
+            if not any(substitutions.variables_in(term)) and term_text(term) not in members:
+                self.elements.index(term)  # a misspelt exception would otherwise except nothing
         for atom in comparisons:
             substitutions.keep_distinct(*atom.terms)
         number = partial(self.elements.index, learn=learn)

@@ -85,7 +85,7 @@ class Language:
         elif text[at] == "\n":
             found = "the end of the line"
         else:
-            found = repr(shortened(error.token if isinstance(error, UnexpectedToken) else text[at], 40))
+            found = repr(shortened(error.token.value if isinstance(error, UnexpectedToken) else text[at], 40))
         expected: Iterable[str] = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
         if isinstance(error, UnexpectedCharacters) and text[at] == '"':
             hint = "this quote is never closed"

@@ -1,0 +1,47 @@
+"""Seeded generators of models. Each returns (a, b, weight) for statements a > b."""
+
+import math
+import random
+from itertools import combinations, pairwise
+
+import prefcore as pc
+
+
+def weighted(edges, spread=1.0, seed=0):
+    """Weights are uniform within `spread` of zero, or hard if it is infinite."""
+    rng = random.Random(seed)
+    return [(a, b, spread if spread == math.inf else rng.uniform(-spread, spread)) for a, b in edges]
+
+
+def chain(size):
+    return list(pairwise(range(size)))
+
+
+def partial_k_tree(size, width, seed=0):
+    """Each new element is joined to one clique of `width` earlier ones, so that is the treewidth."""
+    rng = random.Random(seed)
+    edges, cliques = list(combinations(range(width), 2)), [tuple(range(width))]
+    for new in range(width, size):
+        clique = rng.choice(cliques)
+        edges += [(old, new) for old in clique]
+        cliques += [(*kept, new) for kept in combinations(clique, width - 1)]
+    return edges
+
+
+def random_pairs(size, count, seed=0):
+    return random.Random(seed).sample(list(combinations(range(size), 2)), count)
+
+
+def bipartite(size, density, seed=0):
+    rng = random.Random(seed)
+    return [(a, b) for a in range(size // 2) for b in range(size // 2, size) if rng.random() < density]
+
+
+def model_of(size, statements):
+    model = pc.OrderingModel(range(size))
+    for a, b, weight in statements:
+        if weight == math.inf:
+            model.require(pc.before(a, b))
+        else:
+            model.add(pc.before(a, b), weight)
+    return model

@@ -1,0 +1,85 @@
+"""Limits, progress bars, Ctrl-C and forked workers."""
+
+import multiprocessing
+import signal
+import subprocess
+import sys
+from itertools import combinations
+
+import oracles
+import pytest
+
+import prefcore as pc
+from prefcore import _jobs
+from prefcore.options import current
+
+
+def test_options_nest_and_end():
+    default = current()
+    with pc.options(memory="1.5 GiB", threads=3):
+        with pc.options(memory=1000, progress=True):
+            assert (current().memory, current().threads, current().progress) == (1000, 3, True)
+        assert current().memory == 1.5 * 2**30
+    assert current() == default
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"memory": "lots"}, {"memory": 0}, {"threads": 0}, {"threads": 1.5}, {"max_seconds": float("nan")}],
+)
+def test_bad_options(wrong):
+    with pytest.raises(pc.ModelError, match=next(iter(wrong))), pc.options(**wrong):
+        pass
+
+
+def dense_log_partition():
+    return oracles.pair_model(18, [(a, b, 0.1) for a, b in combinations(range(18), 2)]).log_partition()
+
+
+@pytest.mark.parametrize(("progress", "is_shown"), [(True, True), (False, False), (None, False)])
+def test_progress_goes_to_standard_error_when_wanted(capsys, monkeypatch, progress, is_shown):
+    monkeypatch.setattr(_jobs, "QUIET_SECONDS", 0)
+    with pc.options(progress=progress):
+        dense_log_partition()
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert ("exact inference" in err) == is_shown
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_worker_does_not_hang():
+    with pc.options(threads=2):
+        expected = dense_log_partition()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert pool.apply_async(dense_log_partition).get(60) == expected
+
+
+INTERRUPTED = """
+import signal, sys
+from itertools import combinations, pairwise
+import prefcore as pc
+
+size, edges, method = {
+    "enumerate": (15, combinations(range(15), 2), "enumerate"),
+    "dense": (30, combinations(range(30), 2), "subsets"),
+    "sparse": (40, [(v, (v + step) % 40) for v in range(40) for step in (1, 2)][:56], "subsets"),
+    "sweeps": (6000, [*pairwise(range(6000)), (0, 5999)], "tables"),
+    "joins": (700, [(v // step, v) for v in range(2, 700) for step in (2, 4)], "tables"),
+}[sys.argv[1]]
+model = pc.OrderingModel(range(size))
+for a, b in edges:
+    model.add(pc.before(a, b), 0.1)
+with pc.options(max_seconds=1e9, memory=1e13):
+    assert model.explain(method=method).seconds > 3
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    model.log_partition(method=method)
+"""
+
+
+@pytest.mark.parametrize("kernel", ["enumerate", "dense", "sparse", "sweeps", "joins"])
+def test_an_interrupt_stops_a_long_kernel(tmp_path, kernel):
+    command = [sys.executable, "-c", INTERRUPTED, kernel]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)
+    assert done.returncode == -signal.SIGINT, done.stderr
+    assert "prefcore._kernels.runs.poll" in done.stderr  # raised inside the kernel, not after it
