@@ -18,35 +18,40 @@ PACKAGE = Path("prefcore/_kernels")
 CHECKED = os.environ.get("PREFCORE_CHECKED") == "1"
 # Without contraction, every vector width rounds alike. Without traps, branches on doubles vectorise.
 FLAGS = ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno", "-g" if CHECKED else "-g0"]
+# Left alone, GCC unrolls or interchanges a short loop over lanes, and vectorises the outer one with gathers.
+KEEP_LANE_LOOPS = "--param=max-completely-peel-times=6 -fno-loop-interchange -fno-loop-unroll-and-jam"
+PLAIN_PROBE = "int main(void) { return 0; }\n"
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
 class BuildKernels(build_ext):
-    """Build in parallel, with OpenMP where the compiler has it."""
+    """Build in parallel, with the optional flags that the compiler takes."""
 
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
 
     def build_extensions(self) -> None:
-        if os.environ.get("PREFCORE_OPENMP") != "0" and self.has_openmp():
-            for extension in self.extensions:
-                extension.extra_compile_args.append("-fopenmp")
-                extension.extra_link_args.append("-fopenmp")
-        else:
+        openmp = self.accepted("-fopenmp", OPENMP_PROBE) if os.environ.get("PREFCORE_OPENMP") != "0" else []
+        if not openmp:
             self.warn("building without OpenMP: the kernels will run on one thread")
+        tuning = self.accepted(KEEP_LANE_LOOPS, PLAIN_PROBE)
+        for extension in self.extensions:
+            extension.extra_compile_args += openmp + tuning
+            extension.extra_link_args += openmp
         super().build_extensions()
 
-    def has_openmp(self) -> bool:
+    def accepted(self, options: str, program: str) -> list[str]:
+        flags = options.split()
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
-            source.write_text(OPENMP_PROBE)
+            source.write_text(program)
             try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=[*flags, "-Werror"])
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)
             except (CompileError, LinkError):
-                return False
-        return True
+                return []
+        return flags
 
 
 def install_headers() -> None:

@@ -10,7 +10,6 @@ ctypedef struct Bits:
     int words  # in one set
     const uint64_t* neighbours  # a set for each element
     const uint64_t* blockers  # those that a hard pair puts ahead of it
-    const uint64_t* blocked  # those that a hard pair puts behind it
     Index rivals  # the soft pairs that an element violates by going ahead
     const int* favourite  # by pair: the element that it wants ahead
 

@@ -17,10 +17,10 @@ cdef class BitGraph:
         self.terms, self.reverse, self.arena = terms, reverse, Arena()
         cdef int words = (model.size + 63) // 64, a, b
         cdef Py_ssize_t length = model.size * words, i
-        cdef uint64_t* sets = <uint64_t*> self.arena.zeros(3 * length, sizeof(uint64_t))
+        cdef uint64_t* sets = <uint64_t*> self.arena.zeros(2 * length, sizeof(uint64_t))
         cdef int* rival = <int*> self.arena.take(model.pairs, sizeof(int))
         self.bits.size, self.bits.words = model.size, words
-        self.bits.neighbours, self.bits.blockers, self.bits.blocked = sets, sets + length, sets + 2 * length
+        self.bits.neighbours, self.bits.blockers = sets, sets + length
         self.bits.favourite = model.second if reverse else model.first
         for i in range(model.pairs):
             a, b = self.bits.favourite[i], model.first[i] if reverse else model.second[i]
@@ -30,7 +30,6 @@ cdef class BitGraph:
             if isinf(model.penalty[i]):
                 rival[i] = -1
                 put(sets + length + b * words, a)
-                put(sets + 2 * length + a * words, b)
         self.bits.rivals = index_by(self.arena, rival, model.pairs, model.size)
 
     def estimate_visits(self, const uint64_t[:, ::1] closure, int beam):

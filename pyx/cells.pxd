@@ -1,7 +1,7 @@
 # Arithmetic on non-negative cells: plain doubles, or Wide numbers whose exponent cannot run out.
 # All of it is free of branches, so loops over either kind vectorise.
 
-from libc.math cimport exp, floor, fma
+from libc.math cimport exp, fabs, floor, fma
 from libc.stdint cimport uint64_t
 
 from prefcore._kernels.machine cimport bits_of, double_of
@@ -110,6 +110,18 @@ cdef inline Wide product(Wide a, Wide b) noexcept nogil:
 
 cdef inline Wide quotient(Wide a, Wide b) noexcept nogil:
     return settled(wide(a.mantissa / b.mantissa, a.exponent - b.exponent))
+
+
+cdef inline bint is_less(Wide a, Wide b) noexcept nogil:
+    """For settled numbers."""
+    return a.exponent < b.exponent or (a.exponent == b.exponent and a.mantissa < b.mantissa)
+
+
+cdef inline Wide distance(Wide a, Wide b) noexcept nogil:
+    """|a - b|. Safe only where the smaller of the two is added back."""
+    cdef double top = max(a.exponent, b.exponent)
+    cdef double gap = a.mantissa * power_of_two(a.exponent - top) - b.mantissa * power_of_two(b.exponent - top)
+    return shifted(widened(fabs(gap)), top)
 
 
 cdef inline Wide wide_exp(double x) noexcept nogil:

@@ -133,6 +133,31 @@ cdef inline void pull_from_low(const Lattice* lattice, cell* lanes, const cell* 
             lanes[members * LANES + lane] = settled(sums[lane])
 
 
+cdef inline void interleave(cell* lanes, const cell* rows, Py_ssize_t stride) noexcept nogil:
+    """A chunk of each row. The local copy shows the compiler that nothing overlaps, so it shuffles."""
+    cdef cell tile[LANES * CHUNK]
+    cdef Py_ssize_t i, lane, pair
+    for lane in range(LANES):
+        for i in range(CHUNK):
+            tile[lane * CHUNK + i] = rows[lane * stride + i]
+    for i in range(CHUNK):
+        for pair in range(LANES // 2):
+            for lane in range(2):
+                lanes[i * LANES + 2 * pair + lane] = tile[(2 * pair + lane) * CHUNK + i]
+
+
+cdef inline void separate(cell* rows, const cell* lanes, Py_ssize_t stride) noexcept nogil:
+    cdef cell tile[LANES * CHUNK]
+    cdef Py_ssize_t i, lane, pair
+    for i in range(CHUNK):
+        for pair in range(LANES // 2):
+            for lane in range(2):
+                tile[(2 * pair + lane) * CHUNK + i] = lanes[i * LANES + 2 * pair + lane]
+    for lane in range(LANES):
+        for i in range(CHUNK):
+            rows[lane * stride + i] = tile[lane * CHUNK + i]
+
+
 cdef dispatched fill_blocks(
     const Lattice* lattice, cell* blocks, const cell* earlier, const int* members, int count, cell* scratch
 ) noexcept nogil:
@@ -158,13 +183,11 @@ cdef dispatched fill_blocks(
             clear(rows + lane * stride, stride)
         for v in range(lattice.low):
             scales[v * LANES + lane] = by_high[v]
-    for i in range(stride):
-        for lane in range(LANES):
-            lanes[i * LANES + lane] = rows[lane * stride + i]
+    for i in range(stride // CHUNK):
+        interleave(lanes + i * CHUNK * LANES, rows + i * CHUNK, stride)
     pull_from_low(lattice, lanes, scales)
-    for i in range(stride):
-        for lane in range(LANES):
-            rows[lane * stride + i] = lanes[i * LANES + lane]
+    for i in range(stride // CHUNK):
+        separate(rows + i * CHUNK, lanes + i * CHUNK * LANES, stride)
     if rows != blocks:
         for i in range(count * stride):
             blocks[i] = rows[i]

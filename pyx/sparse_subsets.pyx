@@ -49,11 +49,15 @@ ctypedef fused breadth:
 cdef enum:
     BATCH = 16  # moves whose look-ups are prefetched together
 
-cdef enum:  # the sets in one level's scratch
-    PART = BATCH  # those before are the batch
-    PART_READY
-    READY
-    FRONTIER
+cdef enum:  # the sets of a state
+    MEMBERS
+    READY  # may go first
+    LEAVES  # have one neighbour
+
+cdef enum:  # the sets in one level's scratch, after those of the batch
+    PART = BATCH  # a state
+    AFTER = PART + 3  # a state
+    FRONTIER = AFTER + 3
     UNREACHED
     FRAME
 
@@ -82,22 +86,38 @@ cdef inline int words_of(const Search* search, breadth _tag) noexcept nogil:
         return search.bits.words
 
 
-cdef inline int remove(
-    const Bits* bits, uint64_t* rest, const uint64_t* members, int v, int words
+cdef inline bint meet_once(const uint64_t* a, const uint64_t* b, int words) noexcept nogil:
+    cdef int shared = 0, w
+    for w in range(words):
+        shared += count_bits(a[w] & b[w])
+    return shared == 1
+
+
+cdef inline int remove(const Bits* bits, uint64_t* rest, const uint64_t* state, int v, int words) noexcept nogil:
+    """Take out v and the leaves that hang on it, since their V is 1. Returns how many are left."""
+    cdef int size = 0, w
+    for w in range(words):
+        rest[w] = state[w] & ~(state[LEAVES * words + w] & bits.neighbours[v * words + w])
+        rest[w] &= ~(<uint64_t> (w == v >> 6) << (v & 63))
+        size += count_bits(rest[w])
+    return size
+
+
+cdef inline void follow_removal(
+    const Bits* bits, uint64_t* after, const uint64_t* state, const uint64_t* rest, int v, int words
 ) noexcept nogil:
-    """Take out v and the neighbours that it leaves alone, since their V is 1. Returns how many went."""
-    cdef uint64_t left
-    cdef int gone = 1, w, u
+    """The ready elements and the leaves of `rest`. Only neighbours of v can have become either."""
+    cdef uint64_t left, ready, leaves
+    cdef int w, u
     for w in range(words):
-        rest[w] = members[w] & ~(1ULL << (v & 63) if w == v >> 6 else 0)
-    for w in range(words):
+        ready, leaves = state[READY * words + w], state[LEAVES * words + w]
         left = bits.neighbours[v * words + w] & rest[w]
         while left:
-            u, left = 64 * w + lowest_bit(left), left & (left - 1)
-            if not meet(bits.neighbours + u * words, rest, words):
-                rest[w] ^= 1ULL << (u & 63)
-                gone += 1
-    return gone
+            u = 64 * w + lowest_bit(left)
+            ready |= <uint64_t> (not meet(bits.blockers + u * words, rest, words)) << (u & 63)
+            leaves |= <uint64_t> meet_once(bits.neighbours + u * words, rest, words) << (u & 63)
+            left &= left - 1
+        after[READY * words + w], after[LEAVES * words + w] = ready, leaves
 
 
 cdef inline int detach(const Bits* bits, uint64_t* frame, uint64_t* rest, int words) noexcept nogil:
@@ -137,26 +157,22 @@ cdef inline int detach(const Bits* bits, uint64_t* frame, uint64_t* rest, int wo
 
 
 cdef inline cell weigh_rest(
-    Search* search, uint64_t* frame, uint64_t* rest, const Move* move, const uint64_t* ready, cell result,
+    Search* search, uint64_t* frame, uint64_t* rest, const Move* move, const uint64_t* state, cell result,
     breadth tag,
 ) noexcept nogil:
     """`result` times V of a set that is not in the memo."""
     cdef const Bits* bits = &search.bits
-    cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, w, u, size
+    cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, w, size
     cdef int v = move.element, unweighed = move.size
     cdef uint64_t* part = frame + PART * words
+    cdef uint64_t* after = frame + AFTER * words
     cdef uint64_t* slot = NULL
-    cdef uint64_t left, code, is_free
+    cdef uint64_t code
     cdef bint found
     cdef cell value
     for w in range(words):
         frame[UNREACHED * words + w] = bits.neighbours[v * words + w] & rest[w]
-        frame[READY * words + w] = ready[w]
-        left = bits.blocked[v * words + w] & rest[w]
-        while left:
-            u, left = 64 * w + lowest_bit(left), left & (left - 1)
-            is_free = not meet(bits.blockers + u * words, rest, words)
-            frame[READY * words + w] |= is_free << (u & 63)
+    follow_removal(bits, after, state, rest, v, words)
     while unweighed:
         size, code, found = detach(bits, frame, rest, words), move.code, False
         unweighed -= size
@@ -167,8 +183,9 @@ cdef inline cell weigh_rest(
             memcpy(&value, slot + words, sizeof(cell))
         else:
             for w in range(words):
-                frame[PART_READY * words + w] = frame[READY * words + w] & part[w]
-            weigh(search, part, frame + PART_READY * words, size, code, &value, tag)
+                part[READY * words + w] = after[READY * words + w] & part[w]
+                part[LEAVES * words + w] = after[LEAVES * words + w] & part[w]
+            weigh(search, part, size, code, &value, tag)
         result = times(result, value)
     return settled(result)
 
@@ -186,15 +203,15 @@ cdef inline cell lead_factor(
 
 
 cdef dispatched weigh(
-    Search* search, const uint64_t* members, const uint64_t* ready, int size, uint64_t code, cell* result,
-    breadth tag,
+    Search* search, const uint64_t* state, int size, uint64_t code, cell* result, breadth tag
 ) noexcept nogil:
-    """Find and memoise V of a connected set of two or more, whose `ready` members may go first."""
+    """Find and memoise V of a connected set of two or more."""
     cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, w = 0, count, i
     cdef uint64_t* frame = search.frames + <Py_ssize_t> size * FRAME * words
     cdef Move* moves = search.moves + size * BATCH
     cdef uint64_t* rest
     cdef uint64_t* slot
+    cdef const uint64_t* ready = state + READY * words
     cdef uint64_t left = ready[0]
     cdef cell total, term, value
     cdef bint found
@@ -211,23 +228,25 @@ cdef dispatched weigh(
                 continue
             rest = frame + count * words
             moves[count].element, left = 64 * w + lowest_bit(left), left & (left - 1)
-            moves[count].size = size - remove(&search.bits, rest, members, moves[count].element, words)
+            moves[count].size = remove(&search.bits, rest, state, moves[count].element, words)
             moves[count].code = hash_set(rest, words)
-            prefetch(home_slot(&search.memo[moves[count].size], moves[count].code, stride))
+            slot = home_slot(&search.memo[moves[count].size], moves[count].code, stride)
+            prefetch(slot)
+            prefetch(slot + 8)  # a probe often runs into the next cache line
             count += 1
         for i in range(count):
             rest = frame + i * words
-            term = lead_factor(search, members, moves[i].element, (<const cell*> search.reciprocal)[size])
+            term = lead_factor(search, state, moves[i].element, (<const cell*> search.reciprocal)[size])
             if moves[i].size:
                 slot = probe(&search.memo[moves[i].size], rest, moves[i].code, words, stride, &found)
                 if found:
                     memcpy(&value, slot + words, sizeof(cell))
                     term = times(term, value)
                 else:
-                    term = weigh_rest(search, frame, rest, &moves[i], ready, term, tag)
+                    term = weigh_rest(search, frame, rest, &moves[i], state, term, tag)
             total = plus(total, term)
     result[0] = settled(total)
-    slot = claim_slot(&search.memo[size], members, code, words, stride, search.pulse.control)
+    slot = claim_slot(&search.memo[size], state, code, words, stride, search.pulse.control)
     if slot == NULL:
         search.pulse.credit = 0
     else:
@@ -238,8 +257,7 @@ cdef dispatched weigh(
 cdef Wide search_with(cell* factor, Search* search, Terms terms, Arena arena) except *:
     cdef int size = search.bits.size, words = search.bits.words, stride = words + sizeof(cell) // 8, v
     cdef cell* reciprocal = <cell*> arena.take(size + 1, sizeof(cell))
-    cdef uint64_t* everyone = <uint64_t*> arena.zeros(2 * words, sizeof(uint64_t))
-    cdef uint64_t* ready = everyone + words
+    cdef uint64_t* everyone = <uint64_t*> arena.zeros(3 * words, sizeof(uint64_t))
     cdef Py_ssize_t i
     cdef cell total
     for i in range(terms.model.pairs):
@@ -249,18 +267,20 @@ cdef Wide search_with(cell* factor, Search* search, Terms terms, Arena arena) ex
         put(everyone, v)
     for v in range(size):
         if not meet(search.bits.blockers + v * words, everyone, words):
-            put(ready, v)
+            put(everyone + READY * words, v)
+        if meet_once(search.bits.neighbours + v * words, everyone, words):
+            put(everyone + LEAVES * words, v)
     search.factor, search.reciprocal = factor, reciprocal
     assign(&total, wide_one())
     with nogil:
         for v in range(size + 1):
             grow_set_table(&search.memo[v], words, stride, search.pulse.control)
         if words == 1:
-            weigh(search, everyone, ready, size, hash_set(everyone, words), &total, <char> 0)
+            weigh(search, everyone, size, hash_set(everyone, words), &total, <char> 0)
         elif words == 2:
-            weigh(search, everyone, ready, size, hash_set(everyone, words), &total, <short> 0)
+            weigh(search, everyone, size, hash_set(everyone, words), &total, <short> 0)
         else:
-            weigh(search, everyone, ready, size, hash_set(everyone, words), &total, <int> 0)
+            weigh(search, everyone, size, hash_set(everyone, words), &total, <int> 0)
         for v in range(size + 1):
             close_set_table(&search.memo[v], stride, search.pulse.control)
     return widened(total)

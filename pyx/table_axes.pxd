@@ -1,10 +1,16 @@
 # Passes along one axis of a block: axis j is the count c[j] (see table_store.pxd).
 # With the counts above j fixed, each value of c[j] owns a slab, and a slab is indexed like the start of
-# the next. So every pass is a run of contiguous multiply-adds. Nothing is ever subtracted.
+# the next. So every pass is a run of contiguous multiply-adds. No cell is ever subtracted.
 
 from prefcore._kernels.cells cimport cell, clear, is_zero, plus, settled, times
 from prefcore._kernels.runs cimport Pulse, must_stop
 from prefcore._kernels.table_store cimport MAX_BAG, Workspace, first_counts, next_counts
+
+
+cdef inline cell sum_of_eight(const cell* row) noexcept nogil:
+    return plus(
+        plus(plus(row[0], row[1]), plus(row[2], row[3])), plus(plus(row[4], row[5]), plus(row[6], row[7]))
+    )
 
 
 cdef inline cell row_sum(const cell* row, Py_ssize_t count) noexcept nogil:
@@ -19,8 +25,7 @@ cdef inline cell row_sum(const cell* row, Py_ssize_t count) noexcept nogil:
         for chunk in range(1, count >> 3):
             for lane in range(8):
                 sums[lane] = plus(sums[lane], row[8 * chunk + lane])
-        for lane in range(4):
-            total = plus(total, plus(sums[lane], sums[lane + 4]))
+        total = sum_of_eight(sums)
     for i in range(count & ~7, count):
         total = plus(total, row[i])
     return total
@@ -55,98 +60,100 @@ cdef inline void sum_out_axis(
 
 
 cdef inline void scan_row(
-    cell* target, const cell* source, Py_ssize_t top, cell base, cell ahead, cell behind
+    cell* target, const cell* source, Py_ssize_t top, cell base, cell factor, bint is_ahead
 ) noexcept nogil:
-    """target[y] = base + ahead * sum(source[:y]) + behind * sum(source[y:top]), for y up to top.
+    """target[y] = base + factor * sum(source[:y] if is_ahead else source[y:top]), for y up to top.
 
-    Four cells go at a time, so that only one addition in four waits for the one before.
+    Past the first eight, a cell is the one eight away plus a window of the source, which vectorises.
     """
-    cdef cell total = base, one, two, three, four
-    cdef Py_ssize_t y = 0
-    if not is_zero(ahead):
-        while y + 4 <= top:
-            one, three = times(ahead, source[y]), times(ahead, source[y + 2])
-            two, four = plus(one, times(ahead, source[y + 1])), plus(three, times(ahead, source[y + 3]))
-            target[y], target[y + 1] = settled(total), settled(plus(total, one))
-            target[y + 2], target[y + 3] = settled(plus(total, two)), settled(plus(plus(total, two), three))
-            total = plus(total, plus(two, four))
-            y += 4
-        while y < top:
-            target[y] = settled(total)
-            total = plus(total, times(ahead, source[y]))
-            y += 1
-    total = settled(total)
-    for y in range(y, top + 1):
-        target[y] = total
-    if is_zero(behind):
-        return
-    clear(&total, 1)
-    y = top
-    while y >= 4:
-        y -= 4
-        one, three = times(behind, source[y + 3]), times(behind, source[y + 1])
-        two, four = plus(one, times(behind, source[y + 2])), plus(three, times(behind, source[y]))
-        target[y + 3] = settled(plus(target[y + 3], plus(total, one)))
-        target[y + 2] = settled(plus(target[y + 2], plus(total, two)))
-        target[y + 1] = settled(plus(target[y + 1], plus(plus(total, two), three)))
-        total = plus(total, plus(two, four))
-        target[y] = settled(plus(target[y], total))
-    while y > 0:
-        y -= 1
-        total = plus(total, times(behind, source[y]))
-        target[y] = settled(plus(target[y], total))
+    cdef cell totals[8]
+    cdef const cell* window
+    cdef cell* written
+    cdef Py_ssize_t step = 1 if is_ahead else -1, done = 0, chunks = 0, y = 0 if is_ahead else top
+    cdef int lane
+    if not is_ahead:
+        source -= 1  # so that source[y] is what the step away from y adds
+    if cell is double:
+        chunks = (top - 7) // 8
+    while True:
+        target[y] = settled(base)
+        if done == top:
+            return
+        if done == 7 and chunks > 0:
+            written = target + min(y, y - 7 * step)
+            window = source + (0 if is_ahead else y - 7)
+            for lane in range(8):
+                totals[lane] = written[lane]
+            for _ in range(chunks):
+                written += 8 * step
+                for lane in range(8):
+                    totals[lane] = plus(totals[lane], times(factor, sum_of_eight(window + lane)))
+                for lane in range(8):
+                    written[lane] = totals[lane]
+                window += 8 * step
+            done, y = done + 8 * chunks, y + 8 * chunks * step
+            base = target[y]
+        else:
+            base = plus(base, times(factor, source[y]))
+            done, y = done + 1, y + step
 
 
 cdef inline void scan_slabs(
-    cell* target, const cell* source, const Py_ssize_t* slab, int top, const cell* base, cell ahead,
-    cell behind, cell* total,
+    cell* target, const cell* source, const Py_ssize_t* slab, int top, const cell* base, cell factor,
+    bint is_ahead, cell* total, Py_ssize_t start,
 ) noexcept nogil:
-    """scan_row, with a slab for each cell."""
-    cdef Py_ssize_t start = 0, i
+    """scan_row, with a slab for each cell. The last slab is at `start`."""
+    cdef Py_ssize_t i
     cdef int y
     for i in range(slab[top]):
         total[i] = base[i]
-    for y in range(top + 1):
-        if y == top or is_zero(ahead):
+    if is_ahead:
+        start = 0
+        for y in range(top):
             for i in range(slab[y]):
                 target[start + i] = settled(total[i])
-        else:
+                total[i] = plus(total[i], times(factor, source[start + i]))
+            start += slab[y]
+    for i in range(slab[top]):
+        target[start + i] = settled(total[i])
+    if not is_ahead:
+        for y in range(top - 1, -1, -1):
+            start -= slab[y]
             for i in range(slab[y]):
+                total[i] = plus(total[i], times(factor, source[start + i]))
                 target[start + i] = settled(total[i])
-                total[i] = plus(total[i], times(ahead, source[start + i]))
-        start += slab[y]
-    if is_zero(behind):
-        return
-    start -= slab[top]
-    clear(total, slab[top])
-    for y in range(top - 1, -1, -1):
-        start -= slab[y]
-        for i in range(slab[y]):
-            total[i] = plus(total[i], times(behind, source[start + i]))
-            target[start + i] = settled(plus(target[start + i], total[i]))
 
 
 cdef inline void replace_axis(
     const Workspace* space, cell* target, const cell* source, const cell* base, int width, int absorbed,
-    int axis, cell ahead, cell behind, cell* scratch, Pulse* pulse,
+    int axis, cell factor, bint is_ahead, cell* scratch, Pulse* pulse,
 ) noexcept nogil:
     """Put a new element at `axis`, and absorb the source's element there, without the table of both.
 
-    The factors apply when the absorbed element is ahead of the new one, or behind it, in the same gap.
-    `base` lacks the axis and holds the rest. With both factors zero this only splits a gap of `base`.
+    The source counts `factor` times where its element is on one side of the new one, in the same gap.
+    `base` lacks the axis and holds the rest. With a factor of zero this only splits a gap of `base`.
     """
     cdef const Py_ssize_t* slab = space.offset[axis - 1] + 1
+    cdef const Py_ssize_t* starts = space.offset[axis]
     cdef int counts[MAX_BAG + 2]
-    cdef int top
+    cdef Py_ssize_t i
+    cdef int top, y
     first_counts(counts, width, absorbed)
     while True:
         top = counts[axis + 1]
-        if axis == 1:
-            scan_row(target, source, top, base[0], ahead, behind)
+        if not is_zero(factor) and axis == 1:
+            scan_row(target, source, top, base[0], factor, is_ahead)
+        elif not is_zero(factor):
+            scan_slabs(target, source, slab, top, base, factor, is_ahead, scratch, starts[top])
+        elif axis == 1:
+            for i in range(top + 1):
+                target[i] = base[0]
         else:
-            scan_slabs(target, source, slab, top, base, ahead, behind, scratch)
-        target += space.offset[axis][top + 1]
-        source += space.offset[axis][top]
+            for y in range(top + 1):
+                for i in range(slab[y]):
+                    target[starts[y] + i] = base[i]
+        target += starts[top + 1]
+        source += starts[top]
         base += slab[top]
-        if must_stop(pulse, space.offset[axis][top + 1]) or not next_counts(counts, axis + 1, width):
+        if must_stop(pulse, starts[top + 1]) or not next_counts(counts, axis + 1, width):
             return

@@ -179,6 +179,13 @@ cdef void join_blocks(const Product* job, cell* scratch, int threads) noexcept n
     cdef int pieces = result.absorbed // SEGMENT + 1 if result.width == 1 else result.absorbed + 1
     cdef Py_ssize_t block, task
     cdef int chunk = 1 + result.blocks // 64
+    if threads == 1:  # even a team of one takes longer to start than a small join
+        for block in range(result.blocks):
+            pad_block(job, <cell*> job.padded_a, job.a, job.shift_a, block)
+            pad_block(job, <cell*> job.padded_b, job.b, job.shift_b, block)
+        for task in range(result.blocks * pieces):
+            join_piece(job, task // pieces, task % pieces, scratch)
+        return
     for block in prange(result.blocks, num_threads=threads, schedule="static"):
         pad_block(job, <cell*> job.padded_a, job.a, job.shift_a, block)
         pad_block(job, <cell*> job.padded_b, job.b, job.shift_b, block)

@@ -4,17 +4,20 @@ Each step bounds the range of its result before it runs. It uses doubles only if
 or overflow, so the choice never changes an answer beyond rounding.
 """
 
-from libc.math cimport INFINITY, floor
+from libc.limits cimport LLONG_MAX
+from libc.math cimport floor
 from libc.string cimport memset
 
-from prefcore._kernels.cells cimport assign, is_zero, shifted, widened
-from prefcore._kernels.machine cimport dispatched
+from prefcore._kernels.cells cimport assign, cell, is_zero, shifted, widened
+from prefcore._kernels.machine cimport bits_of, dispatched, double_of
 from prefcore._kernels.runs cimport release, reserve
 
 
 cdef enum:
     DOUBLE_BITS = 1900  # of the 2,045 that doubles span; the rest is headroom for running sums
     WIDE_STEPS = 24  # between checks on whether a wide table would fit doubles again
+
+cdef double EXPONENT_BIAS = 2.0 ** 52  # makes any wide exponent positive, so that its bits sort as it does
 
 
 cdef bint open_table(
@@ -58,25 +61,31 @@ cdef void close_table(Workspace* space, Table* table) noexcept nogil:
     table.block_of, table.cells = NULL, NULL
 
 
+cdef inline void bound_exponents(const cell* cells, Py_ssize_t count, Table* table) noexcept nogil:
+    # Whole numbers, because their minimum vectorises and that of doubles does not.
+    cdef long long low = LLONG_MAX, high = 0, code
+    cdef Py_ssize_t i
+    for i in range(count):
+        if cell is double:
+            code = bits_of(cells[i]) >> 52
+        else:
+            code = 0 if is_zero(cells[i]) else bits_of(cells[i].exponent + EXPONENT_BIAS)
+        low, high = min(low, code if code else LLONG_MAX), max(high, code)
+    if high == 0:
+        table.low = table.high = table.shift
+    elif cell is double:
+        table.low, table.high = table.shift + low - 1023, table.shift + high - 1022
+    else:
+        table.low, table.high = double_of(low) - EXPONENT_BIAS, double_of(high) - EXPONENT_BIAS + 1
+
+
 cdef dispatched measure(Table* table) noexcept nogil:
     """Tighten the bounds to the cells as they are."""
-    cdef double lows[8]
-    cdef double highs[8]
-    cdef double low = INFINITY, high = -INFINITY, exponent
-    cdef Py_ssize_t count = table.blocks * table.block_cells, i
-    cdef Wide value
-    cdef int lane
-    for lane in range(8):
-        lows[lane], highs[lane] = low, high
-    for i in range(count):
-        value = (<Wide*> table.cells)[i] if table.is_wide else widened((<double*> table.cells)[i])
-        exponent, lane = INFINITY if is_zero(value) else value.exponent, i & 7
-        lows[lane], highs[lane] = min(lows[lane], exponent), max(highs[lane], value.exponent)
-    for lane in range(8):
-        low, high = min(low, lows[lane]), max(high, highs[lane])
-    if low == INFINITY:
-        low = high = 0
-    table.low, table.high, table.age = low + table.shift, high + table.shift + 1, 0
+    if table.is_wide:
+        bound_exponents(<const Wide*> table.cells, table.blocks * table.block_cells, table)
+    else:
+        bound_exponents(<const double*> table.cells, table.blocks * table.block_cells, table)
+    table.age = 0
 
 
 cdef dispatched copy_shifted(void* target, bint is_wide, const Table* table, double bits) noexcept nogil:

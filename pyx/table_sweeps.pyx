@@ -6,7 +6,18 @@ Each returns False if the run must stop. The caller closes `result` either way.
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, log2
 
-from prefcore._kernels.cells cimport assign, cell, clear, is_zero, product, shifted, wide_one, wide_zero
+from prefcore._kernels.cells cimport (
+    assign,
+    cell,
+    clear,
+    distance,
+    is_less,
+    is_zero,
+    product,
+    shifted,
+    wide_one,
+    wide_zero,
+)
 from prefcore._kernels.machine cimport dispatched, thread_number
 from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of, release, reserve
 from prefcore._kernels.table_axes cimport replace_axis, sum_out_axis
@@ -61,14 +72,15 @@ cdef dispatched sweep_block(const Sweep* sweep, Py_ssize_t block, cell* scratch)
     cdef cell* target = <cell*> result.cells + block * result.block_cells
     cdef cell* base = scratch + sweep.base_cells if sweep.newcomer >= 0 else target
     cdef const Slot* slots
-    cdef cell factor, ahead, behind
+    cdef Wide weight, ahead, behind
+    cdef cell factor, excess
+    cdef bint is_ahead = False
     cdef Pulse pulse = pulse_of(sweep.space.control)
     cdef int order[MAX_BAG]
     cdef int width = result.width, slot
     unrank_order(order, result, result.order_of[block])
     cdef int at = index_of(order, width, sweep.newcomer)
-    clear(&ahead, 1)
-    clear(&behind, 1)
+    clear(&excess, 1)
     if sweep.slots == NULL:
         without(order, order, width, sweep.newcomer)
         base = <cell*> cells + source.block_of[rank_order(order, width - 1)] * source.block_cells
@@ -76,21 +88,23 @@ cdef dispatched sweep_block(const Sweep* sweep, Py_ssize_t block, cell* scratch)
         slots = sweep.slots + block * (width + 1)
         clear(base, cell_count(sweep.space, source.width - 1, result.absorbed))
         for slot in range(width + 1):
-            if is_zero(slots[slot].factor):
-                continue
-            assign(&factor, shifted(slots[slot].factor, source.shift - result.shift))
+            weight = slots[slot].factor
             if at >= 0 and slot == at:
-                ahead, replaced = factor, cells + slots[slot].block * source.block_cells
-            elif at >= 0 and slot == at + 1:
-                behind, replaced = factor, cells + slots[slot].block * source.block_cells
-            else:
+                # Either side of the newcomer: all the gap takes the smaller factor, and one side the rest.
+                ahead, behind = weight, slots[slot + 1].factor
+                is_ahead = is_less(behind, ahead)
+                weight = behind if is_ahead else ahead
+                assign(&excess, shifted(distance(ahead, behind), source.shift - result.shift))
+                replaced = cells + max(slots[slot].block, 0) * source.block_cells
+            if not is_zero(weight) and not (at >= 0 and slot == at + 1):
+                assign(&factor, shifted(weight, source.shift - result.shift))
                 sum_out_axis(
                     sweep.space, base, cells + slots[slot].block * source.block_cells, source.width - 1,
                     result.absorbed, slot if 0 <= at < slot else slot + 1, factor, &pulse,
                 )
     if at >= 0:
         replace_axis(
-            sweep.space, target, replaced, base, width, result.absorbed, at + 1, ahead, behind, scratch,
+            sweep.space, target, replaced, base, width, result.absorbed, at + 1, excess, is_ahead, scratch,
             &pulse,
         )
 
