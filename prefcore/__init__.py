@@ -14,14 +14,15 @@ from prefcore.errors import (
 from prefcore.files import load
 from prefcore.logic.formulas import Formula, before
 from prefcore.options import options
-from prefcore.orderings.model import OrderingModel
+from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
-from prefcore.results import Plan
+from prefcore.results import BestOrder, Plan
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BestOrder",
     "ConvergenceError",
     "Formula",
     "InconsistentError",
@@ -33,6 +34,7 @@ __all__ = [
     "Preferences",
     "TooLargeError",
     "before",
+    "count_linear_extensions",
     "load",
     "options",
     "read_preferences",

@@ -2,8 +2,9 @@
 
 import os
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Never, Self, TypeVar
 
 from prefcore._kernels.runs import Run
@@ -32,6 +33,7 @@ class Job:
 
     def __init__(self, label: str = "", work: float = 0.0) -> None:
         self._settings = current()
+        self._threads = 1 if _is_forked else self._settings.threads
         self._label = label
         self._work = work
         self._done = 0.0
@@ -46,11 +48,44 @@ class Job:
             self._bar.close()
 
     def call(self, kernel: Callable[[Run], _Result], share: float = 0.0) -> _Result:
-        threads = 1 if _is_forked else self._settings.threads
-        result = kernel(Run(threads, self._settings.memory, lambda done: self._show(share * min(done, 1))))
+        result = kernel(
+            Run(self._threads, self._settings.memory, lambda done: self._show(share * min(done, 1)))
+        )
+        self._advance(share)
+        return result
+
+    def call_each(
+        self, kernels: Sequence[Callable[[Run], _Result]], memory: float, share: float
+    ) -> list[_Result]:
+        """Run one-threaded kernels side by side, as many as fit if each takes `memory`."""
+        workers = int(min(self._threads, len(kernels), self._settings.memory / (2 * memory + 1)))
+        if workers < 2 or share < 0.01:
+            return [self.call(kernel, share / len(kernels)) for kernel in kernels]
+        from concurrent.futures import CancelledError, ThreadPoolExecutor
+
+        is_over = threading.Event()
+
+        def stop_if_over(_: float) -> None:
+            if is_over.is_set():
+                raise CancelledError
+
+        def work(kernel: Callable[[Run], _Result]) -> _Result:
+            stop_if_over(0)
+            return kernel(Run(1, self._settings.memory / workers, stop_if_over))
+
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                results = []
+                for result in pool.map(work, kernels):
+                    results.append(result)
+                    self._advance(share / len(kernels))
+                return results
+            finally:
+                is_over.set()
+
+    def _advance(self, share: float) -> None:
         self._done += share
         self._show(0)
-        return result
 
     def _show(self, under_way: float) -> None:
         if self._bar is None:

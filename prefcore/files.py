@@ -8,6 +8,8 @@ from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
 from prefcore.syntax.textfiles import FilePath, as_path
 
+MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES)
+
 
 def load(
     path: FilePath,
@@ -34,8 +36,7 @@ def load(
             return OrderingModel.from_preferences(data, unranked=unranked)
         return OrderingModel.from_preferences(data, accuracy, unranked)
     if suffix != ORDERING_SUFFIX:
-        known = ", ".join([ORDERING_SUFFIX, *PREFERENCE_SUFFIXES])
-        raise ModelError(f"{file}: expected a file whose name ends in one of {known}")
+        raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
     if accuracy is not None or unranked is not None:
         raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
     return read_model(file, encoding)

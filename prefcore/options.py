@@ -10,8 +10,8 @@ from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
 
-from prefcore._units import parse_bytes
-from prefcore.errors import ModelError
+from prefcore._units import format_bytes, parse_bytes
+from prefcore.errors import ModelError, TooLargeError
 
 MAX_THREADS = 1024
 _CGROUP_MEMORY = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -77,6 +77,15 @@ def options(
 
 def current() -> Settings:
     return _chosen.get() or _defaults()
+
+
+def check_memory(needed: float, what: str) -> None:
+    """Refuse, before it is taken, what is over the limit."""
+    if needed > (limit := current().memory):
+        raise TooLargeError(
+            f"{what} would take {format_bytes(needed)}, and the limit is {format_bytes(limit)}. "
+            f"To run it anyway, use pc.options(memory={format_bytes(1.1 * needed).replace(' ', '')!r})."
+        )
 
 
 def _positive(name: str, value: object) -> float:

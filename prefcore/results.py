@@ -1,13 +1,24 @@
 """What models return besides numbers and arrays."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 
 from prefcore._units import format_bytes, format_count, format_seconds
 from prefcore.errors import listed
 
 _SHOWN = 12
+
+
+class BestOrder(list[Hashable]):
+    """A list of the elements, best first. `optimal` is False if time ran out before it was proven best."""
+
+    def __init__(self, elements: Iterable[Hashable] = (), optimal: bool = True) -> None:
+        super().__init__(elements)
+        self.optimal = optimal
+
+    def __repr__(self) -> str:
+        return super().__repr__() + ("" if self.optimal else " (the best found; not proven optimal)")
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
-# Arithmetic on non-negative cells: plain doubles, or Wide numbers whose exponent cannot run out.
-# All of it is free of branches, so loops over either kind vectorise.
+# The semirings that the kernels run in. Nothing here branches, so loops over any of them can vectorise.
 
-from libc.math cimport exp, fabs, floor, fma
-from libc.stdint cimport uint64_t
+from libc.math cimport INFINITY, M_LN2, exp, fabs, floor, fma, log
+from libc.stdint cimport int64_t, uint64_t
 
 from prefcore._kernels.machine cimport bits_of, double_of
 
@@ -12,9 +11,29 @@ ctypedef struct Wide:
     double mantissa
     double exponent
 
+# A count modulo a prime between 2 ** 49 and 2 ** 50. The constants 0 and 1 may have modulus 0 instead.
+ctypedef struct Residue:
+    int64_t value
+    int64_t modulus
+
+# The log weight of the best ordering, where the others have the sum over all orderings.
+ctypedef struct Best:
+    double log
+
+ctypedef fused real:
+    double
+    Wide
+
 ctypedef fused cell:
     double
     Wide
+    Residue
+
+ctypedef fused number:
+    double
+    Wide
+    Residue
+    Best
 
 
 cdef inline Wide wide(double mantissa, double exponent) noexcept nogil:
@@ -39,65 +58,108 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
     return double_of(bits_of(clamped + 4503599627371519.0) << 52)
 
 
-cdef inline bint is_zero(cell a) noexcept nogil:
-    if cell is double:
+cdef inline bint is_zero(number a) noexcept nogil:
+    if number is double:
         return a == 0
-    else:
+    elif number is Wide:
         return a.exponent < -1e29
-
-
-cdef inline cell plus(cell a, cell b) noexcept nogil:
-    cdef double top
-    if cell is double:
-        return a + b
+    elif number is Residue:
+        return a.value == 0
     else:
+        return a.log == -INFINITY
+
+
+cdef inline number plus(number a, number b) noexcept nogil:
+    cdef double top
+    if number is double:
+        return a + b
+    elif number is Wide:
         top = a.exponent if a.exponent > b.exponent else b.exponent
         return wide(
             a.mantissa * power_of_two(a.exponent - top) + b.mantissa * power_of_two(b.exponent - top), top
         )
-
-
-cdef inline cell times(cell a, cell b) noexcept nogil:
-    if cell is double:
-        return a * b
-    else:
-        return wide(a.mantissa * b.mantissa, a.exponent + b.exponent)
-
-
-cdef inline cell settled(cell a) noexcept nogil:
-    """The same number with its mantissa below 2. Sums and products let it grow, so stores settle it."""
-    cdef uint64_t bits
-    if cell is double:
+    elif number is Residue:
+        a.modulus |= b.modulus
+        a.value += b.value - a.modulus
+        a.value += a.modulus & (a.value >> 63)
         return a
     else:
+        a.log = a.log if a.log > b.log else b.log
+        return a
+
+
+cdef inline number times(number a, number b) noexcept nogil:
+    cdef int64_t multiple
+    if number is double:
+        return a * b
+    elif number is Wide:
+        return wide(a.mantissa * b.mantissa, a.exponent + b.exponent)
+    elif number is Residue:
+        # Doubles give the quotient to within one, and wrapping arithmetic then gives the remainder.
+        a.modulus |= b.modulus
+        multiple = <int64_t> (<double> a.value * b.value / (a.modulus | 1LL << 49) + 0.5)
+        a.value = <int64_t> (<uint64_t> a.value * b.value - <uint64_t> multiple * a.modulus)
+        a.value += a.modulus & (a.value >> 63)
+        return a
+    else:
+        a.log += b.log
+        return a
+
+
+cdef inline number settled(number a) noexcept nogil:
+    """A Wide number with its mantissa below 2. Sums and products let it grow, so stores settle it."""
+    cdef uint64_t bits
+    if number is Wide:
         bits = bits_of(a.mantissa)
         return wide(
             double_of((bits & 0x000FFFFFFFFFFFFFULL) | 0x3FF0000000000000ULL),
             a.exponent + (double_of((bits >> 52) | 0x4330000000000000ULL) - 4503599627371519.0),
         )
+    else:
+        return a
 
 
-cdef inline Wide widened(cell a) noexcept nogil:
-    if cell is double:
+cdef inline Wide widened(real a) noexcept nogil:
+    if real is double:
         return settled(wide(a, 0 if a > 0 else -1e30))
     else:
         return a
 
 
-cdef inline void assign(cell* target, Wide value) noexcept nogil:
-    if cell is double:
-        target[0] = value.mantissa * power_of_two(value.exponent)
-    else:
+cdef inline double narrowed(Wide a) noexcept nogil:
+    """For a number that is not too large for a double."""
+    return a.mantissa * power_of_two(a.exponent)
+
+
+cdef inline void assign(number* target, Wide value) noexcept nogil:
+    """A Residue takes only 0 and 1."""
+    if number is double:
+        target[0] = narrowed(value)
+    elif number is Wide:
         target[0] = settled(value)
+    elif number is Residue:
+        target[0] = Residue(not is_zero(value), 0)
+    else:
+        target.log = -INFINITY if is_zero(value) else log(value.mantissa) + value.exponent * M_LN2
 
 
-cdef inline void clear(cell* cells, Py_ssize_t count) noexcept nogil:
+cdef inline void assign_reciprocal(number* target, int64_t whole, int64_t modulus) noexcept nogil:
+    cdef int64_t exponent = modulus - 2
+    cdef Residue square = Residue(whole, modulus)
+    if number is Residue:  # by Fermat's little theorem
+        target[0] = Residue(1, modulus)
+        while exponent:
+            if exponent & 1:
+                target[0] = times(target[0], square)
+            square, exponent = times(square, square), exponent >> 1
+    else:
+        assign(target, widened(1.0 / whole))
+
+
+cdef inline void clear(number* cells, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        if cell is double:
-            cells[i] = 0
-        else:
-            cells[i] = wide_zero()
+        assign(&cells[i], wide_zero())
 
 
 cdef inline Wide shifted(Wide a, double bits) noexcept nogil:
@@ -120,8 +182,7 @@ cdef inline bint is_less(Wide a, Wide b) noexcept nogil:
 cdef inline Wide distance(Wide a, Wide b) noexcept nogil:
     """|a - b|. Safe only where the smaller of the two is added back."""
     cdef double top = max(a.exponent, b.exponent)
-    cdef double gap = a.mantissa * power_of_two(a.exponent - top) - b.mantissa * power_of_two(b.exponent - top)
-    return shifted(widened(fabs(gap)), top)
+    return shifted(widened(fabs(narrowed(shifted(a, -top)) - narrowed(shifted(b, -top)))), top)
 
 
 cdef inline Wide wide_exp(double x) noexcept nogil:
@@ -139,3 +200,10 @@ cdef inline Wide wide_factorial(Py_ssize_t n) noexcept nogil:
     for i in range(2, n + 1):
         result = product(result, wide(i, 0))
     return result
+
+
+cdef inline Residue times_factorial(Residue a, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(2, n + 1):
+        a = times(a, Residue(i, a.modulus))
+    return a

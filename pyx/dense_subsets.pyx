@@ -6,19 +6,28 @@ so two layers are in memory and a layer's blocks run in parallel.
 
 Terms with a high v are vectorised along L. Terms with a low v depend on their own block, so LANES blocks
 are interleaved and vectorised across.
+
+Followers are further elements that only have to come after some of these. They need no bits: dividing f(S)
+by the number of elements that are neither in S nor freed by it turns f(all) into the mean weight.
 """
 
 from cython.parallel cimport prange
-from libc.stdint cimport uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
 
 from prefcore._kernels.cells cimport (
+    Best,
+    Residue,
     Wide,
     assign,
-    cell,
+    assign_reciprocal,
     clear,
+    number,
     plus,
+    product,
     settled,
     times,
+    times_factorial,
     wide_exp,
     wide_factorial,
     wide_one,
@@ -33,29 +42,10 @@ from prefcore._kernels.machine cimport (
     thread_number,
 )
 from prefcore._kernels.magnitude cimport magnitude
-from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, must_stop, pulse_of, release, reserve
-from prefcore._kernels.terms cimport Index, Model, Terms, index_by
-
-
-cdef enum:
-    LARGEST = 38
-    LOW_BITS = 8
-    LANES = 8
-    CHUNK = 32  # cells summed at once, in registers
+from prefcore._kernels.runs cimport Control, Pulse, Run, must_stop, pulse_of, release, reserve
+from prefcore._kernels.terms cimport Model, index_by
 
 MAX_SIZE = LARGEST
-
-ctypedef struct Lattice:
-    int size
-    int low  # elements 0 .. low - 1 are the low part
-    int high
-    int half  # the high part's product is tabulated for its first `half` bits and for the others
-    Py_ssize_t stride  # cells a block
-    Index layers  # the high parts by their number of bits
-    int* place  # of a high part in its layer
-    void* by_low  # cell [v * stride + L]
-    void* by_lower_half  # cell [bits * size + v]
-    void* by_upper_half
 
 
 cdef int low_bits_for(int size) noexcept:
@@ -71,28 +61,28 @@ cdef double layer_blocks(int high, int bits) noexcept:
     return count
 
 
-def memory_needed(int size, bint wide):
-    """Bytes for the two largest layers and the index of the blocks."""
+def memory_needed(int size, bint keeps_all):
+    """Bytes of doubles for all layers or the two largest, and the index of the blocks."""
     cdef int low = low_bits_for(size), high = size - low
-    cdef double blocks = layer_blocks(high + 1, (high + 1) // 2)
-    return blocks * max(1 << low, <int> CHUNK) * (16 if wide else 8) + 12 * 2.0 ** high
+    cdef double blocks = 2.0 ** high if keeps_all else layer_blocks(high + 1, (high + 1) // 2)
+    return blocks * max(1 << low, <int> CHUNK) * 8 + 12 * 2.0 ** high
 
 
 cdef inline void pull_from_high(
-    const Lattice* lattice, cell* block, const cell* earlier, uint64_t members, const cell* by_high
+    const Lattice* lattice, number* block, const number* earlier, uint64_t members, const number* by_high
 ) noexcept nogil:
     """Start the block of `members` with the terms whose last element is high."""
-    cdef const cell* sources[LARGEST]
-    cdef const cell* factors[LARGEST]
-    cdef cell scales[LARGEST]
-    cdef cell sums[CHUNK]
+    cdef const number* sources[LARGEST]
+    cdef const number* factors[LARGEST]
+    cdef number scales[LARGEST]
+    cdef number sums[CHUNK]
     cdef Py_ssize_t chunk, start, i
     cdef int count = 0, v, term
     cdef uint64_t left = members
     while left:
         v = lattice.low + lowest_bit(left)
         sources[count] = earlier + lattice.place[members ^ (left & -left)] * lattice.stride
-        factors[count] = <const cell*> lattice.by_low + v * lattice.stride
+        factors[count] = <const number*> lattice.by_low + v * lattice.stride
         scales[count] = by_high[v]
         count += 1
         left &= left - 1
@@ -107,15 +97,40 @@ cdef inline void pull_from_high(
         for i in range(CHUNK):
             block[start + i] = sums[i]
     if members == 0:
-        assign(block, wide_one())
+        assign_reciprocal(block, 1, lattice.modulus)
 
 
-cdef inline void pull_from_low(const Lattice* lattice, cell* lanes, const cell* scales) noexcept nogil:
+cdef inline void count_waiting(
+    const Lattice* lattice, int* waiting, const int* members, int count
+) noexcept nogil:
+    """For each cell of the interleaved blocks, the elements that are neither placed nor freed."""
+    cdef Py_ssize_t i, low, span
+    cdef int lane, bit
+    memset(waiting, 0, (LANES << lattice.low) * sizeof(int))
+    for lane in range(count):
+        waiting[lane] = lattice.size + lattice.follower_count - count_bits(members[lane])
+        for bit in range(lattice.low):
+            waiting[(LANES << bit) + lane] = -1
+        for i in range(lattice.follower_count):
+            low = lattice.followers[i] & ((1 << lattice.low) - 1)
+            if not lattice.followers[i] >> lattice.low & ~<uint64_t> members[lane]:
+                waiting[low * LANES + lane] -= 1
+    for bit in range(lattice.low):  # sum over subsets
+        span = LANES << bit
+        for low in range(1 << (lattice.low - bit - 1)):
+            for i in range(2 * low * span, (2 * low + 1) * span):
+                waiting[i + span] += waiting[i]
+
+
+cdef inline void pull_from_low(
+    const Lattice* lattice, number* lanes, const number* scales, const int* waiting
+) noexcept nogil:
     """Add the terms whose last element is low, to LANES interleaved blocks."""
-    cdef const cell* by_low = <const cell*> lattice.by_low
-    cdef const cell* source
-    cdef cell sums[LANES]
-    cdef cell factor
+    cdef const number* by_low = <const number*> lattice.by_low
+    cdef const number* reciprocal = <const number*> lattice.reciprocal
+    cdef const number* source
+    cdef number sums[LANES]
+    cdef number factor
     cdef uint64_t members, left
     cdef int v, lane
     for members in range(1ULL << lattice.low):
@@ -129,13 +144,16 @@ cdef inline void pull_from_low(const Lattice* lattice, cell* lanes, const cell* 
             for lane in range(LANES):
                 sums[lane] = plus(sums[lane], times(source[lane], times(scales[v * LANES + lane], factor)))
             left &= left - 1
+        if lattice.follower_count:
+            for lane in range(LANES):
+                sums[lane] = times(sums[lane], reciprocal[waiting[members * LANES + lane]])
         for lane in range(LANES):
             lanes[members * LANES + lane] = settled(sums[lane])
 
 
-cdef inline void interleave(cell* lanes, const cell* rows, Py_ssize_t stride) noexcept nogil:
+cdef inline void interleave(number* lanes, const number* rows, Py_ssize_t stride) noexcept nogil:
     """A chunk of each row. The local copy shows the compiler that nothing overlaps, so it shuffles."""
-    cdef cell tile[LANES * CHUNK]
+    cdef number tile[LANES * CHUNK]
     cdef Py_ssize_t i, lane, pair
     for lane in range(LANES):
         for i in range(CHUNK):
@@ -146,8 +164,8 @@ cdef inline void interleave(cell* lanes, const cell* rows, Py_ssize_t stride) no
                 lanes[i * LANES + 2 * pair + lane] = tile[(2 * pair + lane) * CHUNK + i]
 
 
-cdef inline void separate(cell* rows, const cell* lanes, Py_ssize_t stride) noexcept nogil:
-    cdef cell tile[LANES * CHUNK]
+cdef inline void separate(number* rows, const number* lanes, Py_ssize_t stride) noexcept nogil:
+    cdef number tile[LANES * CHUNK]
     cdef Py_ssize_t i, lane, pair
     for i in range(CHUNK):
         for pair in range(LANES // 2):
@@ -159,33 +177,32 @@ cdef inline void separate(cell* rows, const cell* lanes, Py_ssize_t stride) noex
 
 
 cdef dispatched fill_blocks(
-    const Lattice* lattice, cell* blocks, const cell* earlier, const int* members, int count, cell* scratch
+    const Lattice* lattice, number* blocks, const number* earlier, const int* members, int count,
+    number* scratch,
 ) noexcept nogil:
     """Fill `count` neighbouring blocks of a layer, at most LANES."""
-    cdef cell by_high[LARGEST]
-    cdef cell scales[LOW_BITS * LANES]
-    cdef const cell* lower
-    cdef const cell* upper
+    cdef number by_high[LARGEST]
+    cdef number scales[LOW_BITS * LANES]
+    cdef int waiting[LANES << LOW_BITS]
     cdef Py_ssize_t stride = lattice.stride, i
-    cdef cell* lanes = scratch + LANES * stride
-    cdef cell* rows = blocks if count == LANES else scratch
-    cdef int lane, v, member
+    cdef number* lanes = scratch + LANES * stride
+    cdef number* rows = blocks if count == LANES else scratch
+    cdef int lane, v
     cdef unsigned mode = flush_denormals()
     for lane in range(LANES):
         if lane < count:
-            member = members[lane]
-            lower = <const cell*> lattice.by_lower_half + (member & ((1 << lattice.half) - 1)) * lattice.size
-            upper = <const cell*> lattice.by_upper_half + (member >> lattice.half) * lattice.size
             for v in range(lattice.size):
-                by_high[v] = times(lower[v], upper[v])
-            pull_from_high(lattice, rows + lane * stride, earlier, member, by_high)
+                by_high[v] = high_factor(lattice, <const number*> lattice.by_half, members[lane], v)
+            pull_from_high(lattice, rows + lane * stride, earlier, members[lane], by_high)
         else:
             clear(rows + lane * stride, stride)
         for v in range(lattice.low):
             scales[v * LANES + lane] = by_high[v]
     for i in range(stride // CHUNK):
         interleave(lanes + i * CHUNK * LANES, rows + i * CHUNK, stride)
-    pull_from_low(lattice, lanes, scales)
+    if lattice.follower_count:
+        count_waiting(lattice, waiting, members, count)
+    pull_from_low(lattice, lanes, scales, waiting)
     for i in range(stride // CHUNK):
         separate(rows + i * CHUNK, lanes + i * CHUNK * LANES, stride)
     if rows != blocks:
@@ -195,7 +212,7 @@ cdef dispatched fill_blocks(
 
 
 cdef void fill_task(
-    const Lattice* lattice, cell* layer, const cell* earlier, int bits, Py_ssize_t start, cell* scratch,
+    const Lattice* lattice, number* layer, const number* earlier, int bits, Py_ssize_t start, number* scratch,
     Control* control,
 ) noexcept nogil:
     cdef Py_ssize_t first = lattice.layers.start[bits] + start
@@ -214,11 +231,11 @@ cdef void fill_task(
 
 
 cdef void tabulate(
-    cell* table, const cell* factor, int size, int bits, Py_ssize_t set_step, Py_ssize_t element_step
+    number* table, const number* factor, int size, int bits, Py_ssize_t set_step, Py_ssize_t element_step
 ) noexcept nogil:
     """table[S, v] = prod over u in S of factor[u, v], for the sets S of `bits` rows of `factor`."""
     cdef Py_ssize_t members
-    cdef cell* column
+    cdef number* column
     cdef int v
     cdef unsigned mode = flush_denormals()
     for v in range(size):
@@ -231,79 +248,115 @@ cdef void tabulate(
     restore_denormals(mode)
 
 
-cdef int tabulate_factors(Lattice* lattice, const Model* model, cell* factor, Arena arena) except -1:
+cdef int tabulate_factors(Lattice* lattice, const Model* model, number* factor, Arena arena) except -1:
     cdef int size = lattice.size, upper_bits = lattice.high - lattice.half
     cdef Py_ssize_t i
     for i in range(size * size):
         assign(&factor[i], wide_one())
     for i in range(model.pairs):
         assign(&factor[model.second[i] * size + model.first[i]], wide_exp(-model.penalty[i]))
-    cdef cell* by_low = <cell*> arena.take(size * lattice.stride, sizeof(cell))
-    cdef cell* lower = <cell*> arena.take(size << lattice.half, sizeof(cell))
-    cdef cell* upper = <cell*> arena.take(size << upper_bits, sizeof(cell))
+    cdef number* by_low = <number*> arena.take(size * lattice.stride, sizeof(number))
+    cdef number* lower = <number*> arena.take((size << lattice.half) + (size << upper_bits), sizeof(number))
+    cdef number* upper = lower + (size << lattice.half)
+    cdef number* reciprocal = <number*> arena.take(size + lattice.follower_count + 1, sizeof(number))
     clear(by_low, size * lattice.stride)
     tabulate(by_low, factor, size, lattice.low, 1, lattice.stride)
     tabulate(lower, factor + lattice.low * size, size, lattice.half, size, 1)
     tabulate(upper, factor + (lattice.low + lattice.half) * size, size, upper_bits, size, 1)
-    lattice.by_low, lattice.by_lower_half, lattice.by_upper_half = by_low, lower, upper
+    for i in range(size + lattice.follower_count + 1 if lattice.follower_count else 0):
+        assign_reciprocal(&reciprocal[i], max(i, 1), lattice.modulus)
+    lattice.factor, lattice.by_low, lattice.by_half, lattice.reciprocal = factor, by_low, lower, reciprocal
     return 0
 
 
-cdef Wide sweep(Lattice* lattice, const Model* model, cell* factor, Arena arena, Run run) except *:
-    tabulate_factors(lattice, model, factor, arena)
+cdef int sweep(Subsets subsets, number* total, bint keeps_all, Run run) except -1:
+    """Find f(all)."""
+    cdef Lattice* lattice = &subsets.lattice
+    cdef Arena arena = subsets.arena
     cdef Control* control = &run.control
-    cdef int threads = control.threads if lattice.size > 15 else 1, bits
-    cdef cell* scratch = <cell*> arena.take(threads * 2 * LANES * lattice.stride, sizeof(cell))
-    # Layers take turns at the two ends of one array.
-    cdef Py_ssize_t room = <Py_ssize_t> (layer_blocks(lattice.high + 1, (lattice.high + 1) // 2) + 0.5)
-    cdef double size = <double> room * lattice.stride * sizeof(cell)
-    cdef cell* cells = <cell*> reserve(control, size)
-    cdef cell* layer = NULL
-    cdef cell* earlier
+    cdef int threads = control.threads if lattice.size > 15 else 1, high = lattice.high, bits
+    cdef number* factor = <number*> arena.take(lattice.size * lattice.size, sizeof(number))
+    cdef number* scratch = <number*> arena.take(threads * 2 * LANES * lattice.stride, sizeof(number))
+    tabulate_factors(lattice, &subsets.terms.model, factor, arena)
+    cdef Py_ssize_t room = 1 << high if keeps_all else <Py_ssize_t> layer_blocks(high + 1, (high + 1) // 2)
+    cdef number* layer = NULL
+    cdef number* earlier
     cdef Py_ssize_t count, start
-    cdef Wide total = wide_one()
+    release(control, lattice.cells, subsets.held)
+    subsets.held = <double> room * lattice.stride * sizeof(number)
+    lattice.cells = reserve(control, subsets.held)
     run.finish()
     with nogil:
-        for bits in range(lattice.high + 1):
+        for bits in range(high + 1):
             count = lattice.layers.start[bits + 1] - lattice.layers.start[bits]
-            earlier, layer = layer, cells + (room - count) * lattice.stride * (bits & 1)
-            for start in prange(0, count, LANES, num_threads=threads, schedule="dynamic", chunksize=4):
-                fill_task(lattice, layer, earlier, bits, start, scratch, control)
-        if not control.stop:
-            total = widened(layer[(1 << lattice.low) - 1])
-    release(control, cells, size)
+            # Layers that are not kept take turns at the two ends of the array.
+            start = lattice.layers.start[bits] if keeps_all else (room - count) * (bits & 1)
+            earlier, layer = layer, <number*> lattice.cells + start * lattice.stride
+            if threads == 1:
+                for start in range((count + LANES - 1) // LANES):
+                    fill_task(lattice, layer, earlier, bits, start * LANES, scratch, control)
+            else:
+                for start in prange(0, count, LANES, num_threads=threads, schedule="dynamic", chunksize=4):
+                    fill_task(lattice, layer, earlier, bits, start, scratch, control)
     run.finish()
-    return total
+    total[0] = layer[(1 << lattice.low) - 1]
+    return 0
 
 
-cdef Lattice lattice_of(int size, Arena arena) except *:
-    cdef Lattice lattice
-    cdef Py_ssize_t i
-    cdef int bits
-    lattice.size, lattice.low = size, low_bits_for(size)
-    lattice.high = size - lattice.low
-    lattice.half = lattice.high // 2
-    lattice.stride = max(1 << lattice.low, <int> CHUNK)
-    lattice.place = <int*> arena.take(1 << lattice.high, sizeof(int))
-    for i in range(1 << lattice.high):
-        lattice.place[i] = count_bits(i)
-    lattice.layers = index_by(arena, lattice.place, 1 << lattice.high, lattice.high + 1)
-    for bits in range(lattice.high + 1):
-        for i in range(lattice.layers.start[bits], lattice.layers.start[bits + 1]):
-            lattice.place[lattice.layers.item[i]] = i - lattice.layers.start[bits]
-    return lattice
+cdef class Subsets:
+    """The recursion for a model that has pairs only. `followers` has the set that each must come after."""
 
+    def __init__(self, Terms terms not None, const uint64_t[::1] followers=None):
+        cdef Lattice* lattice = &self.lattice
+        cdef int size = terms.model.size, bits
+        cdef Py_ssize_t i
+        if size > LARGEST or terms.model.clauses:
+            raise ValueError("the dense kernel takes pairs over at most MAX_SIZE elements")
+        self.terms, self.followers, self.arena = terms, followers, Arena()
+        if followers is not None and followers.shape[0]:
+            lattice.followers, lattice.follower_count = &followers[0], followers.shape[0]
+        lattice.size, lattice.low = size, low_bits_for(size)
+        lattice.high = size - lattice.low
+        lattice.half = lattice.high // 2
+        lattice.stride = max(1 << lattice.low, <int> CHUNK)
+        lattice.place = <int*> self.arena.take(1 << lattice.high, sizeof(int))
+        for i in range(1 << lattice.high):
+            lattice.place[i] = count_bits(i)
+        lattice.layers = index_by(self.arena, lattice.place, 1 << lattice.high, lattice.high + 1)
+        for bits in range(lattice.high + 1):
+            for i in range(lattice.layers.start[bits], lattice.layers.start[bits + 1]):
+                lattice.place[lattice.layers.item[i]] = i - lattice.layers.start[bits]
 
-def total_weight(Terms terms not None, Run run not None):
-    """Sum the weights of all orderings of a model that has pairs only."""
-    cdef const Model* model = &terms.model
-    if model.size > LARGEST or model.clauses:
-        raise ValueError("the dense kernel takes pairs over at most MAX_SIZE elements")
-    cdef Arena arena = Arena()
-    cdef Lattice lattice = lattice_of(model.size, arena)
-    cdef void* factor = arena.take(model.size * model.size, sizeof(Wide))
-    cdef Wide total = sweep(&lattice, model, <double*> factor, arena, run)
-    # No factor is above 1, so underflow drops only orderings that weigh under 2 ** -1022 each.
-    if total.exponent < wide_factorial(model.size).exponent - 950:
-        total = sweep(&lattice, model, <Wide*> factor, arena, run)
-    return magnitude(total)
+    def __dealloc__(self):
+        free(self.lattice.cells)
+
+    cdef Wide fill(self, bint keeps_all, double least_bits, Run run) except *:
+        """The total weight, in doubles unless the mean weight is below 2 ** -least_bits.
+
+        No factor is above 1, so underflow drops only orderings that weigh under 2 ** -1022 each.
+        """
+        cdef Wide orderings = wide_factorial(self.lattice.size + self.lattice.follower_count)
+        cdef Wide scale = orderings if self.lattice.follower_count else wide_one(), total
+        cdef double narrow_total
+        sweep(self, &narrow_total, keeps_all, run)
+        total = product(widened(narrow_total), scale)
+        self.is_wide = total.exponent < orderings.exponent - least_bits and self.terms.soft_total > 300
+        if self.is_wide:
+            sweep(self, &total, keeps_all, run)
+            total = product(total, scale)
+        return total
+
+    cdef int fill_best(self, Run run) except -1:
+        cdef Best best
+        return sweep(self, &best, True, run)
+
+    def total_weight(self, Run run not None):
+        return magnitude(self.fill(False, 950, run))
+
+    def count_modulo(self, long long prime, Run run not None):
+        """Where all pairs are hard."""
+        cdef Residue total
+        cdef Py_ssize_t followers = self.lattice.follower_count
+        self.lattice.modulus = prime
+        sweep(self, &total, False, run)
+        return times_factorial(total, self.lattice.size + followers if followers else 0).value

@@ -46,6 +46,10 @@ cdef class Precedence:
             i += 1
         self.acyclic = placed == model.size
 
+    def sorted_elements(self):
+        """One order that satisfies the hard pairs. Only where there is no cycle."""
+        return np.array(<int[:self.terms.model.size]> self.order)
+
     def cycle(self):
         """The pairs, in order, of a shortest cycle through one element. Only where there is a cycle."""
         cdef const Model* model = &self.terms.model

@@ -65,14 +65,19 @@ cdef inline bint must_stop(Pulse* pulse, long long work) noexcept nogil:
     return False
 
 
+cdef inline bint charge(Control* control, double size) noexcept nogil:
+    """Count bytes against the limit. False, with `stop` set, past it. A double cannot wrap."""
+    if not control.stop:
+        control.memory_held += size
+        if control.memory_held > control.memory_limit:
+            control.stop = OVER_BUDGET
+    return not control.stop
+
+
 cdef inline void* reserve(Control* control, double size) noexcept nogil:
-    """Memory counted against the limit, or NULL with `stop` set. The size is a double: it cannot wrap."""
+    """Memory that is charged, or NULL with `stop` set."""
     cdef void* memory
-    if control.stop:
-        return NULL
-    control.memory_held += size
-    if control.memory_held > control.memory_limit:
-        control.stop = OVER_BUDGET
+    if not charge(control, size):
         return NULL
     memory = aligned_memory(<size_t> size)
     if memory == NULL:

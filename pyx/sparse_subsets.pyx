@@ -6,30 +6,46 @@ connected components of R - v (Kangas, Hankala, Niinimäki and Koivisto 2016). C
 in one table for each size.
 """
 
+cimport cython
 from libc.math cimport lgamma
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from prefcore._kernels.bit_graphs cimport BitGraph, Bits, has, meet, put
+from prefcore._kernels.bit_graphs cimport Bits, put
 from prefcore._kernels.cells cimport (
+    Residue,
     Wide,
     assign,
+    assign_reciprocal,
     cell,
     clear,
     plus,
     product,
     settled,
     times,
+    times_factorial,
     wide_exp,
     wide_factorial,
-    wide_one,
     widened,
 )
-from prefcore._kernels.machine cimport count_bits, dispatched, lowest_bit, prefetch
+from prefcore._kernels.machine cimport dispatched, lowest_bit, prefetch
 from prefcore._kernels.magnitude cimport magnitude
-from prefcore._kernels.runs cimport Arena, Pulse, Run, must_stop, pulse_of
+from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of
+from prefcore._kernels.set_moves cimport (
+    AFTER,
+    BATCH,
+    FRAME,
+    LEAVES,
+    PART,
+    READY,
+    UNREACHED,
+    describe_state,
+    detach,
+    follow_removal,
+    lead_factor,
+    remove,
+)
 from prefcore._kernels.set_tables cimport (
-    SetTable,
     claim_slot,
     close_set_table,
     grow_set_table,
@@ -37,7 +53,7 @@ from prefcore._kernels.set_tables cimport (
     home_slot,
     probe,
 )
-from prefcore._kernels.terms cimport Terms
+from prefcore._kernels.terms cimport Model, Terms
 
 
 # Tags that fix the number of words in a set at compile time, where it is small.
@@ -45,21 +61,6 @@ ctypedef fused breadth:
     char
     short
     int
-
-cdef enum:
-    BATCH = 16  # moves whose look-ups are prefetched together
-
-cdef enum:  # the sets of a state
-    MEMBERS
-    READY  # may go first
-    LEAVES  # have one neighbour
-
-cdef enum:  # the sets in one level's scratch, after those of the batch
-    PART = BATCH  # a state
-    AFTER = PART + 3  # a state
-    FRONTIER = AFTER + 3
-    UNREACHED
-    FRAME
 
 ctypedef struct Move:
     uint64_t code
@@ -84,76 +85,6 @@ cdef inline int words_of(const Search* search, breadth _tag) noexcept nogil:
         return 2
     else:
         return search.bits.words
-
-
-cdef inline bint meet_once(const uint64_t* a, const uint64_t* b, int words) noexcept nogil:
-    cdef int shared = 0, w
-    for w in range(words):
-        shared += count_bits(a[w] & b[w])
-    return shared == 1
-
-
-cdef inline int remove(const Bits* bits, uint64_t* rest, const uint64_t* state, int v, int words) noexcept nogil:
-    """Take out v and the leaves that hang on it, since their V is 1. Returns how many are left."""
-    cdef int size = 0, w
-    for w in range(words):
-        rest[w] = state[w] & ~(state[LEAVES * words + w] & bits.neighbours[v * words + w])
-        rest[w] &= ~(<uint64_t> (w == v >> 6) << (v & 63))
-        size += count_bits(rest[w])
-    return size
-
-
-cdef inline void follow_removal(
-    const Bits* bits, uint64_t* after, const uint64_t* state, const uint64_t* rest, int v, int words
-) noexcept nogil:
-    """The ready elements and the leaves of `rest`. Only neighbours of v can have become either."""
-    cdef uint64_t left, ready, leaves
-    cdef int w, u
-    for w in range(words):
-        ready, leaves = state[READY * words + w], state[LEAVES * words + w]
-        left = bits.neighbours[v * words + w] & rest[w]
-        while left:
-            u = 64 * w + lowest_bit(left)
-            ready |= <uint64_t> (not meet(bits.blockers + u * words, rest, words)) << (u & 63)
-            leaves |= <uint64_t> meet_once(bits.neighbours + u * words, rest, words) << (u & 63)
-            left &= left - 1
-        after[READY * words + w], after[LEAVES * words + w] = ready, leaves
-
-
-cdef inline int detach(const Bits* bits, uint64_t* frame, uint64_t* rest, int words) noexcept nogil:
-    """Move one component of `rest` to PART, and return its size.
-
-    Each component holds a neighbour of the removed element. Once none is UNREACHED, the search can stop.
-    """
-    cdef uint64_t* part = frame + PART * words
-    cdef uint64_t* frontier = frame + FRONTIER * words
-    cdef uint64_t* unreached = frame + UNREACHED * words
-    cdef uint64_t seed = 0, added, missing = 0
-    cdef int size = 0, w, u
-    for w in range(words):
-        part[w] = frontier[w] = 0 if seed else unreached[w] & -unreached[w]
-        seed |= part[w]
-        unreached[w] ^= part[w]
-        missing |= unreached[w]
-    u = 0
-    while missing and u >= 0:
-        u = -1
-        for w in range(words):
-            if u < 0 and frontier[w]:
-                u, frontier[w] = 64 * w + lowest_bit(frontier[w]), frontier[w] & (frontier[w] - 1)
-        if u >= 0:
-            missing = 0
-            for w in range(words):
-                added = bits.neighbours[u * words + w] & rest[w] & ~part[w]
-                part[w] |= added
-                frontier[w] |= added
-                unreached[w] &= ~added
-                missing |= unreached[w]
-    for w in range(words):
-        part[w] = part[w] if missing else rest[w]
-        rest[w] &= ~part[w]
-        size += count_bits(part[w])
-    return size
 
 
 cdef inline cell weigh_rest(
@@ -190,18 +121,6 @@ cdef inline cell weigh_rest(
     return settled(result)
 
 
-cdef inline cell lead_factor(
-    const Search* search, const uint64_t* members, int v, cell factor
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef int pair
-    for i in range(search.bits.rivals.start[v], search.bits.rivals.start[v + 1]):
-        pair = search.bits.rivals.item[i]
-        if has(members, search.bits.favourite[pair]):
-            factor = settled(times(factor, (<const cell*> search.factor)[pair]))
-    return factor
-
-
 cdef dispatched weigh(
     Search* search, const uint64_t* state, int size, uint64_t code, cell* result, breadth tag
 ) noexcept nogil:
@@ -236,7 +155,8 @@ cdef dispatched weigh(
             count += 1
         for i in range(count):
             rest = frame + i * words
-            term = lead_factor(search, state, moves[i].element, (<const cell*> search.reciprocal)[size])
+            term = (<const cell*> search.reciprocal)[size]
+            term = lead_factor(&search.bits, <const cell*> search.factor, state, moves[i].element, term)
             if moves[i].size:
                 slot = probe(&search.memo[moves[i].size], rest, moves[i].code, words, stride, &found)
                 if found:
@@ -254,36 +174,64 @@ cdef dispatched weigh(
         search.pulse.control.fraction_done += 1 / search.expected_sets
 
 
-cdef Wide search_with(cell* factor, Search* search, Terms terms, Arena arena) except *:
-    cdef int size = search.bits.size, words = search.bits.words, stride = words + sizeof(cell) // 8, v
+cdef int fill_memo(Memo memo, cell* total, long long modulus, double expected_sets) except -1:
+    """Find V of all the elements."""
+    cdef const Model* model = &memo.graph.terms.model
+    cdef int size = model.size, words = memo.graph.bits.words, v
+    cdef Arena arena = Arena()
+    cdef cell* factor = <cell*> arena.take(model.pairs, sizeof(cell))
     cdef cell* reciprocal = <cell*> arena.take(size + 1, sizeof(cell))
     cdef uint64_t* everyone = <uint64_t*> arena.zeros(3 * words, sizeof(uint64_t))
     cdef Py_ssize_t i
-    cdef cell total
-    for i in range(terms.model.pairs):
-        assign(&factor[i], wide_exp(-terms.model.penalty[i]))
+    cdef Search search
+    search.bits, search.memo, search.pulse = memo.graph.bits, memo.tables, pulse_of(&memo.run.control)
+    search.factor, search.reciprocal, search.expected_sets = factor, reciprocal, expected_sets
+    search.frames = <uint64_t*> arena.take((size + 1) * FRAME * words, sizeof(uint64_t))
+    search.moves = <Move*> arena.take((size + 1) * BATCH, sizeof(Move))
+    memo.stride = words + sizeof(cell) // 8
+    for i in range(model.pairs):
+        assign(&factor[i], wide_exp(-model.penalty[i]))
     for v in range(size):
-        assign(&reciprocal[v + 1], widened(1.0 / (v + 1)))
+        assign_reciprocal(&reciprocal[v + 1], v + 1, modulus)
         put(everyone, v)
-    for v in range(size):
-        if not meet(search.bits.blockers + v * words, everyone, words):
-            put(everyone + READY * words, v)
-        if meet_once(search.bits.neighbours + v * words, everyone, words):
-            put(everyone + LEAVES * words, v)
-    search.factor, search.reciprocal = factor, reciprocal
-    assign(&total, wide_one())
+    describe_state(&search.bits, everyone, words)
     with nogil:
         for v in range(size + 1):
-            grow_set_table(&search.memo[v], words, stride, search.pulse.control)
+            grow_set_table(&search.memo[v], words, memo.stride, search.pulse.control)
         if words == 1:
-            weigh(search, everyone, size, hash_set(everyone, words), &total, <char> 0)
+            weigh(&search, everyone, size, hash_set(everyone, words), total, <char> 0)
         elif words == 2:
-            weigh(search, everyone, size, hash_set(everyone, words), &total, <short> 0)
+            weigh(&search, everyone, size, hash_set(everyone, words), total, <short> 0)
         else:
-            weigh(search, everyone, size, hash_set(everyone, words), &total, <int> 0)
-        for v in range(size + 1):
-            close_set_table(&search.memo[v], stride, search.pulse.control)
-    return widened(total)
+            weigh(&search, everyone, size, hash_set(everyone, words), total, <int> 0)
+    return memo.run.finish()
+
+
+@cython.no_gc_clear
+cdef class Memo:
+    """The tables of one search on a connected model of two or more elements."""
+
+    def __cinit__(self, BitGraph graph not None, Run run not None):
+        self.graph, self.run, self.arena = graph, run, Arena()
+        self.tables = <SetTable*> self.arena.zeros(graph.bits.size + 1, sizeof(SetTable))
+        self.levels = graph.bits.size + 1
+
+    def __dealloc__(self):
+        self.close()
+
+    cdef void close(self) noexcept:
+        cdef int size
+        for size in range(self.levels):
+            close_set_table(&self.tables[size], self.stride, &self.run.control)
+
+    cdef Wide fill(self, double expected_sets) except *:
+        cdef Wide wide_mean
+        cdef double mean
+        if needs_wide_cells(self.graph.terms):
+            fill_memo(self, &wide_mean, 0, expected_sets)
+            return wide_mean
+        fill_memo(self, &mean, 0, expected_sets)
+        return widened(mean)
 
 
 def needs_wide_cells(Terms terms not None):
@@ -293,18 +241,11 @@ def needs_wide_cells(Terms terms not None):
 
 def total_weight(BitGraph graph not None, double expected_sets, Run run not None):
     """Sum the weights of all orderings of a connected model of two or more elements."""
-    cdef Arena arena = Arena()
-    cdef Py_ssize_t levels = graph.bits.size + 1
-    cdef Search search
-    search.bits, search.pulse, search.expected_sets = graph.bits, pulse_of(&run.control), expected_sets
-    search.memo = <SetTable*> arena.zeros(levels, sizeof(SetTable))
-    search.frames = <uint64_t*> arena.take(levels * FRAME * graph.bits.words, sizeof(uint64_t))
-    search.moves = <Move*> arena.take(levels * BATCH, sizeof(Move))
-    cdef void* factor = arena.take(graph.terms.model.pairs, sizeof(Wide))
-    cdef Wide mean
-    if needs_wide_cells(graph.terms):
-        mean = search_with(<Wide*> factor, &search, graph.terms, arena)
-    else:
-        mean = search_with(<double*> factor, &search, graph.terms, arena)
-    run.finish()
-    return magnitude(product(mean, wide_factorial(graph.bits.size)))
+    return magnitude(product(Memo(graph, run).fill(expected_sets), wide_factorial(graph.bits.size)))
+
+
+def count_modulo(BitGraph graph not None, double expected_sets, long long prime, Run run not None):
+    """The same, where all pairs are hard."""
+    cdef Residue mean
+    fill_memo(Memo(graph, run), &mean, prime, expected_sets)
+    return times_factorial(mean, graph.bits.size).value

@@ -57,17 +57,19 @@ cdef inline double table_bytes(const Shape* shape) noexcept nogil:
 
 cdef inline double introduce_cost(const Shape* result) noexcept nogil:
     return (
-        300 + result.orders * 9 * result.width + result.blocks * 25 * result.width + result.rows * 8
-        + result.cells * (3.0 if result.is_wide else 1.4)
+        600 + result.orders * 15 * result.width + result.blocks * 40 * result.width + result.rows * 15
+        + result.cells * (4.0 if result.is_wide else 2.0)
     )
 
 
 cdef inline double eliminate_cost(const Shape* source, const Shape* result) noexcept nogil:
     cdef double passes = (result.width + 1) * result.blocks / source.blocks
-    cdef double cell_cost = 1.6 if result.is_wide else 0.5
+    cdef double cell_cost = 0.9 if result.is_wide else 0.5
+    if result.cells > 300000:  # out of cache
+        cell_cost *= 2.5
     return (
-        400 + result.orders * 9 * result.width + result.blocks * 9 * (result.width + 2) * (result.width + 2)
-        + passes * (source.rows * 8 + source.cells * cell_cost) + result.cells * cell_cost
+        900 + result.orders * 15 * result.width + result.blocks * 14 * (result.width + 2) * (result.width + 2)
+        + passes * (source.rows * 16 + source.cells * cell_cost) + result.cells * cell_cost
     )
 
 
@@ -76,18 +78,18 @@ cdef inline bint joins_wide(const Shape* result) noexcept nogil:
 
 
 cdef inline double join_cost(const Shape* a, const Shape* b, const Shape* result) noexcept nogil:
-    cdef double scale = 5 if joins_wide(result) else 1
+    cdef double scale = 6 if joins_wide(result) else 1
     return (
-        1500 + (a.rows + b.rows + result.rows) * 30 + (a.cells + b.cells + result.cells) * 2.5
-        + (a.rows * b.rows * (12 + 6 * scale) + a.cells * b.cells * 0.3 * scale) / result.blocks
+        2000 + (a.rows + b.rows + result.rows) * 70 + (a.cells + b.cells + result.cells) * 4
+        + (a.rows * b.rows * (28 + 10 * scale) + a.cells * b.cells * 0.5 * scale) / result.blocks
     )
 
 
 cdef inline double hang_cost(const Shape* table, const Shape* branch, const Shape* result) noexcept nogil:
-    cdef double cell_cost = (result.width + 3) * (1.1 if joins_wide(result) else 0.3)
+    cdef double cell_cost = (result.width + 3) * (1.8 if joins_wide(result) else 0.7)
     cdef double mean_share = 1.0 / (result.width + 1)
     mean_share += (1 - mean_share) * table.cells / result.cells
     return (
-        1500 + (table.rows + result.rows) * 30 + (table.cells + result.cells) * 2.5
-        + branch.absorbed * mean_share * (result.rows * (result.width + 3) * 8 + result.cells * cell_cost)
+        4000 + (table.rows + result.rows) * 70 + (table.cells + result.cells) * 4
+        + branch.absorbed * mean_share * (result.rows * (result.width + 3) * 16 + result.cells * cell_cost)
     )

@@ -10,6 +10,7 @@ from cython.parallel cimport prange
 from libc.math cimport floor, log2
 
 from prefcore._kernels.cells cimport (
+    Residue,
     Wide,
     assign,
     cell,
@@ -57,27 +58,37 @@ ctypedef struct Product:
 
 
 cdef inline void reweigh_row(
-    cell* target, const cell* source, const int* counts, int width, const Wide* by_gap, double bits,
-    Py_ssize_t start, Py_ssize_t stop,
+    const Workspace* space, cell* target, const cell* source, const int* counts, int width, bint divides,
+    double bits, Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    """Multiply part of a row by 2 ** bits and by_gap[g] for each of its gaps g."""
+    """Multiply part of a row by 2 ** bits, and multiply or divide it by g! for each of its gaps g."""
+    cdef const Wide* by_gap = space.inverse_factorial if divides else space.factorial
+    cdef const Residue* residues = space.residue_inverse_factorial if divides else space.residue_factorial
     cdef Wide shared = shifted(wide_one(), bits)
+    cdef Residue shared_residue = Residue(1, 0)
     cdef Py_ssize_t top = counts[2], x
     cdef int i
-    for i in range(2, width + 1):
-        shared = times(shared, by_gap[counts[i + 1] - counts[i]])
-    for x in range(start, stop):
-        assign(&target[x], times(times(widened(source[x]), shared), times(by_gap[x], by_gap[top - x])))
+    if cell is Residue:
+        for i in range(2, width + 1):
+            shared_residue = times(shared_residue, residues[counts[i + 1] - counts[i]])
+        for x in range(start, stop):
+            target[x] = times(times(source[x], shared_residue), times(residues[x], residues[top - x]))
+    else:
+        for i in range(2, width + 1):
+            shared = times(shared, by_gap[counts[i + 1] - counts[i]])
+        for x in range(start, stop):
+            assign(&target[x], times(times(widened(source[x]), shared), times(by_gap[x], by_gap[top - x])))
 
 
 cdef dispatched reweigh(
-    cell* target, const cell* source, const Table* shape, const Wide* by_gap, double bits, int padding
+    const Workspace* space, cell* target, const cell* source, const Table* shape, bint divides, double bits,
+    int padding,
 ) noexcept nogil:
     cdef int counts[MAX_BAG + 2]
     first_counts(counts, shape.width, shape.absorbed)
     while True:
         clear(target, padding)
-        reweigh_row(target + padding, source, counts, shape.width, by_gap, bits, 0, counts[2] + 1)
+        reweigh_row(space, target + padding, source, counts, shape.width, divides, bits, 0, counts[2] + 1)
         target += padding + counts[2] + 1
         source += counts[2] + 1
         if not next_counts(counts, 2, shape.width):
@@ -155,7 +166,7 @@ cdef dispatched join_piece(const Product* job, Py_ssize_t block, int piece, cell
         clear(row + start, stop - start + LANES)
         gather_row(job, row, a, b, counts, start, stop, &pulse)
         reweigh_row(
-            target + row_start(job.space, counts, width), row, counts, width, job.space.factorial,
+            job.space, target + row_start(job.space, counts, width), row, counts, width, False,
             job.shift_a + job.shift_b - result.shift, start, stop,
         )
         if not next_counts(counts, 2, width - 1):
@@ -168,9 +179,9 @@ cdef inline void pad_block(
     cdef Py_ssize_t source = table.block_of[job.result.order_of[block]]
     if not job.space.control.stop:
         reweigh(
-            padded + block * padded_cells(job.space, table),
+            job.space, padded + block * padded_cells(job.space, table),
             <const cell*> table.cells + source * table.block_cells,
-            table, job.space.inverse_factorial, table.shift - shift, LANES,
+            table, True, table.shift - shift, LANES,
         )
 
 
@@ -238,7 +249,9 @@ cdef bint join(Workspace* space, Table* result, Table* a, Table* b) noexcept nog
     cdef double size = unit * threads * job.scratch_cells
     job.padded_a, job.padded_b = reserve(space.control, size_a), reserve(space.control, size_b)
     cdef void* scratch = reserve(space.control, size)
-    if scratch != NULL and result.is_wide:
+    if scratch != NULL and space.modulus:
+        join_blocks(&job, <Residue*> scratch, threads)
+    elif scratch != NULL and result.is_wide:
         join_blocks(&job, <Wide*> scratch, threads)
     elif scratch != NULL:
         join_blocks(&job, <double*> scratch, threads)
@@ -296,10 +309,10 @@ cdef dispatched hang_block(const Product* job, Py_ssize_t block, cell* scratch) 
     cdef int axis = index_of(counts, width, job.b.scope[0]) + 1
     if must_stop(&pulse, 1):
         return
-    reweigh(b, <const cell*> job.b.cells, job.b, space.inverse_factorial, job.b.shift - job.shift_b, 0)
+    reweigh(space, b, <const cell*> job.b.cells, job.b, True, job.b.shift - job.shift_b, 0)
     reweigh(
-        power, <const cell*> a.cells + a.block_of[result.order_of[block]] * a.block_cells, a,
-        space.inverse_factorial, a.shift - job.shift_a, 0,
+        space, power, <const cell*> a.cells + a.block_of[result.order_of[block]] * a.block_cells, a,
+        True, a.shift - job.shift_a, 0,
     )
     for i in range(a.block_cells):
         total[i] = settled(times(b[0], power[i]))
@@ -319,7 +332,7 @@ cdef dispatched hang_block(const Product* job, Py_ssize_t block, cell* scratch) 
                 break
         power, next_power, total, next_total = next_power, power, next_total, total
     reweigh(
-        <cell*> result.cells + block * size, <const cell*> total, result, space.factorial,
+        space, <cell*> result.cells + block * size, <const cell*> total, result, False,
         job.shift_a + job.shift_b - result.shift, 0,
     )
 
@@ -341,7 +354,9 @@ cdef bint hang(Workspace* space, Table* result, Table* table, Table* branch) noe
     if scratch == NULL:
         return False
     for block in prange(result.blocks, num_threads=threads, schedule="static"):
-        if result.is_wide:
+        if space.modulus:
+            hang_block(&job, block, <Residue*> scratch + thread_number() * job.scratch_cells)
+        elif result.is_wide:
             hang_block(&job, block, <Wide*> scratch + thread_number() * job.scratch_cells)
         else:
             hang_block(&job, block, <double*> scratch + thread_number() * job.scratch_cells)

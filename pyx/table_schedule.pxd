@@ -2,7 +2,7 @@ from prefcore._kernels.runs cimport Arena
 from prefcore._kernels.terms cimport Terms
 
 
-cdef enum Action:
+cpdef enum Action:
     START  # a table that keeps `element` and has absorbed nothing
     INTRODUCE  # `element` to the table
     ELIMINATE  # `element`, and introduce `other` unless it is -1
@@ -15,6 +15,7 @@ ctypedef struct Step:
     int table
     int element
     int other
+    double blocks  # of the result, estimated
     double seconds  # estimated, from the start to the end of this step
 
 ctypedef struct Price:

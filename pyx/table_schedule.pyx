@@ -47,7 +47,7 @@ cdef inline void record(
     ledger.price.largest_table = max(ledger.price.largest_table, result.cells)
     ledger.held += table_bytes(result) - (0 if action == START else table_bytes(replaced))
     if ledger.steps != NULL:
-        ledger.steps[ledger.count] = Step(action, table, element, other, ledger.price.seconds)
+        ledger.steps[ledger.count] = Step(action, table, element, other, result.blocks, ledger.price.seconds)
     ledger.count += 1
     replaced[0] = result[0]
 
@@ -175,6 +175,14 @@ cdef inline bint enter(int* bag, int* size, int element) noexcept nogil:
 
 cdef class Schedule:
     """The steps for one elimination order, with their estimated cost."""
+
+    def listing(self):
+        """(action, table, element, other, blocks) for each step."""
+        cdef Step step
+        rows = []
+        for step in self.steps[:self.step_count]:
+            rows.append((<Action> step.action, step.table, step.element, step.other, step.blocks))
+        return rows
 
 
 cdef class Scheduler:

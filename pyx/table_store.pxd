@@ -4,7 +4,7 @@
 # combinatorial number system. So c[1] runs along a row, and the cells that share c[i:] are contiguous.
 # An order of weight zero has no block.
 
-from prefcore._kernels.cells cimport Wide
+from prefcore._kernels.cells cimport Residue, Wide, shifted, widened
 from prefcore._kernels.runs cimport Control
 from prefcore._kernels.terms cimport Closure, Model, must_precede
 
@@ -22,7 +22,7 @@ ctypedef struct Table:
     int* order_of  # by block
     Py_ssize_t block_cells
     void* cells
-    bint is_wide
+    bint is_wide  # also for residues, which are as large
     double shift  # a weight is its cell times 2 ** shift; doubles are centred between the bounds
     double low  # every weight but zero is between 2 ** low and 2 ** high
     double high
@@ -35,6 +35,9 @@ ctypedef struct Workspace:
     const Py_ssize_t* offset[MAX_BAG + 1]  # offset[i][c] = C(c + i - 1, i): cells with i counts below c
     const Wide* factorial
     const Wide* inverse_factorial
+    long long modulus  # 0 unless the cells are residues
+    const Residue* residue_factorial
+    const Residue* residue_inverse_factorial
     int* position  # scratch, by element
 
 
@@ -47,6 +50,12 @@ cdef bint align_cells(Workspace* space, Table* a, Table* b, double growth) noexc
 cdef inline void add_block(Table* table, Py_ssize_t rank) noexcept nogil:
     table.block_of[rank], table.order_of[table.blocks] = table.blocks, rank
     table.blocks += 1
+
+
+cdef inline Wide weight_at(const Table* table, Py_ssize_t at) noexcept nogil:
+    if table.is_wide:
+        return (<const Wide*> table.cells)[at]
+    return shifted(widened((<const double*> table.cells)[at]), table.shift)
 
 
 cdef inline Py_ssize_t cell_count(const Workspace* space, int width, int absorbed) noexcept nogil:

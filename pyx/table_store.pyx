@@ -8,7 +8,7 @@ from libc.limits cimport LLONG_MAX
 from libc.math cimport floor
 from libc.string cimport memset
 
-from prefcore._kernels.cells cimport assign, cell, is_zero, shifted, widened
+from prefcore._kernels.cells cimport assign, is_zero, real, shifted, widened
 from prefcore._kernels.machine cimport bits_of, dispatched, double_of
 from prefcore._kernels.runs cimport release, reserve
 
@@ -61,19 +61,19 @@ cdef void close_table(Workspace* space, Table* table) noexcept nogil:
     table.block_of, table.cells = NULL, NULL
 
 
-cdef inline void bound_exponents(const cell* cells, Py_ssize_t count, Table* table) noexcept nogil:
+cdef inline void bound_exponents(const real* cells, Py_ssize_t count, Table* table) noexcept nogil:
     # Whole numbers, because their minimum vectorises and that of doubles does not.
     cdef long long low = LLONG_MAX, high = 0, code
     cdef Py_ssize_t i
     for i in range(count):
-        if cell is double:
+        if real is double:
             code = bits_of(cells[i]) >> 52
         else:
             code = 0 if is_zero(cells[i]) else bits_of(cells[i].exponent + EXPONENT_BIAS)
         low, high = min(low, code if code else LLONG_MAX), max(high, code)
     if high == 0:
         table.low = table.high = table.shift
-    elif cell is double:
+    elif real is double:
         table.low, table.high = table.shift + low - 1023, table.shift + high - 1022
     else:
         table.low, table.high = double_of(low) - EXPONENT_BIAS, double_of(high) - EXPONENT_BIAS + 1
@@ -128,6 +128,8 @@ cdef inline void refresh(Table* table) noexcept nogil:
 
 cdef bint align_cells(Workspace* space, Table* a, Table* b, double growth) noexcept nogil:
     """Give a step's inputs (b may be NULL) the narrowest cells that allow `growth` more bits of range."""
+    if space.modulus:
+        return True
     if growth < DOUBLE_BITS < span(a) + span(b) + growth:
         refresh(a)
         refresh(b)

@@ -10,9 +10,21 @@ ctypedef struct Buckets:
     const Wide* pair_factor
     const Wide* clause_factor
 
+# One place for the eliminated element in an order of the result.
+ctypedef struct Slot:
+    Wide factor
+    Py_ssize_t block  # of the source
+
 
 cdef bint start(Workspace* space, Table* result, int element) noexcept nogil
 cdef bint introduce(Workspace* space, Table* result, Table* table, int newcomer) noexcept nogil
 cdef bint eliminate(
-    Workspace* space, Table* result, Table* table, int element, int newcomer, const Buckets* buckets
+    Workspace* space, Table* result, Table* table, int element, int newcomer, const Buckets* buckets, int bucket
+) noexcept nogil
+cdef bint apply_terms(
+    Workspace* space, Table* result, Table* table, const Buckets* buckets, int bucket
+) noexcept nogil
+cdef bint weigh_slots(
+    Workspace* space, Slot* slots, const int* order, int width, const Table* table, int element, int newcomer,
+    const Buckets* buckets, int bucket,
 ) noexcept nogil

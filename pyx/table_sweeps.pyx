@@ -7,6 +7,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, log2
 
 from prefcore._kernels.cells cimport (
+    Residue,
     assign,
     cell,
     clear,
@@ -14,7 +15,10 @@ from prefcore._kernels.cells cimport (
     is_less,
     is_zero,
     product,
+    real,
+    settled,
     shifted,
+    times,
     wide_one,
     wide_zero,
 )
@@ -40,11 +44,6 @@ from prefcore._kernels.table_store cimport (
 from prefcore._kernels.terms cimport Model, clause_holds
 
 
-# One place for the eliminated element in an order of the result.
-ctypedef struct Slot:
-    Wide factor
-    Py_ssize_t block  # of the source
-
 ctypedef struct Sweep:
     const Workspace* space
     const Table* source
@@ -58,9 +57,12 @@ cdef bint start(Workspace* space, Table* result, int element) noexcept nogil:
     if not open_table(space, result, &element, 1, 0):
         return False
     add_block(result, 0)
-    if not fill_table(space, result, False, 0, 0):
+    if not fill_table(space, result, space.modulus != 0, 0, 0):
         return False
-    (<double*> result.cells)[0] = 1
+    if space.modulus:
+        (<Residue*> result.cells)[0] = Residue(1, space.modulus)
+    else:
+        (<double*> result.cells)[0] = 1
     return True
 
 
@@ -113,7 +115,9 @@ cdef inline void sweep_task(const Sweep* sweep, Py_ssize_t block, void* scratch)
     cdef Py_ssize_t mine = 2 * sweep.base_cells * thread_number()
     if sweep.space.control.stop:
         return
-    if sweep.result.is_wide:
+    if sweep.space.modulus:
+        sweep_block(sweep, block, <Residue*> scratch + mine)
+    elif sweep.result.is_wide:
         sweep_block(sweep, block, <Wide*> scratch + mine)
     else:
         sweep_block(sweep, block, <double*> scratch + mine)
@@ -171,6 +175,8 @@ cdef inline Wide bucket_factor(const Workspace* space, const Buckets* buckets, i
     cdef Wide factor = wide_one()
     cdef Py_ssize_t i
     cdef int term
+    if element < 0:
+        return factor
     for i in range(buckets.pairs.start[element], buckets.pairs.start[element + 1]):
         term = buckets.pairs.item[i]
         if space.position[model.first[term]] > space.position[model.second[term]]:
@@ -184,7 +190,7 @@ cdef inline Wide bucket_factor(const Workspace* space, const Buckets* buckets, i
 
 cdef bint weigh_slots(
     Workspace* space, Slot* slots, const int* order, int width, const Table* table, int element, int newcomer,
-    const Buckets* buckets,
+    const Buckets* buckets, int bucket,
 ) noexcept nogil:
     """Try `element` in each gap of one order of the result. False if all weigh zero."""
     cdef int bag[MAX_BAG]
@@ -199,15 +205,15 @@ cdef bint weigh_slots(
         without(bag, bag, width + 1, newcomer)
         slots[slot].block = table.block_of[rank_order(bag, table.width)]
         space.position[element] = 2 * slot
-        slots[slot].factor = wide_zero() if slots[slot].block < 0 else bucket_factor(space, buckets, element)
+        slots[slot].factor = wide_zero() if slots[slot].block < 0 else bucket_factor(space, buckets, bucket)
         alive |= not is_zero(slots[slot].factor)
     return alive
 
 
 cdef bint eliminate(
-    Workspace* space, Table* result, Table* table, int element, int newcomer, const Buckets* buckets
+    Workspace* space, Table* result, Table* table, int element, int newcomer, const Buckets* buckets, int bucket
 ) noexcept nogil:
-    """Apply the element's terms and absorb it. A `newcomer` (or -1) is introduced in the same pass."""
+    """Introduce `newcomer`, apply the terms of `bucket` and absorb `element`. The first two may be -1."""
     cdef int order[MAX_BAG]
     cdef int width = without(order, table.scope, table.width, element)
     cdef Pulse pulse = pulse_of(space.control)
@@ -225,7 +231,7 @@ cdef bint eliminate(
     for rank in range(result.orders):
         unrank_order(order, result, rank)
         if is_possible(space, order, width) and weigh_slots(
-            space, slots + result.blocks * (width + 1), order, width, table, element, newcomer, buckets
+            space, slots + result.blocks * (width + 1), order, width, table, element, newcomer, buckets, bucket
         ):
             add_block(result, rank)
         if must_stop(&pulse, 1000):
@@ -243,3 +249,55 @@ cdef bint eliminate(
     )
     release(space.control, slots, size)
     return done
+
+
+cdef dispatched scale_block(real* target, const real* source, Py_ssize_t count, Wide weight) noexcept nogil:
+    cdef real factor
+    cdef Py_ssize_t i
+    assign(&factor, weight)
+    for i in range(count):
+        target[i] = settled(times(source[i], factor))
+
+
+cdef inline Wide order_factor(
+    Workspace* space, const Table* table, Py_ssize_t rank, const Buckets* buckets, int bucket
+) noexcept nogil:
+    cdef int order[MAX_BAG]
+    cdef int i
+    unrank_order(order, table, rank)
+    for i in range(table.width):
+        space.position[order[i]] = i
+    return bucket_factor(space, buckets, bucket)
+
+
+cdef bint apply_terms(
+    Workspace* space, Table* result, Table* table, const Buckets* buckets, int bucket
+) noexcept nogil:
+    """Apply the terms of `bucket`, whose elements are all kept, and absorb nothing. Not for residues."""
+    cdef double low = 0
+    cdef Py_ssize_t block, count = table.block_cells, source
+    cdef Wide factor
+    if not open_table(space, result, table.scope, table.width, table.absorbed):
+        return False
+    for block in range(table.blocks):
+        factor = order_factor(space, table, table.order_of[block], buckets, bucket)
+        if not is_zero(factor):
+            add_block(result, table.order_of[block])
+            low = min(low, factor.exponent)
+    if not align_cells(space, table, NULL, -low):
+        return False
+    if not fill_table(space, result, table.is_wide, table.low + low, table.high):
+        return False
+    result.age = table.age + 1
+    for block in range(result.blocks):
+        factor = order_factor(space, table, result.order_of[block], buckets, bucket)
+        factor, source = shifted(factor, table.shift - result.shift), table.block_of[result.order_of[block]]
+        if table.is_wide:
+            scale_block(
+                <Wide*> result.cells + block * count, <Wide*> table.cells + source * count, count, factor
+            )
+        else:
+            scale_block(
+                <double*> result.cells + block * count, <double*> table.cells + source * count, count, factor
+            )
+    return True

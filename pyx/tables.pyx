@@ -1,12 +1,21 @@
 """The total weight of a model, by replaying a schedule on counting tables (Lukasiewicz et al. 2016)."""
 
-from prefcore._kernels.cells cimport Wide, product, quotient, shifted, wide, wide_exp, wide_one, widened
+from prefcore._kernels.cells cimport (
+    Residue,
+    Wide,
+    assign_reciprocal,
+    product,
+    quotient,
+    times,
+    wide,
+    wide_exp,
+    wide_one,
+)
 from prefcore._kernels.magnitude cimport Magnitude, magnitude
-from prefcore._kernels.runs cimport Arena, Run
 from prefcore._kernels.table_joins cimport hang, join
-from prefcore._kernels.table_schedule cimport ELIMINATE, HANG, INTRODUCE, JOIN, START, Schedule, Step
-from prefcore._kernels.table_store cimport MAX_BAG, Table, Workspace, close_table
-from prefcore._kernels.table_sweeps cimport Buckets, eliminate, introduce, start
+from prefcore._kernels.table_schedule cimport ELIMINATE, HANG, INTRODUCE, JOIN, START, Step
+from prefcore._kernels.table_store cimport MAX_BAG, Table, close_table, weight_at
+from prefcore._kernels.table_sweeps cimport eliminate, introduce, start
 from prefcore._kernels.terms cimport Model, closure_of, index_by
 
 
@@ -17,9 +26,9 @@ cdef Workspace workspace_for(Schedule schedule, Run run, Arena arena) except *:
     cdef Wide* factorial = <Wide*> arena.take(size + 1, sizeof(Wide))
     cdef Wide* inverse = <Wide*> arena.take(size + 1, sizeof(Wide))
     space.model, space.control = &schedule.terms.model, &run.control
-    space.closure = closure_of(schedule.closure)
+    space.closure, space.modulus = closure_of(schedule.closure), 0
     space.position = <int*> arena.take(size, sizeof(int))
-    for i in range(min(schedule.width + 1, <int> MAX_BAG) + 1):
+    for i in range(min(schedule.width + 2, <int> MAX_BAG) + 1):
         offset = <Py_ssize_t*> arena.take(size + 2, sizeof(Py_ssize_t))
         offset[0] = i == 0
         for c in range(1, size + 2):
@@ -32,6 +41,20 @@ cdef Workspace workspace_for(Schedule schedule, Run run, Arena arena) except *:
         inverse[i] = quotient(wide_one(), factorial[i])
     space.factorial, space.inverse_factorial = factorial, inverse
     return space
+
+
+cdef int use_residues(Workspace* space, long long modulus, Arena arena) except -1:
+    cdef int size = space.model.size, i
+    cdef Residue* factorial = <Residue*> arena.take(size + 1, sizeof(Residue))
+    cdef Residue* inverse = <Residue*> arena.take(size + 1, sizeof(Residue))
+    factorial[0] = Residue(1, modulus)
+    for i in range(1, size + 1):
+        factorial[i] = times(factorial[i - 1], Residue(i, modulus))
+    assign_reciprocal(&inverse[size], factorial[size].value, modulus)
+    for i in range(size, 0, -1):
+        inverse[i - 1] = times(inverse[i], Residue(i, modulus))
+    space.modulus, space.residue_factorial, space.residue_inverse_factorial = modulus, factorial, inverse
+    return 0
 
 
 cdef Buckets buckets_for(Schedule schedule, Arena arena) except *:
@@ -65,7 +88,7 @@ cdef bint replay(Workspace* space, Table* tables, const Step* step, const Bucket
     elif step.action == INTRODUCE:
         done = introduce(space, &result, table, step.element)
     elif step.action == ELIMINATE:
-        done = eliminate(space, &result, table, step.element, step.other, buckets)
+        done = eliminate(space, &result, table, step.element, step.other, buckets, step.element)
     elif step.action == JOIN:
         done = join(space, &result, table, &tables[step.other])
     elif step.action == HANG:
@@ -77,28 +100,38 @@ cdef bint replay(Workspace* space, Table* tables, const Step* step, const Bucket
     return done
 
 
-def total_weight(Schedule schedule not None, Run run not None):
-    """Sum the weights of all orderings of a connected model."""
+cdef object run_schedule(Schedule schedule, long long modulus, Run run):
     cdef Arena arena = Arena()
     cdef Workspace space = workspace_for(schedule, run, arena)
     cdef Buckets buckets = buckets_for(schedule, arena)
     cdef Table* tables = <Table*> arena.zeros(space.model.size, sizeof(Table))
     cdef const Table* last = NULL
-    cdef Wide total = wide_one()
     cdef bint is_possible = True
     cdef Py_ssize_t i
-    with nogil:
-        for i in range(schedule.step_count):
-            last = &tables[schedule.steps[i].table]
-            is_possible = replay(&space, tables, &schedule.steps[i], &buckets) and last.blocks > 0
-            if not is_possible:
-                break
-            space.control.fraction_done = schedule.steps[i].seconds / schedule.seconds
-        if is_possible and last.is_wide:
-            total = (<Wide*> last.cells)[0]
-        elif is_possible:
-            total = shifted(widened((<double*> last.cells)[0]), last.shift)
+    if modulus:
+        use_residues(&space, modulus, arena)
+    try:
+        with nogil:
+            for i in range(schedule.step_count):
+                last = &tables[schedule.steps[i].table]
+                is_possible = replay(&space, tables, &schedule.steps[i], &buckets) and last.blocks > 0
+                if not is_possible:
+                    break
+                space.control.fraction_done = schedule.steps[i].seconds / schedule.seconds
+        run.finish()
+        if modulus:
+            return (<Residue*> last.cells).value if is_possible else 0
+        return magnitude(weight_at(last, 0)) if is_possible else Magnitude(0)
+    finally:
         for i in range(space.model.size):
             close_table(&space, &tables[i])
-    run.finish()
-    return magnitude(total) if is_possible else Magnitude(0)
+
+
+def total_weight(Schedule schedule not None, Run run not None):
+    """Sum the weights of all orderings of a connected model."""
+    return run_schedule(schedule, 0, run)
+
+
+def count_modulo(Schedule schedule not None, long long prime, Run run not None):
+    """Count the orderings of a connected model whose terms are all hard."""
+    return run_schedule(schedule, prime, run)

@@ -8,6 +8,9 @@ import itertools
 import math
 from functools import cache
 
+import numpy as np
+import scipy.stats
+
 import prefcore as pc
 
 CONNECTIVES = {
@@ -98,3 +101,46 @@ def exact_total_of_chain(factors):
         sums = [0, *itertools.accumulate(row)]
         row = [ahead * before + behind * (sums[-1] - before) for before in sums]
     return sum(row)
+
+
+def chances(size, statements):
+    """By each element's position. None if no ordering is possible."""
+    logs = log_weights(size, statements)
+    total = log_sum(logs.values())
+    return None if total == -math.inf else {p: math.exp(log - total) for p, log in logs.items()}
+
+
+def marginals(chances):
+    """(ranks, pairwise)."""
+    positions, weights = np.array(list(chances)), np.array(list(chances.values()))
+    ranks = positions[:, :, None] == np.arange(positions.shape[1])
+    ahead = positions[:, :, None] < positions[:, None, :]
+    return np.tensordot(weights, ranks, 1), np.tensordot(weights, ahead, 1)
+
+
+def as_statements(pairs):
+    return [((">", a, b), weight) for a, b, weight in pairs]
+
+
+def count_extensions(size, pairs):
+    """In whole numbers, by recursion on the sets that can come first."""
+    needs = [sum({1 << a for a, b, *_ in pairs if b == v}) for v in range(size)]
+
+    @cache
+    def finish(placed):
+        ready = [v for v in range(size) if not placed >> v & 1 and not needs[v] & ~placed]
+        return sum(finish(placed | 1 << v) for v in ready) if ready else 1
+
+    return finish(0)
+
+
+def chi_squared_tail(observed, chances):
+    """The p-value of counts, with the rare outcomes pooled. Zero if an impossible one was seen."""
+    observed, chances = np.asarray(observed), np.asarray(chances)
+    if observed[chances == 0].any():
+        return 0.0
+    expected = chances * observed.sum()
+    is_rare = expected < 10
+    is_rare[np.argmin(np.where(is_rare, np.inf, expected))] = True
+    pooled = [np.append(counts[~is_rare], counts[is_rare].sum()) for counts in (observed, expected)]
+    return scipy.stats.chisquare(*pooled).pvalue if len(pooled[0]) > 1 else 1.0

@@ -10,7 +10,9 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = "errors _units results options _kernels _jobs logic syntax factors preferences orderings files cli"
+LAYERS = (
+    "errors _units _seeds results options _kernels _jobs logic syntax factors preferences orderings files cli"
+)
 
 
 def test_imports_point_up_the_layers():
@@ -33,7 +35,7 @@ def python(code, folder):
 
 
 def test_importing_leaves_the_slow_dependencies_alone(tmp_path):
-    done = python("import sys, prefcore; print({'lark', 'scipy', 'tqdm'} & set(sys.modules))", tmp_path)
+    done = python("import sys, prefcore; print({'lark', 'highspy', 'tqdm'} & set(sys.modules))", tmp_path)
     assert done.stdout == "set()\n"
 
 

@@ -1,3 +1,5 @@
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -6,11 +8,19 @@ from prefcore._kernels.terms import Terms
 
 MAX_WIDTH: int
 
+class Action(IntEnum):
+    START = ...
+    INTRODUCE = ...
+    ELIMINATE = ...
+    JOIN = ...
+    HANG = ...
+
 class Schedule:
     seconds: float
     memory: float
     largest_table: float
     width: int
+    def listing(self) -> list[tuple[int, int, int, int, float]]: ...
 
 class Scheduler:
     def __init__(

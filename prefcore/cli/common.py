@@ -3,10 +3,12 @@
 import argparse
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 import prefcore
 from prefcore.orderings.planner import METHODS
+from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
 
 
 class _Once(argparse.Action):
@@ -24,25 +26,10 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="a .ppln model, or PrefLib ballots (.soc .soi .toc .toi)"
-    )
-    parser.add_argument("--given", metavar="F", action=_Once, help="evidence, such as 'a > b and c > d'")
+def add_file_arguments(parser: argparse.ArgumentParser, kinds: str) -> None:
+    parser.add_argument("file", metavar="FILE", help=kinds)
     parser.add_argument("--json", action="store_true", help="print JSON")
-    reading = parser.add_argument_group("reading the file")
-    reading.add_argument(
-        "--accuracy",
-        metavar="P",
-        type=float,
-        help="how often a comparison on a ballot is right (default 0.6)",
-    )
-    reading.add_argument(
-        "--unranked",
-        choices=["unknown", "last"],
-        help="what a ballot says of what it omits (default unknown)",
-    )
-    reading.add_argument("--encoding", metavar="NAME", help="for a file that is not UTF-8, such as cp1252")
+    parser.add_argument("--encoding", metavar="NAME", help="for a file that is not UTF-8, such as cp1252")
     limits = parser.add_argument_group("limits")
     limits.add_argument("--memory", metavar="SIZE", help="such as 4GB (default half of the machine's)")
     limits.add_argument("--threads", metavar="N", type=int, help="(default all cores)")
@@ -51,8 +38,34 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_method_arguments(parser: argparse.ArgumentParser) -> None:
+def add_model_arguments(parser: argparse.ArgumentParser, more_kinds: str = "") -> None:
+    add_file_arguments(parser, f"a .ppln model, or PrefLib ballots (.soc .soi .toc .toi){more_kinds}")
+    parser.add_argument("--given", metavar="F", action=_Once, help="evidence, such as 'a > b and c > d'")
     parser.add_argument("--method", choices=METHODS, default="auto", help="all are exact (default auto)")
+    ballots = parser.add_argument_group("ballots")
+    ballots.add_argument(
+        "--accuracy",
+        metavar="P",
+        type=float,
+        help="how often a comparison on a ballot is right (default 0.6)",
+    )
+    ballots.add_argument(
+        "--unranked",
+        choices=["unknown", "last"],
+        help="what a ballot says of what it omits (default unknown)",
+    )
+
+
+def add_poset_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--poset",
+        choices=LAYOUTS,
+        help="read FILE as a 0/1 matrix, or as one pair a line (default: a square of 0 and 1 is a matrix)",
+    )
+
+
+def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
+    return read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
 
 
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:

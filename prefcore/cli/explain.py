@@ -3,13 +3,12 @@
 import argparse
 from dataclasses import asdict
 
-from prefcore.cli.common import add_method_arguments, add_model_arguments, load_model, print_json
+from prefcore.cli.common import add_model_arguments, load_model, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
     parser.add_argument("query", metavar="QUERY", nargs="?", help="a formula in quotes, such as 'a > b'")
-    add_method_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -4,16 +4,20 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prefcore._kernels.magnitude import Magnitude
+from prefcore._seeds import Seed, as_generator
 from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.weights import as_real, log_weight
+from prefcore.orderings import mallows
 from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
 from prefcore.orderings.planner import PlanCache
 from prefcore.orderings.posets import read_poset
@@ -22,7 +26,7 @@ from prefcore.orderings.questions import Inference
 from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import Vocabulary, as_list, read_formula, read_question
 from prefcore.preferences.ballots import Preferences, Unranked
-from prefcore.results import Plan
+from prefcore.results import BestOrder, Plan
 from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines
 
 
@@ -79,6 +83,20 @@ class OrderingModel:
         model._statements.add_pairs(first[~is_loop], second[~is_loop], math.inf)
         for element in first[is_loop].tolist():
             model._statements.add_pair(element, element, math.inf)
+        return model
+
+    @classmethod
+    def mallows(cls, center: Iterable[Hashable], phi: float) -> Self:
+        """The model of Mallows (1957): an ordering weighs phi ** (its Kendall distance from `center`).
+
+        Until statements are added to it, closed forms answer at any size: for `log_partition`, `sample`,
+        `pairwise`, `ranks`, `most_probable`, `order_probability` and the probability of one pair.
+        """
+        dispersion = as_real(phi, "phi")
+        if not 0 <= dispersion < math.inf:
+            raise ModelError(f"phi must be finite and not negative, but is {phi!r}")
+        model = cls(center)
+        model._statements.start_mallows(len(model.elements), log_weight(None, dispersion))
         return model
 
     @classmethod
@@ -184,6 +202,45 @@ class OrderingModel:
         numbers = self._vocabulary.permutation(order, "the ordering")
         return min(float(self._inference([], None, method).order_probability(numbers)), 1.0)
 
+    def pairwise(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
+        """The matrix whose [i, j] is the probability that element i comes before element j.
+
+        The diagonal is zero. Entries keep their precision down to 1e-200, and smaller ones may be zero.
+        """
+        return self._inference([], given, method).pairwise()
+
+    def ranks(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
+        """The matrix whose [i, r] is the probability that element i has rank r, where rank 0 is best."""
+        return self._inference([], given, method).ranks()
+
+    def sample(
+        self,
+        size: int,
+        given: str | Formula | None = None,
+        rng: Seed = None,
+        *,
+        method: str = "auto",
+    ) -> NDArray[np.intp]:
+        """Draw exact, independent orderings: `size` rows of indices into `elements`, best first.
+
+        `rng` is a seed or a NumPy Generator. One seed gives one result, whatever the number of threads.
+        """
+        if not isinstance(size, Integral) or size < 0:
+            raise ModelError(f"size must be a whole number of samples, not {shortened(repr(size))}")
+        return self._inference([], given, method).sample(int(size), as_generator(rng))
+
+    def most_probable(self, given: str | Formula | None = None, *, seconds: float | None = None) -> BestOrder:
+        """A list of the elements in an order of greatest probability. For ballots it is a Kemeny order.
+
+        It needs no partition function, and so reaches far larger models. Without `seconds` it runs until
+        the order is proven optimal. With it, the list's `optimal` is False if time ran out first.
+        """
+        limit = math.inf if seconds is None else as_real(seconds, "seconds")
+        if limit < 0:
+            raise ModelError(f"seconds cannot be negative, as {seconds!r} is")
+        order, is_proven = self._inference([], given).best_order(limit)
+        return BestOrder(map(self.elements.__getitem__, order.tolist()), is_proven)
+
     def explain(
         self,
         query: str | Formula | None = None,
@@ -194,7 +251,7 @@ class OrderingModel:
     ) -> Plan:
         """The plan for `probability`, or with no query for `log_partition`, without running it."""
         template, *evidence = [None] if query is None else read_question(query)
-        return self._inference([e for e in evidence if e], given, method, order).explain(template)
+        return self._inference([e for e in evidence if e], given, method, order, template).explain(template)
 
     def __repr__(self) -> str:
         return f"<OrderingModel: {len(self.elements):,} elements, {len(self._statements):,} statements>"
@@ -230,7 +287,7 @@ class OrderingModel:
         self, query: str | Formula, given: str | Formula | None, method: str, order: Iterable[Hashable] | None
     ) -> Magnitude:
         template, *evidence = read_question(query)
-        return self._inference(evidence, given, method, order).probability(template)
+        return self._inference(evidence, given, method, order, template).probability(template)
 
     def _inference(
         self,
@@ -238,9 +295,14 @@ class OrderingModel:
         given: str | Formula | None,
         method: str = "auto",
         order: Iterable[Hashable] | None = None,
+        query: Template | None = None,
     ) -> Inference:
         if given is not None:
             evidence = [*evidence, read_formula(given)]
+        if method == "auto" and order is None:
+            shortcut = mallows.shortcut(self._vocabulary, self._statements, self._cache, query, evidence)
+            if shortcut:
+                return shortcut
         if self._problem is None:
             self._problem = self._statements.lower(len(self._vocabulary.elements))
         problem = self._problem
@@ -250,6 +312,31 @@ class OrderingModel:
             turns = np.argsort(self._vocabulary.permutation(order, "the elimination order"))
             problem, method = replace(problem, turns=turns.astype(np.int32)), "tables"
         return Inference(self._vocabulary, self._statements, problem, self._cache, evidence, method)
+
+
+def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:
+    """The exact number of orderings that agree with a partial order, given as to `OrderingModel.from_poset`.
+
+    Raises
+    ------
+    InconsistentError
+        If it has a cycle, which the message names.
+    TooLargeError
+        If no engine fits the limits that `options` sets.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> pc.count_linear_extensions([("socks", "shoes"), ("trousers", "shoes")], elements=["hat"])
+    8
+    """
+    return count_orderings(OrderingModel.from_poset(p, elements))
+
+
+def count_orderings(model: OrderingModel) -> int:
+    if not model._statements.are_all_hard():
+        raise ModelError("only hard statements have an exact count, and this model has weighted ones")
+    return model._inference([], None).count()
 
 
 def read_model(path: Path, encoding: str | None) -> OrderingModel:

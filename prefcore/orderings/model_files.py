@@ -9,6 +9,7 @@ from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import ALL_ELEMENTS, Vocabulary
 from prefcore.syntax.declarations import SetDeclaration, Statement
 from prefcore.syntax.names import write_name
+from prefcore.syntax.textfiles import MAX_FILE_BYTES
 from prefcore.syntax.writing import write_formula, write_set, write_statement
 
 SUFFIX = ".ppln"
@@ -45,6 +46,8 @@ def _declare(vocabulary: Vocabulary, declaration: SetDeclaration) -> None:
 
 
 def write_contents(vocabulary: Vocabulary, statements: Statements) -> Iterator[str]:
+    if len(statements) * len("a > b.") > MAX_FILE_BYTES:
+        raise TooLargeError(f"a file of {len(statements):,} statements would be too large to load")
     yield HEADER
     if len(vocabulary.elements):
         yield write_set(ALL_ELEMENTS, map(str, vocabulary.elements.values))

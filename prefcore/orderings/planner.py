@@ -8,20 +8,24 @@ from itertools import islice
 from prefcore.errors import unknown
 from prefcore.options import current
 from prefcore.orderings.cases import MAX_STEPS, SearchTooLong, split_into_cases
-from prefcore.orderings.engines.base import Engine
+from prefcore.orderings.engines.base import Cost, Engine, Goal
+from prefcore.orderings.engines.dense import DenseSubsets
 from prefcore.orderings.engines.enumeration import Enumeration
-from prefcore.orderings.engines.subsets import DenseSubsets, SparseSubsets
+from prefcore.orderings.engines.mallows import Mallows, find_centre
+from prefcore.orderings.engines.sparse import SparseSubsets
 from prefcore.orderings.engines.tables import CountingTables
-from prefcore.orderings.plans import Branch, Cost, Impossible, Leaf, Node, Product, Sum, in_sequence
+from prefcore.orderings.plans import Branch, Impossible, Leaf, Node, Product, Sum, in_sequence
 from prefcore.orderings.problem import ONE, Clause, Part, Problem
 from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
 
 METHODS = ("auto", "enumerate", "tables", "subsets")
 QUICK_SECONDS = 1e-4  # running an engine this cheap beats looking for a better one
 CASE_SECONDS = 2e-4  # to set up and plan one case
+MAX_KEPT_BYTES = 2e8  # of a sampler's tables, between calls
 MAX_CASES = 50_000
 PLANNED_CASES = 4
 WIDE_SCOPE = 5
+MAX_DEPTH = 60  # of parts within parts, which recursion follows
 
 
 class PlanCache:
@@ -37,24 +41,31 @@ class PlanCache:
     def get(self, key: Hashable) -> Node | None:
         return self._recent.get(key) or self._older.get(key)
 
-    def put(self, key: Hashable, node: Node, problem: Problem) -> None:
+    def put(self, key: Hashable, node: Node, problem: Problem, goal: Goal) -> None:
         if key in self._recent:
             return
         if self._load > self.CAPACITY:
             self._older, self._recent, self._load = self._recent, {}, 0
         self._recent[key] = node
         self._load += 100 + 5 * problem.size + len(problem.first) + 20 * len(problem.clauses)
+        if goal is not Goal.WEIGHT:  # it will hold matrices, or the tables of a sampler
+            self._load += int(problem.size**2 + min(node.cost.memory, MAX_KEPT_BYTES) / 8) // 8
 
 
 class Planner:
     """Plans under the options that are in force when it is made."""
 
-    def __init__(self, method: str, cache: PlanCache) -> None:
+    def __init__(self, method: str, goal: Goal, cache: PlanCache) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise unknown("exact method", method, METHODS)
         self.method = method
+        self.goal = goal
         self.settings = current()
         self._cache = cache
+        self._depth = 0
+
+    def aiming_at(self, goal: Goal) -> "Planner":
+        return Planner(self.method, goal, self._cache)
 
     def plan(self, problem: Problem) -> Node:
         if problem.is_plainly_impossible:
@@ -67,9 +78,11 @@ class Planner:
     def _branches(self, parts: Iterable[Part]) -> list[Branch]:
         branches = []
         for members, part in parts:
-            key = self.method, self.settings.memory, self.settings.max_seconds, part.fingerprint()
+            key = self.method, self.goal, self.settings.memory, self.settings.max_seconds, part.fingerprint()
+            self._depth += 1
             node = self._cache.get(key) or self._plan_connected(part)
-            self._cache.put(key, node, part)
+            self._depth -= 1
+            self._cache.put(key, node, part, self.goal)
             branches.append(Branch(members, node))
         return branches
 
@@ -77,7 +90,7 @@ class Planner:
         engines = self._simple_engines(problem)
         if self._best_seconds(engines) <= QUICK_SECONDS:
             return self._leaf(problem, engines)
-        if has_useful_closure(problem):
+        if has_useful_closure(problem) and self._depth < MAX_DEPTH:
             if reduced := without_decided_pairs(problem):
                 return self.plan(reduced)
             if cut := cut_into_stages(problem):
@@ -97,7 +110,7 @@ class Planner:
     def price_all(self, leaf: Leaf) -> list[Engine]:
         """A leaf's engines, with those that the planner had no need to price."""
         engines = list(leaf.engines)
-        if not any(isinstance(engine, CountingTables | SparseSubsets) for engine in engines):
+        if not any(isinstance(engine, CountingTables | SparseSubsets | Mallows) for engine in engines):
             self._add_costly_engines(leaf.problem, engines, search=False)
         return engines
 
@@ -105,13 +118,17 @@ class Planner:
         return self.method in ("auto", engine.method)
 
     def _simple_engines(self, problem: Problem) -> list[Engine]:
-        return [engine(problem) for engine in (DenseSubsets, Enumeration) if self._allows(engine)]
+        kinds = filter(self._allows, (DenseSubsets, Enumeration))
+        engines: list[Engine] = [kind(problem, self.goal) for kind in kinds]
+        if self._allows(Mallows) and problem.size > 12 and (centre := find_centre(problem)) is not None:
+            engines.append(Mallows(problem, self.goal, centre, float(problem.penalty[0])))
+        return engines
 
     def _add_costly_engines(self, problem: Problem, engines: list[Engine], search: bool) -> None:
         if self._allows(CountingTables):
-            engines.append(CountingTables(problem, self.settings.memory))
+            engines.append(CountingTables(problem, self.goal, self.settings.memory))
         if self._allows(SparseSubsets):
-            engines.append(SparseSubsets(problem, self._best_seconds(engines)))
+            engines.append(SparseSubsets(problem, self.goal, self._best_seconds(engines)))
         if search:
             self._search(engines, math.inf)
 

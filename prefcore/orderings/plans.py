@@ -5,18 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.orderings.cases import Case
-from prefcore.orderings.engines.base import Engine
-from prefcore.orderings.problem import Indices, Problem
-
-
-class Cost(NamedTuple):
-    """Infinite where some leaf has no engine that fits."""
-
-    seconds: float
-    memory: float
-
+from prefcore.orderings.engines.base import Cost, Distribution, Engine
+from prefcore.orderings.problem import Indices, Problem, Reals
 
 FREE = Cost(0, 0)
 
@@ -43,6 +38,10 @@ class Leaf:
     fitting: list[Engine]
     cost: Cost = field(init=False)
     weight: Magnitude | None = None
+    count: int | None = None
+    ranks: Reals | None = None
+    pairwise: Reals | None = None
+    distribution: Distribution | None = None
 
     def __post_init__(self) -> None:
         best = self.fitting[0] if self.fitting else None
@@ -72,6 +71,23 @@ class Product:
     def __post_init__(self) -> None:
         self.cost = in_sequence(branch.node for branch in self.branches)
 
+    @property
+    def is_whole(self) -> bool:
+        """True if one part has all the elements, in their own order."""
+        return bool(self.branches) and len(self.branches[0].members) == self.size
+
+    def loose_elements(self) -> Indices:
+        """Those in no part."""
+        is_loose = np.ones(self.size, bool)
+        for members, _ in self.branches:
+            is_loose[members] = False
+        return np.flatnonzero(is_loose).astype(np.int32)
+
+    def stage_starts(self) -> NDArray[np.intp]:
+        """For each element, the first rank of its stage."""
+        assert self.stages is not None
+        return np.searchsorted(np.sort(self.stages), self.stages)
+
 
 @dataclass(eq=False)
 class Sum:
@@ -82,6 +98,8 @@ class Sum:
     planned: dict[int, "Node"]
     cost: Cost
     weight: Magnitude | None = None
+    ranks: Reals | None = None
+    pairwise: Reals | None = None
 
 
 Node: TypeAlias = Impossible | Leaf | Product | Sum

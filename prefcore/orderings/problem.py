@@ -80,6 +80,13 @@ class Problem:
         both = replace(self, clauses=self.clauses + other.clauses, scale=self.scale * other.scale)
         return both.with_pairs(other.first, other.second, other.penalty)
 
+    def penalties_of(self, order: Indices) -> Reals:
+        """Those of the terms that an ordering violates."""
+        place = np.argsort(order)
+        places = place.tolist() if self.clauses else []
+        failed = [clause.penalty for clause in self.clauses if not clause.holds(places)]
+        return np.append(self.penalty[place[self.first] > place[self.second]], failed)
+
     def hard_part(self) -> "Problem":
         is_hard = np.isinf(self.penalty)
         clauses = tuple(clause for clause in self.clauses if clause.penalty == math.inf)

@@ -1,21 +1,29 @@
 """Answer one question about a model: choose the totals that it needs, plan them, and run them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prefcore._jobs import Job
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.logic.grounding import Template
+from prefcore.options import check_memory
 from prefcore.orderings import reports
+from prefcore.orderings.best_orders import best_order
 from prefcore.orderings.conflicts import EVIDENCE, Sources, inconsistency, unsatisfiable_part
-from prefcore.orderings.partition import DoesNotFit, total_weight
+from prefcore.orderings.counting import Counting
+from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.execution import DoesNotFit, Execution
+from prefcore.orderings.marginals import Marginals
 from prefcore.orderings.planner import PlanCache, Planner
 from prefcore.orderings.plans import Impossible, in_sequence
-from prefcore.orderings.problem import ONE, ZERO, Indices, Part, Problem
+from prefcore.orderings.problem import ONE, ZERO, Indices, Part, Problem, Reals
 from prefcore.orderings.reports import Task
+from prefcore.orderings.sampling import SECONDS_A_CELL, Sampler
 from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import Vocabulary
 from prefcore.results import Plan
@@ -36,7 +44,7 @@ class Inference:
         evidence: Sequence[Template],
         method: str,
     ) -> None:
-        self._planner = Planner(method, cache)
+        self._planner = Planner(method, Goal.WEIGHT, cache)
         self._cache = cache
         self._vocabulary = vocabulary
         self._everyone = np.arange(problem.size, dtype=np.int32)
@@ -51,14 +59,36 @@ class Inference:
             raise inconsistency(sources, part)
 
     def partition(self) -> Magnitude:
-        return self._run([self._task("the partition function", self._problem, self._everyone)])[0]
+        return self._weigh([self._whole(Goal.WEIGHT)])[0]
+
+    def count(self) -> int:
+        with self._running([task := self._whole(Goal.COUNT)], Goal.COUNT) as (planner, job):
+            return Counting(planner, job).count(task.node)
+
+    def ranks(self) -> Reals:
+        self._check_matrix(Goal.RANKS)
+        with self._running([task := self._whole(Goal.RANKS)], Goal.RANKS) as (planner, job):
+            return np.minimum(Marginals(planner, job).ranks(task.node), 1.0, order="C")
+
+    def pairwise(self) -> Reals:
+        self._check_matrix(Goal.PAIRWISE)
+        with self._running([task := self._whole(Goal.PAIRWISE)], Goal.PAIRWISE) as (planner, job):
+            return np.minimum(Marginals(planner, job).pairwise(task.node), 1.0, order="C")
+
+    def sample(self, count: int, rng: "np.random.Generator") -> NDArray[np.intp]:
+        size = self._problem.size
+        check_memory(24 * count * size, f"{count:,} samples of {size:,} elements")
+        if not count * size:
+            return np.empty((count, size), np.intp)
+        task = self._whole(Goal.SAMPLE)
+        with self._running([task], Goal.SAMPLE, count * size * SECONDS_A_CELL) as (planner, job):
+            return Sampler(planner, job, rng).sample(task.node, count).astype(np.intp)
+
+    def best_order(self, seconds: float) -> tuple[Indices, bool]:
+        return best_order(self._problem, seconds)
 
     def order_probability(self, order: Indices) -> Magnitude:
-        problem, position = self._problem, np.argsort(order)
-        failed = problem.penalty[position[problem.first] > position[problem.second]]
-        ranks = position.tolist()
-        failed = np.append(failed, [clause.penalty for clause in problem.clauses if not clause.holds(ranks)])
-        weight = problem.scale * Magnitude.exp_of_sum(-failed)
+        weight = self._problem.scale * Magnitude.exp_of_sum(-self._problem.penalties_of(order))
         return weight / self.partition() if weight else ZERO
 
     def probability(self, query: Template) -> Magnitude:
@@ -71,7 +101,7 @@ class Inference:
 
     def explain(self, query: Template | None) -> Plan:
         if query is None:
-            tasks = [self._task("the partition function", self._problem, self._everyone)]
+            tasks = [self._whole(Goal.WEIGHT)]
         else:
             holds = self._event(query, math.inf)
             fails = self._simpler_negation(query, holds)
@@ -117,12 +147,12 @@ class Inference:
     def _divide(self, tasks: list[Task]) -> Magnitude:
         if len(tasks) < 2:
             return ZERO if tasks else ONE
-        numerator, denominator = self._run(tasks)
+        numerator, denominator = self._weigh(tasks)
         ratio = numerator / denominator
         return ratio if float(ratio) < 1 else ONE
 
     def _has_weight(self, part: Part) -> bool:
-        return bool(self._run([self._task("the hard statements", part.problem, part.members)])[0])
+        return bool(self._weigh([self._task("the hard statements", part.problem, part.members)])[0])
 
     def _task(self, purpose: str, problem: Problem, members: Indices) -> Task:
         return Task(purpose, problem, members, self._planner.plan(problem))
@@ -130,21 +160,39 @@ class Inference:
     def _fits(self, tasks: list[Task]) -> bool:
         return self._planner.fits(in_sequence(task.node for task in tasks))
 
-    def _run(self, tasks: list[Task]) -> list[Magnitude]:
-        planner = self._planner
-        if not self._fits(tasks):
-            raise reports.too_large(tasks, planner, self._vocabulary.elements.values, self._advice(tasks))
+    def _whole(self, goal: Goal) -> Task:
+        return Task(
+            goal.value, self._problem, self._everyone, self._planner.aiming_at(goal).plan(self._problem)
+        )
+
+    def _check_matrix(self, goal: Goal) -> None:
+        size = self._problem.size
+        check_memory(32 * size * size, f"{goal.value} of {size:,} elements")
+
+    def _weigh(self, tasks: list[Task]) -> list[Magnitude]:
+        with self._running(tasks, Goal.WEIGHT) as (planner, job):
+            return [Execution(planner, job).total_weight(task.node) for task in tasks]
+
+    @contextmanager
+    def _running(
+        self, tasks: list[Task], goal: Goal, more_seconds: float = 0
+    ) -> Iterator[tuple[Planner, Job]]:
+        """Refuse the tasks if they are too large, before they start or as soon as that shows."""
+        planner, elements = self._planner.aiming_at(goal), self._vocabulary.elements.values
+        cost = in_sequence(task.node for task in tasks)
+        if not planner.fits(cost):
+            raise reports.too_large(tasks, planner, elements, self._advice(tasks, goal))
         try:
-            with Job("exact inference", in_sequence(task.node for task in tasks).seconds) as job:
-                return [total_weight(task.node, planner, job) for task in tasks]
+            with Job("exact inference", cost.seconds + more_seconds) as job:
+                yield planner, job
         except DoesNotFit as error:
             if error.memory is None:
                 raise reports.no_engine_fits(error.leaf, planner) from None
             raise reports.out_of_memory(error.leaf, error.memory, planner) from None
 
-    def _advice(self, tasks: list[Task]) -> str:
+    def _advice(self, tasks: list[Task], goal: Goal) -> str:
         if self._planner.method != "auto":
-            free = Planner("auto", self._cache)
+            free = Planner("auto", goal, self._cache)
             if free.fits(in_sequence(free.plan(replace(task.problem, turns=None)) for task in tasks)):
                 return 'It fits with method="auto" and no forced order.'
         return ""

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.errors import ModelError
 from prefcore.logic.branching import compile_branches
-from prefcore.logic.formulas import PRECEDES, Atom, Formula, Not, as_literal, conjuncts
+from prefcore.logic.formulas import PRECEDES, Atom, Formula, Not, as_literal, atoms, conjuncts
+from prefcore.options import check_memory
 from prefcore.orderings.problem import Clause, Indices, Problem, Reals, empty_problem
 
 # Past this a total weight's binary exponent would no longer be a whole number in a double.
@@ -46,11 +48,15 @@ class Statements:
         self._line = array("i")
         self._compounds: list[Ground] = []
         self._total_weight = 0.0
+        self._mallows_size = 0  # each pair of the first so many elements has a statement higher > lower
+        self._mallows_weight = 0.0
 
     def __len__(self) -> int:
-        return len(self._first) + len(self._compounds)
+        return len(self._first) + len(self._compounds) + math.comb(self._implicit_size(), 2)
 
     def __iter__(self) -> Iterator[Ground]:
+        for lower, higher in combinations(range(self._implicit_size()), 2):
+            yield Ground(Atom(PRECEDES, (higher, lower)), self._mallows_weight, 0)
         for first, second, weight, line in zip(
             self._first, self._second, self._weight, self._line, strict=True
         ):
@@ -91,6 +97,40 @@ class Statements:
         self._weight.frombytes(np.where(is_forbidden, np.inf, weights).tobytes())
         self._line.frombytes(np.full(len(first), line, np.int32).tobytes())
 
+    def start_mallows(self, size: int, weight: float) -> None:
+        """The statements of a Mallows model, which stay implicit until they are needed. If hard, a chain."""
+        self._mallows_size, self._mallows_weight = size, weight
+        if weight == -math.inf:
+            self.add_pairs(np.arange(size - 1, dtype=np.int32), np.arange(1, size, dtype=np.int32), math.inf)
+        else:
+            self._count_weight(abs(weight) * math.comb(size, 2))
+
+    def as_mallows(self) -> float | None:
+        """The weight, if nothing has been added since `start_mallows`."""
+        explicit = self._mallows_size - 1 if self._mallows_weight == -math.inf else 0
+        is_pure = self._mallows_size > 1 and len(self._first) == explicit and not self._compounds
+        return self._mallows_weight if is_pure else None
+
+    def are_all_hard(self) -> bool:
+        return len(self.hard_pairs()[0]) + len(self.hard_compounds()) == len(self)
+
+    def span(self) -> range:
+        """From the lowest element that is named to the highest."""
+        named = [v for ground in self._compounds for atom in atoms(ground.formula) for v in ends_of(atom)]
+        named += self._first + self._second
+        return range(min(named, default=0), max(named, default=0) + 1)
+
+    def _implicit_size(self) -> int:
+        return self._mallows_size if -math.inf < self._mallows_weight != 0 else 0
+
+    def _written_out(self, window: range | None) -> tuple[Indices, Reals]:
+        """The implicit statements, within a window if there is one."""
+        start, stop = (window.start, window.stop) if window else (0, self._mallows_size)
+        size = stop - start if self._implicit_size() else 0
+        check_memory(100 * math.comb(size, 2), f"writing out a Mallows model on {size:,} elements")
+        ends = start + np.array(np.tril_indices(size, -1), np.int32)
+        return ends, np.full(ends.shape[1], self._mallows_weight)
+
     def _add_whole(self, formula: Formula, weight: float, line: int) -> None:
         if literal := as_literal(formula):
             first, second = ends_of(literal[0])
@@ -124,7 +164,7 @@ class Statements:
     def hard_compounds(self) -> list[Ground]:
         return [ground for ground in self._compounds if ground.weight == math.inf]
 
-    def lower(self, size: int, is_asked: bool = False) -> Problem:
+    def lower(self, size: int, is_asked: bool = False, window: range | None = None) -> Problem:
         """A weight w > 0 is a factor exp(w) on every ordering, and a penalty w where the statement fails."""
         first, second, weight = self._first[:], self._second[:], self._weight[:]
         gains, clauses = [], []
@@ -147,6 +187,9 @@ class Statements:
                         second.append(b)
                         weight.append(-clause.penalty)
         ends, weights = np.array((first, second), np.int32), np.array(weight)
+        if self._mallows_size:
+            more_ends, more_weights = self._written_out(window)
+            ends, weights = np.hstack((ends, more_ends)), np.append(weights, more_weights)
         ends = np.where(weights < 0, ends[::-1], ends)
         scale = Magnitude.exp_of_sum(np.concatenate((weights[(weights > 0) & (weights < np.inf)], gains)))
         problem = replace(empty_problem(size), clauses=tuple(clauses), scale=scale)

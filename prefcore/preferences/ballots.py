@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from prefcore._jobs import Job
 from prefcore._kernels.tally import count_wins
-from prefcore._units import format_bytes
-from prefcore.errors import TooLargeError, unknown
-from prefcore.options import current
+from prefcore.errors import unknown
+from prefcore.options import check_memory
 
 Unranked = Literal["unknown", "last"]
 
@@ -55,11 +54,7 @@ class Preferences:
         if unranked not in ("unknown", "last"):
             raise unknown("value of unranked", unranked, ["unknown", "last"])
         size = len(self._elements)
-        if 8 * size * size > current().memory:
-            raise TooLargeError(
-                f"the wins among {size:,} elements take {format_bytes(8 * size * size)}, and the limit is "
-                f"{format_bytes(current().memory)}; raise it with pc.options(memory=...)"
-            )
+        check_memory(8 * size * size, f"the wins among {size:,} elements")
         return Job().call(partial(count_wins, size, *self._ballots, unranked == "last"))
 
     def __repr__(self) -> str:

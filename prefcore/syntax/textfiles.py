@@ -66,8 +66,14 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
     target = path.resolve()
     draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
-        with draft.open("x", encoding="utf-8", newline="\n") as file:
-            file.writelines(f"{line}\n" for line in lines)
+        with draft.open("xb") as file:
+            size = 0
+            for line in lines:
+                size += file.write(f"{line}\n".encode())
+                if size > MAX_FILE_BYTES:
+                    raise TooLargeError(
+                        f"{path} would be over {format_bytes(MAX_FILE_BYTES)}, too large to load"
+                    )
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):

@@ -3,12 +3,12 @@
 import math
 import random
 from dataclasses import replace
-from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 import oracles
 import pytest
+from engines import ENGINES, MEMORY, connected_problem, graph_on
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import pair_models
@@ -17,34 +17,6 @@ import prefcore as pc
 from prefcore._kernels import sparse_subsets
 from prefcore._kernels.bit_graphs import BitGraph
 from prefcore._kernels.runs import Run
-from prefcore.orderings.engines.enumeration import Enumeration
-from prefcore.orderings.engines.subsets import DenseSubsets, SparseSubsets
-from prefcore.orderings.engines.tables import CountingTables
-from prefcore.orderings.statements import Statements
-
-MEMORY = 2e9
-ENGINES = {
-    "enumerate": Enumeration,
-    "dense": DenseSubsets,
-    "sparse": lambda problem: SparseSubsets(problem, math.inf),
-    "tables": lambda problem: CountingTables(problem, MEMORY),
-}
-
-
-def connected_problem(size, pairs):
-    """Adds to `pairs` what it takes to connect them."""
-    parts = nx.connected_components(graph_on(range(size), pairs))
-    pairs += [(min(a), min(b), 0.25) for a, b in pairwise(parts)]
-    statements = Statements()
-    for pair in pairs:
-        statements.add_pair(*pair)
-    return statements.lower(size)
-
-
-def graph_on(elements, pairs):
-    graph = nx.empty_graph(elements)
-    graph.add_edges_from((a, b) for a, b, _ in pairs if a in elements and b in elements)
-    return graph
 
 
 def log_total(engine, threads=2):
@@ -65,14 +37,15 @@ def test_small_models(name, case):
 @given(pair_models(min_size=13, max_size=19, density=1.4), st.randoms(use_true_random=True))
 def test_engines_agree_on_medium_models(case, rng):
     problem = connected_problem(*case)
-    expected = log_total(DenseSubsets(problem))
+    expected = log_total(ENGINES["dense"](problem))
     for reverse in (False, True):
         total = sparse_subsets.total_weight(BitGraph(problem.terms, reverse), 1, Run(1, MEMORY))
         assert (total * problem.scale).log() == close_to(expected)
-    searched = CountingTables(problem, MEMORY)
+    searched = ENGINES["tables"](problem)
     searched.search(math.inf)
     assert log_total(searched) == close_to(expected)
-    shuffled = CountingTables(replace(problem, turns=np.array(rng.sample(range(case[0]), case[0]))), MEMORY)
+    turns = np.array(rng.sample(range(case[0]), case[0]))
+    shuffled = ENGINES["tables"](replace(problem, turns=turns))
     if shuffled.seconds < 0.05:
         assert log_total(shuffled) == close_to(expected)
 
@@ -98,7 +71,7 @@ def test_sparse_sets_of_several_words(size, spread):
     pairs += [(v, v + 1, rng.uniform(-spread, spread)) for v in range(size - 1)]
     pairs = pairs[: size + 1]
     problem = connected_problem(size, pairs)
-    assert log_total(SparseSubsets(problem, math.inf)) == close_to(log_total(CountingTables(problem, MEMORY)))
+    assert log_total(ENGINES["sparse"](problem)) == close_to(log_total(ENGINES["tables"](problem)))
 
 
 @pytest.mark.parametrize("name", ENGINES)

@@ -1,16 +1,48 @@
 """What the planner needs from an engine."""
 
 import math
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
-from prefcore.orderings.problem import Problem
+from prefcore.orderings.problem import Indices, Problem, Reals
 
 CALL_SECONDS = 1e-5
+PRIME_BITS = 49
+
+
+class Goal(Enum):
+    """What is wanted, since that decides which engine is cheapest."""
+
+    WEIGHT = "the partition function"
+    COUNT = "the exact count"
+    RANKS = "the rank probabilities"
+    PAIRWISE = "the pair probabilities"  # and the ranks, which pairs across components need
+    SAMPLE = "the samples"
+
+
+class Cost(NamedTuple):
+    """Infinite where no engine fits."""
+
+    seconds: float
+    memory: float
+
+
+class Distribution(Protocol):
+    """A problem's distribution, for a problem that some ordering satisfies."""
+
+    def ranks(self, run: Run) -> Reals: ...
+
+    def pairwise(self, run: Run) -> Reals: ...
+
+    def sample(self, count: int, rng: "np.random.Generator", run: Run) -> Indices: ...
 
 
 class Engine:
-    """One method's offer for one connected problem. A subclass prices itself when it is made."""
+    """One method's offer for one goal on one connected problem. A subclass prices itself when it is made."""
 
     method: str
     variant = ""
@@ -20,9 +52,21 @@ class Engine:
     largest_table: float | None = None
     obstacle = ""  # why there is no price
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
         self.problem = problem
+        self.goal = goal
 
     def total_weight(self, run: Run) -> Magnitude:
         """The sum over all orderings, without the problem's scale."""
         raise NotImplementedError
+
+    def count_modulo(self, prime: int, run: Run) -> int:
+        """The same where all terms are hard, modulo a prime of PRIME_BITS + 1 bits."""
+        raise NotImplementedError
+
+    def distribution(self, run: Run) -> Distribution:
+        raise NotImplementedError
+
+    def _primes(self) -> float:
+        """At most how many an exact count takes."""
+        return 1 + math.lgamma(self.problem.size + 1) / math.log(2) / PRIME_BITS

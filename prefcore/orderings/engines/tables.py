@@ -11,10 +11,12 @@ from prefcore._kernels import tables
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.pair_graphs import adjacency
 from prefcore._kernels.runs import Run
-from prefcore._kernels.table_schedule import MAX_WIDTH, Scheduler
+from prefcore._kernels.table_schedule import MAX_WIDTH, Schedule, Scheduler
 from prefcore.factors.elimination_orders import Graph, candidate_orders
-from prefcore.orderings.engines.base import CALL_SECONDS, Engine
-from prefcore.orderings.problem import Indices, Problem
+from prefcore.orderings.engines.base import CALL_SECONDS, Cost, Distribution, Engine, Goal
+from prefcore.orderings.engines.table_pairs import PairPass, centred_order, price_pairs
+from prefcore.orderings.engines.table_tape import Step, Tape, lay_out, price_ranks, price_tape
+from prefcore.orderings.problem import Indices, Problem, Reals
 from prefcore.orderings.reduction import has_useful_closure
 
 SEARCH_SHARE = 0.05  # of the expected run, for each round of the search for an order
@@ -25,13 +27,14 @@ HOPELESS = 1e5  # no search has made up for being this many times slower than a 
 class CountingTables(Engine):
     method = "tables"
 
-    def __init__(self, problem: Problem, memory_limit: float) -> None:
+    def __init__(self, problem: Problem, goal: Goal, memory_limit: float) -> None:
         """Priced on the forced order or the first greedy one. `search` may lower the price."""
-        super().__init__(problem)
+        super().__init__(problem, goal)
         self.obstacle = f"a table would keep more than {MAX_WIDTH} elements"
         self._order: Indices | None = None
         self._score = math.inf
         self._can_search = False
+        self._memory_limit = memory_limit
         size = problem.size
         if len(problem.first) > MAX_WIDTH * size or any(
             len(c.scope) > MAX_WIDTH + 1 for c in problem.clauses
@@ -55,15 +58,16 @@ class CountingTables(Engine):
         if not self._can_search:
             return
         spent, seed, start = 0.0, 0, self._score
+        markup = self.seconds / start if self.seconds < math.inf else 1.0  # of the goal over the total weight
         while spent < MAX_SEARCH_SECONDS:
             before = self._score
-            budget = min(SEARCH_SHARE * min(before, rival_seconds), MAX_SEARCH_SECONDS / 3)
+            budget = min(SEARCH_SHARE * min(before * markup, rival_seconds), MAX_SEARCH_SECONDS / 3)
             tries = min(int(budget / (8 * self._scoring_seconds + 2 * CALL_SECONDS)), 24)
             for order in islice(self._candidates, max(tries, 3 * (budget > 2e-4 and self._order is None))):
                 self._consider(order)
-            if self._order is None or self._score > HOPELESS * rival_seconds:
+            if self._order is None or self._score * markup > HOPELESS * rival_seconds:
                 break
-            budget = min(budget, SEARCH_SHARE * self._score)
+            budget = min(budget, SEARCH_SHARE * self._score * markup)
             if (moves := int(budget / self._scoring_seconds)) > 20:
                 self._consider(Job().call(partial(self._scheduler.anneal, self._order, moves, seed)))
             spent, seed = spent + budget, seed + 1
@@ -77,11 +81,56 @@ class CountingTables(Engine):
             self._order, self._score = order, score
 
     def _settle(self) -> None:
-        if self._order is not None:
-            self._schedule = self._scheduler.schedule(self._order)
-            self.seconds, self.memory = CALL_SECONDS + self._schedule.seconds, self._schedule.memory
-            self.width, self.largest_table = self._schedule.width, self._schedule.largest_table
-            self.obstacle = ""
+        """Take the order that was found, if it is cheaper for the goal too."""
+        if self._order is None:
+            return
+        schedule = self._scheduler.schedule(self._order)
+        self._offer(schedule)
+        if self.goal is Goal.PAIRWISE and self._can_search:
+            centred = centred_order(lay_out(schedule))
+            if self._scheduler.score(centred) < math.inf:
+                self._offer(self._scheduler.schedule(centred))
+
+    def _offer(self, schedule: Schedule) -> None:
+        if self.goal is Goal.WEIGHT:
+            costs = [Cost(schedule.seconds, schedule.memory)]
+        elif self.goal is Goal.COUNT:
+            costs = [Cost(schedule.seconds * (1 + 5 * self._primes()), 2 * schedule.memory)]
+        elif self.goal is Goal.PAIRWISE and schedule.width >= MAX_WIDTH:
+            return
+        else:
+            steps = lay_out(schedule)
+            costs = [price_tape(schedule, steps)]
+            if self.goal is not Goal.SAMPLE:
+                costs.append(price_ranks(steps) if self.goal is Goal.RANKS else price_pairs(steps))
+        seconds, memory = CALL_SECONDS + sum(c.seconds for c in costs), sum(c.memory for c in costs)
+        if (memory > self._memory_limit, seconds) < (self.memory > self._memory_limit, self.seconds):
+            self._schedule, self.seconds, self.memory, self.obstacle = schedule, seconds, memory, ""
+            self.width, self.largest_table = schedule.width, schedule.largest_table
 
     def total_weight(self, run: Run) -> Magnitude:
         return tables.total_weight(self._schedule, run)
+
+    def count_modulo(self, prime: int, run: Run) -> int:
+        return tables.count_modulo(self._schedule, prime, run)
+
+    def distribution(self, run: Run) -> Distribution:
+        return _Tabled(self._schedule, lay_out(self._schedule))
+
+
+class _Tabled:
+    """Steps re-encode the tables that they read, so only the sampler, which takes none, shares its tape."""
+
+    def __init__(self, schedule: Schedule, steps: list[Step]) -> None:
+        self._make_tape = partial(Tape, schedule, steps)
+        self._sampler: Tape | None = None
+
+    def ranks(self, run: Run) -> Reals:
+        return self._make_tape(run).ranks()
+
+    def pairwise(self, run: Run) -> Reals:
+        return PairPass(self._make_tape(run), run).run()
+
+    def sample(self, count: int, rng: "np.random.Generator", run: Run) -> Indices:
+        self._sampler = self._sampler or self._make_tape(run)
+        return self._sampler.sample(count, rng, run)

@@ -1,0 +1,53 @@
+"""The ordering of greatest weight."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore._kernels import dense_queries
+from prefcore._kernels.dense_subsets import memory_needed
+from prefcore._kernels.feedback_arcs import strong_components
+from prefcore.options import current
+from prefcore.orderings.problem import Indices, Problem
+
+MAX_DENSE = 21  # above this the integer program is usually quicker
+
+
+def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bool]:
+    """An order, and whether it is proven best. Some ordering must satisfy the hard statements.
+
+    Read as arcs, the pairs between two strong components all point one way, and can all be satisfied.
+    """
+    deadline = time.monotonic() + seconds
+    # A ring through each clause keeps its elements together.
+    rings = [(a, b) for c in problem.clauses for a, b in zip(c.scope, c.scope[1:] + c.scope[:1], strict=True)]
+    tails, heads = np.array(rings, np.int32).reshape(-1, 2).T
+    count, labels = strong_components(
+        problem.size, np.append(problem.first, tails), np.append(problem.second, heads)
+    )
+    inside = labels[problem.first] == labels[problem.second]
+    within = replace(
+        problem, first=problem.first[inside], second=problem.second[inside], penalty=problem.penalty[inside]
+    )
+    place, is_proven = np.zeros(problem.size, np.int32), True
+    for members, part in sorted(within.split(count, labels), key=lambda part: len(part.members)):
+        order, is_best = _solve(part, deadline)
+        place[members[order]] = np.arange(part.size)
+        is_proven &= is_best
+    return np.lexsort((place, labels)).astype(np.int32), is_proven
+
+
+def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
+    if (
+        problem.size <= MAX_DENSE
+        and not problem.clauses
+        and memory_needed(problem.size, True) <= current().memory
+    ):
+        return Job().call(partial(dense_queries.best_order, problem.terms)), True
+    from prefcore.orderings.cycle_search import CycleSearch  # it imports HiGHS
+
+    return CycleSearch(problem, deadline).solve()

@@ -1,0 +1,123 @@
+"""The best ordering as a linear program: drop the cheapest set of arcs that leaves no cycle.
+
+A column says whether an arc is dropped. A pair is one arc, at its penalty. Two elements that a clause
+compares get two free arcs, of which exactly one is dropped, and one unit of flow runs through the clause's
+branching program, along the branches that those arcs allow. Rows for cycles are added as they are found.
+"""
+
+import math
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from prefcore.errors import ConvergenceError
+from prefcore.logic.branching import FAILS
+from prefcore.orderings.problem import Indices, Problem, Reals
+
+_STATUS = highspy.HighsModelStatus
+_NO_BETTER = (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
+_TOLERANCE = 1e-9
+
+Row = tuple[float, float, dict[int, float]]  # its bounds, and its coefficients by column
+
+
+class CycleProgram:
+    """Penalties are divided by `unit`, and those above `most` are treated as hard."""
+
+    def __init__(self, problem: Problem, unit: float, most: float) -> None:
+        compared = sorted({(min(t[:2]), max(t[:2])) for clause in problem.clauses for t in clause.tests})
+        free_arcs = [arc for pair in compared for arc in (pair, pair[::-1])]
+        tails, heads = np.array(free_arcs, np.int32).reshape(-1, 2).T
+        self.tails, self.heads = np.append(problem.first, tails), np.append(problem.second, heads)
+        column = {arc: len(problem.first) + i for i, arc in enumerate(free_arcs)}
+        rows: list[Row] = [(1, 1, {column[pair]: 1, column[pair[::-1]]: 1}) for pair in compared]
+        penalties = [*problem.penalty.tolist(), *[0.0] * len(free_arcs)]
+        for clause in problem.clauses:
+            balances: list[dict[int, float]] = [{} for _ in clause.tests]
+            for at, (first, second, yes, no) in enumerate(clause.tests):
+                for target, opposing in ((yes, (second, first)), (no, (first, second))):
+                    flow = len(penalties)
+                    penalties.append(clause.penalty if target == FAILS else 0.0)
+                    rows.append((-math.inf, 0, {flow: 1, column[opposing]: -1}))
+                    balances[at][flow] = 1
+                    if target >= 0:
+                        balances[target][flow] = -1
+            rows += [(at == 0, at == 0, balance) for at, balance in enumerate(balances)]
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
+        self._is_whole = False
+        self._set(output_flag=False, threads=1, mip_rel_gap=0.0, mip_feasibility_tolerance=_TOLERANCE)
+        costs = np.array(penalties)
+        is_open = np.isfinite(costs) & (costs <= most)
+        self._highs.addVars(len(costs), np.zeros(len(costs)), is_open.astype(float))
+        self._highs.changeColsCost(
+            len(costs), np.arange(len(costs), dtype=np.int32), np.where(is_open, costs / unit, 0)
+        )
+        for low, high, entries in rows:
+            self._highs.addRow(
+                low, high, len(entries), np.fromiter(entries, np.int32), np.fromiter(entries.values(), float)
+            )
+
+    def forbid(self, starts: Indices, arcs: Indices) -> None:
+        """Each cycle must lose an arc."""
+        count = len(starts) - 1
+        self._highs.addRows(
+            count, np.ones(count), np.full(count, np.inf), len(arcs), starts[:-1], arcs, np.ones(len(arcs))
+        )
+
+    def make_whole(self) -> None:
+        count = len(self.tails)
+        self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
+        self._is_whole = True
+
+    def solve(self, cutoff: float, seconds: float) -> tuple[float, Reals | None]:
+        """A lower bound, which is infinite if nothing costs less than `cutoff`, and how far each arc is dropped.
+
+        If time runs out the bound is zero, and there may be no solution.
+        """
+        # The limit counts all runs together for a linear program, and the present run for an integer one.
+        self._set(time_limit=max(seconds, 0) + (0 if self._is_whole else self._highs.getRunTime()))
+        self._set(objective_bound=cutoff if self._is_whole else math.inf)
+        self._run_until_interrupted()
+        status, info, solution = (
+            self._highs.getModelStatus(),
+            self._highs.getInfo(),
+            self._highs.getSolution(),
+        )
+        if status in _NO_BETTER:
+            return math.inf, None
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            raise ConvergenceError(
+                f"the search for the best order failed: {self._highs.modelStatusToString(status)}"
+            )
+        bound = info.mip_dual_bound if self._is_whole else info.objective_function_value
+        dropped = np.array(solution.col_value[: len(self.tails)]) if solution.value_valid else None
+        return bound if status == _STATUS.kOptimal else 0.0, dropped
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run_until_interrupted(self) -> None:
+        """HiGHS runs on another thread, so that this one can take Ctrl-C and call it off."""
+        is_over, is_done = threading.Event(), threading.Event()
+
+        def check(event: Any) -> None:
+            if is_over.is_set():
+                event.interrupt()
+
+        def run() -> None:
+            try:
+                self._highs.run()
+            finally:
+                is_done.set()
+
+        hook = self._highs.cbMipInterrupt if self._is_whole else self._highs.cbSimplexInterrupt
+        hook.subscribe(check)
+        threading.Thread(target=run).start()
+        try:
+            is_done.wait()
+        finally:
+            is_over.set()
+        hook.unsubscribe(check)

@@ -1,0 +1,105 @@
+"""Prove an order best: local search bounds the least penalty from above, and cutting planes from below."""
+
+import math
+import time
+from functools import partial
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore._kernels.feedback_arcs import improve_order, short_cycles, strong_components
+from prefcore.errors import ConvergenceError
+from prefcore.orderings.cases import Case, SearchTooLong, split_into_cases
+from prefcore.orderings.cycle_program import CycleProgram
+from prefcore.orderings.problem import Indices, Problem, Reals
+
+RESOLUTION = 1e-9  # orders whose total penalties differ by less than this share count as tied
+CYCLES_AN_ARC = 4  # in one round
+
+
+class CycleSearch:
+    def __init__(self, problem: Problem, deadline: float) -> None:
+        self._problem = problem
+        self._deadline = deadline
+        self._compared = sorted({test[:2] for clause in problem.clauses for test in clause.tests})
+        self._rounds = 0
+        self._order, self._penalty = problem.precedence.sorted_elements(), math.inf
+        hard = [clause for clause in problem.clauses if clause.penalty == math.inf]
+        try:
+            case = next(split_into_cases(problem, hard))
+            self._consider(case.applied_to(problem).precedence.sorted_elements(), shakes=20)
+        except SearchTooLong:
+            pass  # the program will find a first order
+
+    def solve(self) -> tuple[Indices, bool]:
+        is_proven = self._penalty == 0
+        while not is_proven and self._seconds_left() > 0:
+            is_proven = self._close_gap()
+        if self._penalty == math.inf:
+            raise ConvergenceError(
+                "time ran out before any order was found that satisfies the hard statements"
+            )
+        return self._order, is_proven
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def _close_gap(self) -> bool:
+        """False if time ran out, or if the best penalty fell so far that the program needs a finer unit."""
+        problem, start = self._problem, self._penalty
+        penalties = np.append(problem.penalty, [clause.penalty for clause in problem.clauses])
+        penalties = penalties[np.isfinite(penalties) & (penalties <= start)]
+        scale = start if start < math.inf else penalties.sum() + 1
+        step = _common_step(penalties, scale)
+        unit, slack = (step, 0.99) if step else (scale * RESOLUTION / 1e-5, 1e-5)
+        program = CycleProgram(problem, unit, start)
+        dropped, is_whole = np.zeros(len(program.tails)), False
+        while self._seconds_left() > 0 and not self._penalty < start / 2:
+            find = partial(short_cycles, problem.size, program.tails, program.heads, dropped, CYCLES_AN_ARC)
+            starts, arcs = Job().call(find)
+            if len(arcs):
+                program.forbid(starts, arcs)
+            elif is_whole:
+                raise ConvergenceError("the search for the best order stalled on rounding errors")
+            else:
+                program.make_whole()
+                is_whole = True
+                self._consider(self._order, shakes=300)
+            bound, solution = program.solve(self._penalty / unit - slack, self._seconds_left())
+            if solution is not None and bound < self._penalty / unit - slack:
+                dropped = solution.round() if is_whole else solution
+                self._consider(self._rounded(program, dropped), shakes=5)
+            if self._penalty == 0 or bound >= self._penalty / unit - slack:
+                return self._penalty == 0 or not self._penalty < start / 2 or bool(step)
+        return False
+
+    def _rounded(self, program: CycleProgram, dropped: Reals) -> Indices:
+        """Follow the arcs that are kept, and the best order so far wherever those form cycles."""
+        kept = dropped < 0.5
+        _, labels = strong_components(self._problem.size, program.tails[kept], program.heads[kept])
+        return np.lexsort((np.argsort(self._order), labels)).astype(np.int32)
+
+    def _consider(self, order: Indices, shakes: int) -> None:
+        """Improve an order that satisfies the hard pairs, with what clauses compare held fixed."""
+        place = np.argsort(order).tolist()
+        held = Case(tuple((a, b) if place[a] < place[b] else (b, a) for a, b in self._compared), ())
+        terms = held.applied_to(self._problem).terms if self._compared else self._problem.terms
+        self._rounds += 1
+        order = Job().call(partial(improve_order, terms, order, shakes, self._rounds, self._seconds_left()))
+        penalty = math.fsum(self._problem.penalties_of(order).tolist())
+        if penalty < self._penalty:
+            self._order, self._penalty = order, penalty
+
+
+def _common_step(penalties: Reals, total: float) -> float | None:
+    """A unit of which every penalty is a whole multiple, as those from ballots are, if it is not too fine."""
+    distinct = np.unique(penalties)
+    if not len(distinct):
+        return None
+    for parts in range(1, 50):
+        multiples = distinct / (step := float(distinct[0]) / parts)
+        if total > 1e7 * step:
+            return None
+        if np.abs(multiples - multiples.round()).max() < 1e-10:
+            return step
+    return None

@@ -1,0 +1,86 @@
+"""Closed forms for the model of Mallows (1957): one penalty for every pair that opposes a centre."""
+
+import math
+
+import numpy as np
+
+from prefcore._kernels import insertions
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import Run
+from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
+from prefcore.orderings.problem import Indices, Problem, Reals
+
+
+def find_centre(problem: Problem) -> Indices | None:
+    """The centre, if the problem is a Mallows model."""
+    size, penalty = problem.size, problem.penalty
+    if problem.clauses or 2 * len(penalty) != size * (size - 1) or not (penalty == penalty[0]).all():
+        return None
+    ahead = np.bincount(problem.second, minlength=size)
+    return np.argsort(ahead).astype(np.int32) if len(set(ahead.tolist())) == size else None
+
+
+class Mallows(Engine):
+    """Also its own distribution. The problem gives only the size, so it need not hold the pairs."""
+
+    method = "mallows"
+
+    def __init__(self, problem: Problem, goal: Goal, centre: Indices, penalty: float) -> None:
+        super().__init__(problem, goal)
+        size = problem.size
+        self.centre = centre
+        self.penalty = penalty
+        self._place = np.argsort(centre).astype(np.int32)
+        steps = np.arange(1.0, size + 1)
+        self._power = np.append(1.0, np.exp(-penalty * steps))  # phi ** k
+        self._sums = np.append(0.0, np.expm1(-penalty * steps) / math.expm1(-penalty) if penalty else steps)
+        is_matrix = goal in (Goal.RANKS, Goal.PAIRWISE)
+        self.seconds = CALL_SECONDS + 1e-9 * (
+            50 * size + is_matrix * 20 * size**2 + (goal is Goal.RANKS) * size**3 / 6
+        )
+        self.memory = 50 * size + is_matrix * 24 * size**2
+
+    def total_weight(self, run: Run) -> Magnitude:
+        return Magnitude.exp_of_sum(np.log(self._sums[1:]))
+
+    def count_modulo(self, prime: int, run: Run) -> int:
+        return 1  # hard pairs leave only the centre
+
+    def distribution(self, run: Run) -> Distribution:
+        return self
+
+    def weight_of(self, order: Indices) -> Magnitude:
+        distance = insertions.count_inversions(self._place[order])
+        return Magnitude.exp_of_sum(np.array([-self.penalty * distance if distance else 0.0]))
+
+    def _reversal_odds(self) -> Reals:
+        """For d = 1, 2, ...: the chance that two elements d apart in the centre swap, over phi ** d."""
+        odds: Reals = np.cumsum(self._sums[1:-1]) / (self._sums[1:-1] * self._sums[2:])
+        return odds
+
+    def chance_ahead(self, first: int, second: int) -> Magnitude:
+        gap = int(self._place[second]) - int(self._place[first])
+        swapped = Magnitude(self._reversal_odds()[abs(gap) - 1])
+        swapped *= Magnitude.exp_of_sum(np.array([-self.penalty * abs(gap)]))
+        return swapped if gap < 0 else Magnitude(1 - float(swapped))
+
+    def ranks(self, run: Run) -> Reals:
+        return insertions.rank_probabilities(self._power, self._sums, run)[self._place]
+
+    def pairwise(self, run: Run) -> Reals:
+        swapped = self._power[1:-1] * self._reversal_odds()
+        by_gap: Reals = np.concatenate((swapped[::-1], [0.0], 1 - swapped))
+        return by_gap.take(len(swapped) + self._place - self._place[:, None])
+
+    def sample(self, count: int, rng: "np.random.Generator", run: Run) -> Indices:
+        """The k-th element of the centre jumps ahead of a truncated geometric number of the earlier ones."""
+        earlier = np.arange(self.problem.size)
+        jumps = rng.random((count, self.problem.size))
+        if self.penalty > 1e-100:
+            jumps *= np.expm1(-self.penalty * (earlier + 1))
+            np.log1p(jumps, out=jumps)
+            jumps /= -self.penalty
+        else:
+            jumps *= earlier + 1
+        whole = np.minimum(jumps, earlier, out=jumps).astype(np.int32)
+        return self.centre.take(insertions.orders_from_jumps(whole, run))

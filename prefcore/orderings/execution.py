@@ -1,0 +1,75 @@
+"""Run a plan for its total weight."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from prefcore._jobs import Job
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import OverBudget
+from prefcore.orderings.engines.base import Engine, Goal
+from prefcore.orderings.planner import Planner
+from prefcore.orderings.plans import Leaf, Node, Product, Sum
+from prefcore.orderings.problem import ZERO
+
+_Result = TypeVar("_Result")
+
+
+class DoesNotFit(Exception):
+    """Found out while running: a case that was not priced, or more memory than was estimated."""
+
+    def __init__(self, leaf: Leaf, memory: float | None) -> None:
+        self.leaf = leaf
+        self.memory = memory
+
+
+def with_engine(leaf: Leaf, work: Callable[[Engine], _Result]) -> _Result:
+    """Use the cheapest engine, or the next if it turns out to need too much memory."""
+    needed = None
+    for engine in leaf.fitting:
+        try:
+            return work(engine)
+        except OverBudget as error:
+            needed = needed or error.args[0]
+    raise DoesNotFit(leaf, needed)
+
+
+class Execution:
+    def __init__(self, planner: Planner, job: Job) -> None:
+        self._planner = planner
+        self._job = job
+
+    def total_weight(self, node: Node) -> Magnitude:
+        if node.weight is None:
+            if isinstance(node, Leaf):
+                node.weight = with_engine(node, lambda e: self._job.call(e.total_weight, e.seconds))
+            elif isinstance(node, Product):
+                node.weight = self._multiply(node)
+            elif isinstance(node, Sum):
+                node.weight = sum(
+                    (self.total_weight(self.case(node, i)) for i in range(len(node.cases))), ZERO
+                )
+            else:
+                node.weight = ZERO
+        return node.weight
+
+    def case(self, node: Sum, i: int) -> Node:
+        return node.planned.get(i) or self._planner.plan(node.cases[i].applied_to(node.rest))
+
+    def case_chances(self, node: Sum) -> Iterator[float]:
+        weigher = Execution(self._planner.aiming_at(Goal.WEIGHT), self._job)
+        plans = (weigher._planner.plan(case.applied_to(node.rest)) for case in node.cases)
+        weights = [weigher.total_weight(plan) for plan in plans]
+        total = sum(weights, ZERO)
+        return (float(weight / total) for weight in weights)
+
+    def _multiply(self, node: Product) -> Magnitude:
+        """Free parts interleave in size! / prod(part size!) ways, and stages in one."""
+        total = node.scale
+        interleaves = node.stages is None and not node.is_whole
+        for members, branch in node.branches:
+            total *= self.total_weight(branch)
+            if not total:
+                return ZERO
+            if interleaves:
+                total /= Magnitude.factorial(len(members))
+        return total * Magnitude.factorial(node.size) if interleaves else total

@@ -1,0 +1,82 @@
+"""Questions to a model that is only a Mallows model, answered without writing out its pairs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from prefcore._kernels.magnitude import Magnitude
+from prefcore.logic.grounding import Template
+from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.engines.mallows import Mallows
+from prefcore.orderings.planner import PlanCache
+from prefcore.orderings.plans import Leaf
+from prefcore.orderings.problem import Indices, empty_problem
+from prefcore.orderings.questions import Inference
+from prefcore.orderings.reports import Task
+from prefcore.orderings.statements import Statements
+from prefcore.orderings.vocabulary import Vocabulary
+from prefcore.results import Plan
+
+
+def shortcut(
+    vocabulary: Vocabulary,
+    statements: Statements,
+    cache: PlanCache,
+    query: Template | None,
+    evidence: Sequence[Template],
+) -> Inference | None:
+    """An inference that needs few or none of the pairs, if there is one for this question."""
+    weight = statements.as_mallows()
+    if weight is None or (evidence and query is None):
+        return None
+    asked, size = Statements(), len(vocabulary.elements)
+    for template in [query, *evidence] if query else []:
+        vocabulary.ground(template, math.inf, asked)
+    first, second, _ = asked.hard_pairs()
+    if query is None or (len(asked) == len(first) == 1 and not evidence):
+        return _ClosedForms(vocabulary, weight, cache, (*first.tolist(), *second.tolist()))
+    # The order within a stretch of the centre has the same Mallows distribution on that stretch alone.
+    return Inference(
+        vocabulary, statements, statements.lower(size, window=asked.span()), cache, evidence, "auto"
+    )
+
+
+class _ClosedForms(Inference):
+    """The centre is 0, 1, ..., and `weight` is log(phi). `pair` is the query, if there is one."""
+
+    def __init__(
+        self, vocabulary: Vocabulary, weight: float, cache: PlanCache, pair: tuple[int, ...]
+    ) -> None:
+        super().__init__(vocabulary, Statements(), empty_problem(len(vocabulary.elements)), cache, [], "auto")
+        self._weight = weight
+        self._pair = pair
+
+    def _engine(self, goal: Goal = Goal.WEIGHT) -> Mallows:
+        centre = self._everyone[::-1].copy() if self._weight > 0 else self._everyone
+        return Mallows(self._problem, goal, centre, abs(self._weight))
+
+    def _whole(self, goal: Goal) -> Task:
+        key = Mallows, goal, self._planner.settings
+        if not (leaf := self._cache.get(key)):
+            engine = self._engine(goal)
+            leaf = Leaf(self._problem, [engine], [engine] if self._planner.fits(engine) else [])
+            self._cache.put(key, leaf, self._problem, goal)
+        return Task(goal.value, self._problem, self._everyone, leaf)
+
+    def partition(self) -> Magnitude:
+        """A phi above 1 favours the reverse of the centre, and the engine weighs orders against that one."""
+        favourite = max(self._weight, 0) * math.comb(self._problem.size, 2)
+        return Magnitude.exp_of_sum(np.array([favourite], float)) * super().partition()
+
+    def order_probability(self, order: Indices) -> Magnitude:
+        return self._engine().weight_of(order) / super().partition()
+
+    def best_order(self, seconds: float) -> tuple[Indices, bool]:
+        return self._engine().centre, True
+
+    def probability(self, query: Template) -> Magnitude:
+        return self._engine().chance_ahead(*self._pair)
+
+    def explain(self, query: Template | None) -> Plan:
+        return super().explain(None)

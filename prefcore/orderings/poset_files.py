@@ -1,0 +1,100 @@
+"""Read a partial order from a text file: a matrix of 0 and 1, or one pair a line."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from prefcore.errors import ParseError, shortened
+from prefcore.syntax.textfiles import read_text
+
+LAYOUTS = ("matrix", "edges")
+
+_HEADERS = {
+    ("before", "after"),
+    ("from", "to"),
+    ("source", "target"),
+    ("predecessor", "successor"),
+    ("parent", "child"),
+    ("first", "second"),
+}
+_BIT = re.compile(r"([01])(?:\.0*(?:e[+-]0+)?)?")  # also as numpy.savetxt writes it
+
+
+def read_poset_file(path: Path, layout: str | None, encoding: str | None) -> tuple[object, list[str]]:
+    """The arguments for `OrderingModel.from_poset`. With no `layout`, a square of 0 and 1 is a matrix."""
+    rows = _split(read_text(path, encoding), str(path))
+    if not rows:
+        raise ParseError("the file has no matrix and no pairs", str(path))
+    if layout is None:
+        first = next(iter(rows.values()))
+        is_binary = all(_BIT.fullmatch(field) for fields in rows.values() for field in set(fields))
+        is_square = is_binary and len(first) == len(rows)
+        layout = "matrix" if is_square or (len(first) > 2 and all(map(_BIT.fullmatch, first))) else "edges"
+    return (_matrix(rows, str(path)), []) if layout == "matrix" else _edges(rows, str(path))
+
+
+def _split(text: str, file: str) -> dict[int, list[str]]:
+    """The fields of each line that has any. One separator serves the whole file."""
+    lines = {number: line.strip() for number, line in enumerate(text.split("\n"), 1)}
+    lines = {number: line for number, line in lines.items() if line and not line.startswith(("#", "//"))}
+    unquoted = re.sub(r'"[^"\n]*"', "", "\n".join(lines.values()))
+    separator = next((mark for mark in "\t;," if mark in unquoted), " ")
+    rows = {}
+    for number, line in lines.items():
+        try:
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            raise ParseError(f"the quotes in {shortened(line)!r} are wrong: {error}", file, number) from None
+        fields = [field.strip() for field in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        if fields:
+            rows[number] = fields
+    return rows
+
+
+def _matrix(rows: dict[int, list[str]], file: str) -> object:
+    bits: dict[str, bool] = {}
+    for number, fields in rows.items():
+        if len(fields) != len(rows):
+            reason = (
+                f"a matrix of {len(rows):,} rows needs as many entries in each, and this has {len(fields):,}"
+            )
+            raise ParseError(reason, file, number)
+        for field in set(fields) - bits.keys():
+            if not (match := _BIT.fullmatch(field)):
+                raise ParseError(f"expected 0 or 1, but found {shortened(field)!r}", file, number)
+            bits[field] = match[1] == "1"
+    return np.array([list(map(bits.__getitem__, fields)) for fields in rows.values()], bool)
+
+
+def _edges(rows: dict[int, list[str]], file: str) -> tuple[object, list[str]]:
+    first = next(iter(rows))
+    if tuple(field.lower() for field in rows[first]) in _HEADERS:
+        del rows[first]
+    for number, fields in rows.items():
+        if len(fields) > 2 or not fields[0]:
+            reason = (
+                f"expected two names, the earlier first, or one alone; but found {shortened(repr(fields))}"
+            )
+            raise ParseError(reason, file, number)
+    _refuse_mixed_separators(rows, file)
+    names = dict.fromkeys(name for fields in rows.values() for name in fields)
+    return [fields for fields in rows.values() if len(fields) == 2], list(names)
+
+
+def _refuse_mixed_separators(rows: dict[int, list[str]], file: str) -> None:
+    """A lone name that is two other names with another separator between them is a pair, mistyped."""
+    paired = {name for fields in rows.values() if len(fields) == 2 for name in fields}
+    for number, fields in rows.items():
+        words = re.split(r"\s*(?:->|[\s,;>])\s*", fields[0])
+        if (
+            len(fields) == 1
+            and fields[0] not in paired
+            and len(words) == 2
+            and (not paired or paired & set(words))
+        ):
+            reason = f"{shortened(fields[0])!r} looks like a pair; separate all pairs alike, by a space, tab or comma"
+            raise ParseError(reason, file, number)

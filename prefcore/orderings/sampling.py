@@ -1,0 +1,69 @@
+"""Run a plan for exact, independent samples."""
+
+from functools import partial
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore.orderings.engines.base import Engine
+from prefcore.orderings.execution import Execution, with_engine
+from prefcore.orderings.planner import MAX_KEPT_BYTES, Planner
+from prefcore.orderings.plans import Leaf, Node, Product, Sum
+from prefcore.orderings.problem import Indices
+
+BATCH_CELLS = 2_000_000  # bounds scratch memory, and the wait for Ctrl-C
+SECONDS_A_CELL = 1e-7
+
+
+class Sampler(Execution):
+    def __init__(self, planner: Planner, job: Job, rng: "np.random.Generator") -> None:
+        super().__init__(planner, job)
+        self._rng = rng
+
+    def sample(self, node: Node, count: int) -> Indices:
+        """One ordering a row, for one or more rows."""
+        if isinstance(node, Leaf):
+            return with_engine(node, partial(self._from_engine, node, count))
+        if isinstance(node, Product):
+            return self._from_parts(node, count)
+        assert isinstance(node, Sum)
+        chances = np.fromiter(self.case_chances(node), float)
+        chosen = self._rng.choice(len(chances), count, p=chances / chances.sum())
+        orders = np.empty((count, node.rest.size), np.int32)
+        rows = np.split(chosen.argsort(kind="stable"), np.bincount(chosen).cumsum())
+        for i, own in enumerate(rows):
+            if len(own):
+                orders[own] = self.sample(self.case(node, i), len(own))
+        return orders
+
+    def _from_engine(self, leaf: Leaf, count: int, engine: Engine) -> Indices:
+        size = leaf.problem.size
+        distribution = leaf.distribution or self._job.call(engine.distribution, engine.seconds)
+        orders, batch = np.empty((count, size), np.int32), BATCH_CELLS // size + 1
+        for start in range(0, count, batch):
+            rows = orders[start : start + batch]
+            rows[:] = self._job.call(
+                partial(distribution.sample, len(rows), self._rng), rows.size * SECONDS_A_CELL
+            )
+        if engine.memory <= MAX_KEPT_BYTES:
+            leaf.distribution = distribution
+        return orders
+
+    def _from_parts(self, node: Product, count: int) -> Indices:
+        """Give every element a place, and then fill each part's places with a sample of it."""
+        if node.is_whole:
+            return self.sample(node.branches[0].node, count)
+        if node.stages is None:
+            places = np.tile(np.arange(node.size, dtype=np.int32), (count, 1))
+            self._rng.permuted(places, axis=1, out=places)
+        else:
+            places = np.broadcast_to(node.stages.argsort().argsort(), (count, node.size))
+        orders, rows, alone = (
+            np.empty((count, node.size), np.int32),
+            np.arange(count)[:, None],
+            node.loose_elements(),
+        )
+        orders[rows, places[:, alone]] = alone
+        for members, branch in node.branches:
+            orders[rows, np.sort(places[:, members], axis=1)] = members[self.sample(branch, count)]
+        return orders

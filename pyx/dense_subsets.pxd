@@ -1,0 +1,52 @@
+from libc.stdint cimport uint64_t
+
+from prefcore._kernels.cells cimport Wide, number, times
+from prefcore._kernels.machine cimport count_bits
+from prefcore._kernels.runs cimport Arena, Run
+from prefcore._kernels.terms cimport Index, Terms
+
+
+cdef enum:
+    LARGEST = 38
+    LOW_BITS = 8
+    LANES = 8
+    CHUNK = 32  # cells summed at once, in registers
+
+ctypedef struct Lattice:
+    int size
+    int low  # elements 0 .. low - 1 are the low part
+    int high
+    int half  # the high part's product is tabulated for its first `half` bits and for the others
+    Py_ssize_t stride  # cells a block
+    Index layers  # the high parts by their number of bits
+    int* place  # of a high part in its layer
+    const uint64_t* followers
+    Py_ssize_t follower_count
+    long long modulus
+    # The rest are arrays of the semiring's numbers.
+    void* cells
+    const void* factor  # [u * size + v], for u ahead of v
+    const void* by_low  # [v * stride + L]
+    const void* by_half  # [bits * size + v], for one half and then for the other
+    const void* reciprocal
+
+
+cdef class Subsets:
+    cdef Lattice lattice
+    cdef Terms terms
+    cdef object followers
+    cdef Arena arena
+    cdef double held
+    cdef bint is_wide
+    cdef Wide fill(self, bint keeps_all, double least_bits, Run run) except *
+    cdef int fill_best(self, Run run) except -1
+
+
+cdef inline number high_factor(const Lattice* lattice, const number* by_half, int high, int v) noexcept nogil:
+    cdef int lower = high & ((1 << lattice.half) - 1), upper = (1 << lattice.half) + (high >> lattice.half)
+    return times(by_half[lower * lattice.size + v], by_half[upper * lattice.size + v])
+
+
+cdef inline Py_ssize_t block_start(const Lattice* lattice, int high) noexcept nogil:
+    """Where all layers are kept."""
+    return (lattice.layers.start[count_bits(high)] + lattice.place[high]) * lattice.stride
