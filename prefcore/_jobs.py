@@ -48,15 +48,11 @@ class Job:
             self._bar.close()
 
     def call(self, kernel: Callable[[Run], _Result], share: float = 0.0) -> _Result:
-        result = kernel(
-            Run(self._threads, self._settings.memory, lambda done: self._show(share * min(done, 1)))
-        )
+        result = kernel(Run(self._threads, self._settings.memory, lambda done: self._show(share * min(done, 1))))
         self._advance(share)
         return result
 
-    def call_each(
-        self, kernels: Sequence[Callable[[Run], _Result]], memory: float, share: float
-    ) -> list[_Result]:
+    def call_each(self, kernels: Sequence[Callable[[Run], _Result]], memory: float, share: float) -> list[_Result]:
         """Run one-threaded kernels side by side, as many as fit if each takes `memory`."""
         workers = int(min(self._threads, len(kernels), self._settings.memory / (2 * memory + 1)))
         if workers < 2 or share < 0.01:

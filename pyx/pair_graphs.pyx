@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport isinf
 
 from prefcore._kernels.cells cimport Wide, product, wide_exp, wide_one
+from prefcore._kernels.disjoint_sets cimport root_of, unite
 from prefcore._kernels.magnitude cimport magnitude
 from prefcore._kernels.runs cimport Arena
 from prefcore._kernels.terms cimport Index, Model, Terms, index_by
@@ -45,18 +46,6 @@ def merge_pairs(int size, const int[::1] first, const int[::1] second, const dou
                 new_penalty[kept] = up if up == down else abs(up - down)
                 kept += 1
     return ends[0, :kept], ends[1, :kept], net[:kept], magnitude(scale)
-
-
-cdef inline int root_of(int* parent, int v) noexcept nogil:
-    while parent[v] != v:
-        parent[v] = parent[parent[v]]
-        v = parent[v]
-    return v
-
-
-cdef inline void unite(int* parent, int a, int b) noexcept nogil:
-    a, b = root_of(parent, a), root_of(parent, b)
-    parent[max(a, b)] = min(a, b)
 
 
 def label_components(Terms terms not None):

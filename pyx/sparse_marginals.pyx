@@ -198,7 +198,9 @@ cdef inline double race(double* after, const double* place, int clocks, int size
     return rang
 
 
-cdef void follow(const Pairs* pairs, int a, double* scratch, unsigned char* is_reached, Control* control) noexcept nogil:
+cdef void follow(
+    const Pairs* pairs, int a, double* scratch, unsigned char* is_reached, Control* control
+) noexcept nogil:
     """Settle a against the elements of each larger component that is split from it."""
     cdef const Chain* chain = pairs.chain
     cdef Py_ssize_t bytes_size = 256 * ((chain.size + 7) >> 3), state, move, at, other, i

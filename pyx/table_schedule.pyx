@@ -119,9 +119,28 @@ cdef inline bint same_scope(const Shape* a, const Shape* b) noexcept nogil:
     return a.width == b.width and memcmp(a.scope, b.scope, a.width * sizeof(int)) == 0
 
 
+cdef inline void plan_join(Ledger* ledger, Shape* shapes, Shape* a, Shape* b) noexcept nogil:
+    plan_product(ledger, JOIN, a, a - shapes, b, b - shapes)
+
+
+cdef Shape* plan_rows(Ledger* ledger, Shape* shapes, Shape** rows, int count) noexcept nogil:
+    """Join tables of one element, which are sorted largest first, two smallest at a time as Huffman does."""
+    cdef int given = count - 1, oldest = count - 1, vacant = count - 1, side
+    cdef Shape* two[2]
+    for _ in range(count - 1):
+        for side in range(2):
+            if given >= 0 and (oldest == vacant or rows[given].absorbed <= rows[oldest].absorbed):
+                two[side], given = rows[given], given - 1
+            else:
+                two[side], oldest = rows[oldest], oldest - 1
+        plan_join(ledger, shapes, two[1], two[0])
+        rows[vacant], vacant = two[1], vacant - 1
+    return rows[oldest]
+
+
 cdef Shape* plan_bucket(Ledger* ledger, Shape* shapes, Shape** waiting, int count) noexcept nogil:
     """Multiply the tables that wait in one bucket."""
-    cdef int groups = 0, i = 0, j, step, best_i, best_j
+    cdef int groups = 0, i = 0, j, smaller, best_i, best_j
     cdef double best, cost
     cdef Action action, best_action
     qsort(waiting, count, sizeof(Shape*), by_scope_then_largest)
@@ -129,17 +148,11 @@ cdef Shape* plan_bucket(Ledger* ledger, Shape* shapes, Shape** waiting, int coun
         j = i + 1
         while j < count and same_scope(waiting[i], waiting[j]):
             j += 1
-        # Rows cost the same in any order, so pair them off. Wider tables are best fed to the largest.
-        step = 1
-        while i + step < j:
-            best_i = i
-            while best_i + step < j:
-                plan_product(
-                    ledger, JOIN, waiting[best_i], waiting[best_i] - shapes, waiting[best_i + step],
-                    waiting[best_i + step] - shapes,
-                )
-                best_i += 2 * step if waiting[i].width == 1 else count
-            step += step if waiting[i].width == 1 else 1
+        if waiting[i].width == 1:
+            waiting[i] = plan_rows(ledger, shapes, waiting + i, j - i)
+        else:  # wider tables are best fed to the largest
+            for smaller in range(i + 1, j):
+                plan_join(ledger, shapes, waiting[i], waiting[smaller])
         waiting[groups] = waiting[i]
         groups, i = groups + 1, j
     while groups > 1:
@@ -265,12 +278,13 @@ cdef class Scheduler:
 
     cdef double score_of(self, const int* order, double give_up) noexcept nogil:
         cdef Price price = self.plan(order, NULL, give_up).price
+        price.seconds *= 1 + 0.04 * price.width  # a narrower order serves the backward passes far better
         if price.memory > self.memory_limit:
             return price.seconds * 100 * (price.memory / self.memory_limit)
         return price.seconds
 
     def score(self, const int[::1] order):
-        """Estimated seconds, marked up where memory runs out; infinite past MAX_WIDTH."""
+        """Estimated seconds, marked up for width and where memory runs out; infinite past MAX_WIDTH."""
         return self.score_of(&order[0], INFINITY)
 
     def schedule(self, const int[::1] order):

@@ -10,9 +10,7 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = (
-    "errors _units _seeds results options _kernels _jobs logic syntax factors preferences orderings files cli"
-)
+LAYERS = "errors _units _seeds results options _kernels _jobs logic syntax factors preferences orderings files cli"
 
 
 def test_imports_point_up_the_layers():

@@ -1,4 +1,4 @@
-"""Seeded generators of models. Each returns (a, b, weight) for statements a > b."""
+"""Seeded generators of models. A shape is a list of pairs (a, b), for statements a > b."""
 
 import math
 import random
@@ -28,6 +28,17 @@ def partial_k_tree(size, width, seed=0):
     return edges
 
 
+def tree(size, reach=10, seed=0):
+    """Each element's parent is one of the `reach` before it."""
+    rng = random.Random(seed)
+    return [(rng.randrange(max(0, child - reach), child), child) for child in range(1, size)]
+
+
+def grid(rows, columns):
+    cells = rows * columns
+    return [(v, v + columns) for v in range(cells - columns)] + [(v - 1, v) for v in range(cells) if v % columns]
+
+
 def random_pairs(size, count, seed=0):
     return random.Random(seed).sample(list(combinations(range(size), 2)), count)
 
@@ -45,3 +56,20 @@ def model_of(size, statements):
         else:
             model.add(pc.before(a, b), weight)
     return model
+
+
+POSETS = {
+    "sparse 50": lambda: (random_pairs(50, 75), range(50)),
+    "dense 100": lambda: (random_pairs(100, 750), range(100)),
+    "bipartite 44": lambda: (bipartite(44, 0.4), range(44)),
+    "grid 9x9": lambda: (grid(9, 9), range(81)),
+}
+
+
+class Fresh:
+    """Models remember their answers, so each timing gets a new one from `setup`."""
+
+    number = 1
+    repeat = (3, 9, 8.0)
+    rounds = 1
+    warmup_time = 0

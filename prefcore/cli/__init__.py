@@ -30,9 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except (PrefcoreError, OSError) as error:
         is_about_file = isinstance(error, OSError) and error.filename
-        message = (
-            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and is_about_file else error
-        )
+        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and is_about_file else error
         print(f"prefcore: error: {message}", file=sys.stderr)
         return 2
     return 0
@@ -45,9 +43,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"prefcore {prefcore.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
         if arguments[:1] == [name]:  # only a parser without subcommands lets flags stand between queries

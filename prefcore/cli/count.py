@@ -12,9 +12,7 @@ from prefcore.orderings.model import count_orderings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file_arguments(
-        parser, "a 0/1 matrix, one pair a line with the earlier first, or hard .ppln statements"
-    )
+    add_file_arguments(parser, "a 0/1 matrix, one pair a line with the earlier first, or hard .ppln statements")
     add_poset_argument(parser)
 
 

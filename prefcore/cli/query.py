@@ -16,9 +16,7 @@ def run(arguments: argparse.Namespace) -> None:
     for query in arguments.queries:
         log = model.log_probability(query, given, method=arguments.method)
         if arguments.json:
-            answers.append(
-                {"query": query, "given": given, "probability": math.exp(log), "log_probability": log}
-            )
+            answers.append({"query": query, "given": given, "probability": math.exp(log), "log_probability": log})
         else:
             print(f"P({query}{f' | {given}' if given else ''}) = {format_probability(log)}", flush=True)
     if arguments.json:

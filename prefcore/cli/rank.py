@@ -41,9 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
         print_json({"order": rows, "optimal": best.optimal})
     else:
         _print_table(rows, ranks is not None)
-        print(
-            "This order is the most probable." if best.optimal else "This is the best order found: unproven."
-        )
+        print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
 
 
 def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
@@ -53,9 +51,7 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if arguments.poset is None and suffix not in POSET_SUFFIXES:
         return load_model(arguments)
     if arguments.accuracy is not None or arguments.unranked is not None:
-        raise prefcore.ModelError(
-            f"{arguments.file}: --accuracy and --unranked apply to ballots, not to a poset"
-        )
+        raise prefcore.ModelError(f"{arguments.file}: --accuracy and --unranked apply to ballots, not to a poset")
     return prefcore.OrderingModel.from_poset(*load_poset(arguments))
 
 
@@ -66,9 +62,7 @@ def _print_table(rows: list[dict[str, Any]], has_ranks: bool) -> None:
     print(f"rank  {'element':{width}}  expected rank    P(best)" if has_ranks else "rank  element")
     for rank, (name, row) in enumerate(zip(names, rows, strict=True), 1):
         padding = " " * (width - _columns(name))
-        figures = (
-            f"{padding}  {row['expected_rank']:13.3f}  {row['probability_best']:9.3g}" if has_ranks else ""
-        )
+        figures = f"{padding}  {row['expected_rank']:13.3f}  {row['probability_best']:9.3g}" if has_ranks else ""
         print(f"{rank:4}  {name}{figures}")
 
 

@@ -33,9 +33,7 @@ class Substitutions:
             self._domains[variable] = sets[name]
         count = math.prod(map(len, self._domains.values()))
         if count > limit:
-            raise TooLargeError(
-                f"the statement has {count:,} substitutions, and the limit for it is {limit:,}"
-            )
+            raise TooLargeError(f"the statement has {count:,} substitutions, and the limit for it is {limit:,}")
         self._rows = np.arange(count)
         for left, right in template.distinct:
             self.keep_distinct(left, right)

@@ -26,9 +26,7 @@ def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bo
     # A ring through each clause keeps its elements together.
     rings = [(a, b) for c in problem.clauses for a, b in zip(c.scope, c.scope[1:] + c.scope[:1], strict=True)]
     tails, heads = np.array(rings, np.int32).reshape(-1, 2).T
-    count, labels = strong_components(
-        problem.size, np.append(problem.first, tails), np.append(problem.second, heads)
-    )
+    count, labels = strong_components(problem.size, np.append(problem.first, tails), np.append(problem.second, heads))
     inside = labels[problem.first] == labels[problem.second]
     within = replace(
         problem, first=problem.first[inside], second=problem.second[inside], penalty=problem.penalty[inside]
@@ -42,11 +40,7 @@ def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bo
 
 
 def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
-    if (
-        problem.size <= MAX_DENSE
-        and not problem.clauses
-        and memory_needed(problem.size, True) <= current().memory
-    ):
+    if problem.size <= MAX_DENSE and not problem.clauses and memory_needed(problem.size, True) <= current().memory:
         return Job().call(partial(dense_queries.best_order, problem.terms)), True
     from prefcore.orderings.cycle_search import CycleSearch  # it imports HiGHS
 

@@ -38,9 +38,7 @@ class _Order:
         self._after: defaultdict[int, list[int]] = defaultdict(list)
         self._before: defaultdict[int, list[int]] = defaultdict(list)
         is_hard = np.isinf(problem.penalty)
-        for first, second in zip(
-            problem.first[is_hard].tolist(), problem.second[is_hard].tolist(), strict=True
-        ):
+        for first, second in zip(problem.first[is_hard].tolist(), problem.second[is_hard].tolist(), strict=True):
             self.assume(first, second)
         self.assumed.clear()
 

@@ -48,9 +48,7 @@ def _search(problem: Problem, steps: int) -> bool | None:
     if problem.is_plainly_impossible:
         return False
     try:
-        return any(
-            True for _ in split_into_cases(problem, problem.clauses, steps + 50 * len(problem.clauses))
-        )
+        return any(True for _ in split_into_cases(problem, problem.clauses, steps + 50 * len(problem.clauses)))
     except SearchTooLong:
         return None
 
@@ -63,9 +61,7 @@ def inconsistency(sources: Sources, part: Part | None = None) -> InconsistentErr
     )
 
     def pairs(chosen: Sequence[int]) -> list[Ground]:
-        return [
-            Ground(Atom(PRECEDES, (int(first[i]), int(second[i]))), math.inf, int(line[i])) for i in chosen
-        ]
+        return [Ground(Atom(PRECEDES, (int(first[i]), int(second[i]))), math.inf, int(line[i])) for i in chosen]
 
     precedence = Precedence(Terms(size, first, second, np.full(len(first), np.inf)))
     if not precedence.acyclic:
@@ -80,9 +76,7 @@ def inconsistency(sources: Sources, part: Part | None = None) -> InconsistentErr
     conflict = _shrink(pairs(chosen.tolist()) + suspects, size)
     cited = [_cite(statement, sources.vocabulary) for statement in conflict]
     together = "all of " if len(conflict) > 1 else ""
-    return InconsistentError(
-        f"{_lead(conflict)}: no ordering satisfies {together}{listed(cited, SHOWN, '; ')}"
-    )
+    return InconsistentError(f"{_lead(conflict)}: no ordering satisfies {together}{listed(cited, SHOWN, '; ')}")
 
 
 def _shrink(conflict: list[Ground], size: int) -> list[Ground]:
@@ -117,11 +111,7 @@ def _lead(conflict: list[Ground]) -> str:
     from_evidence = [statement.line == EVIDENCE for statement in conflict]
     if all(from_evidence):
         return "the conditions in the evidence are contradictory"
-    return (
-        "the evidence and the hard statements conflict"
-        if any(from_evidence)
-        else "the hard statements conflict"
-    )
+    return "the evidence and the hard statements conflict" if any(from_evidence) else "the hard statements conflict"
 
 
 def _cite(statement: Ground, vocabulary: Vocabulary) -> str:

@@ -36,14 +36,10 @@ class Counting(Execution):
         primes = list(islice(_primes(), int(weight.log() / math.log(2) + 1) // PRIME_BITS + 1))
         kernels = [partial(engine.count_modulo, prime) for prime in primes]
         total, modulus = 0, 1
-        for prime, rest in zip(
-            primes, self._job.call_each(kernels, engine.memory, engine.seconds), strict=True
-        ):
+        for prime, rest in zip(primes, self._job.call_each(kernels, engine.memory, engine.seconds), strict=True):
             total += modulus * ((rest - total) * pow(modulus, -1, prime) % prime)
             modulus *= prime
-        assert math.isclose(math.log(total), weight.log(), rel_tol=1e-11), (
-            "the remainders and the float disagree"
-        )
+        assert math.isclose(math.log(total), weight.log(), rel_tol=1e-11), "the remainders and the float disagree"
         return total
 
 

@@ -88,9 +88,7 @@ class CycleProgram:
         if status in _NO_BETTER:
             return math.inf, None
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
-            raise ConvergenceError(
-                f"the search for the best order failed: {self._highs.modelStatusToString(status)}"
-            )
+            raise ConvergenceError(f"the search for the best order failed: {self._highs.modelStatusToString(status)}")
         bound = info.mip_dual_bound if self._is_whole else info.objective_function_value
         dropped = np.array(solution.col_value[: len(self.tails)]) if solution.value_valid else None
         return bound if status == _STATUS.kOptimal else 0.0, dropped

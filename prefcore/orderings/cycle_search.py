@@ -8,13 +8,14 @@ import numpy as np
 
 from prefcore._jobs import Job
 from prefcore._kernels.feedback_arcs import improve_order, short_cycles, strong_components
+from prefcore._kernels.terms import Terms
 from prefcore.errors import ConvergenceError
 from prefcore.orderings.cases import Case, SearchTooLong, split_into_cases
 from prefcore.orderings.cycle_program import CycleProgram
 from prefcore.orderings.problem import Indices, Problem, Reals
 
 RESOLUTION = 1e-9  # orders whose total penalties differ by less than this share count as tied
-CYCLES_AN_ARC = 4  # in one round
+CYCLES_AN_ARC = (4, 64)  # at most, in one round
 
 
 class CycleSearch:
@@ -36,9 +37,7 @@ class CycleSearch:
         while not is_proven and self._seconds_left() > 0:
             is_proven = self._close_gap()
         if self._penalty == math.inf:
-            raise ConvergenceError(
-                "time ran out before any order was found that satisfies the hard statements"
-            )
+            raise ConvergenceError("time ran out before any order was found that satisfies the hard statements")
         return self._order, is_proven
 
     def _seconds_left(self) -> float:
@@ -55,8 +54,7 @@ class CycleSearch:
         program = CycleProgram(problem, unit, start)
         dropped, is_whole = np.zeros(len(program.tails)), False
         while self._seconds_left() > 0 and not self._penalty < start / 2:
-            find = partial(short_cycles, problem.size, program.tails, program.heads, dropped, CYCLES_AN_ARC)
-            starts, arcs = Job().call(find)
+            starts, arcs = self._violated_cycles(program, dropped)
             if len(arcs):
                 program.forbid(starts, arcs)
             elif is_whole:
@@ -73,11 +71,25 @@ class CycleSearch:
                 return self._penalty == 0 or not self._penalty < start / 2 or bool(step)
         return False
 
+    def _violated_cycles(self, program: CycleProgram, dropped: Reals) -> tuple[Indices, Indices]:
+        """Spread over many arcs if they can be, or else many through the few arcs that they all share."""
+        size = self._problem.size
+        for uses in CYCLES_AN_ARC:
+            starts, arcs = Job().call(partial(short_cycles, size, program.tails, program.heads, dropped, uses))
+            if not 1 < len(starts) < size:
+                break
+        return starts, arcs
+
     def _rounded(self, program: CycleProgram, dropped: Reals) -> Indices:
-        """Follow the arcs that are kept, and the best order so far wherever those form cycles."""
-        kept = dropped < 0.5
-        _, labels = strong_components(self._problem.size, program.tails[kept], program.heads[kept])
-        return np.lexsort((np.argsort(self._order), labels)).astype(np.int32)
+        """Follow the arcs that are kept. Where those form cycles, search with the dropped pairs discounted."""
+        problem, kept = self._problem, dropped < 0.5
+        count, labels = strong_components(problem.size, program.tails[kept], program.heads[kept])
+        order = np.lexsort((np.argsort(self._order), labels)).astype(np.int32)
+        if count == problem.size:
+            return order
+        discounted = problem.penalty * (1.001 - np.minimum(dropped[: len(problem.penalty)], 1))
+        terms = Terms(problem.size, problem.first, problem.second, discounted)
+        return Job().call(partial(improve_order, terms, order, 5, self._rounds, self._seconds_left()))
 
     def _consider(self, order: Indices, shakes: int) -> None:
         """Improve an order that satisfies the hard pairs, with what clauses compare held fixed."""

@@ -45,9 +45,7 @@ class Execution:
             elif isinstance(node, Product):
                 node.weight = self._multiply(node)
             elif isinstance(node, Sum):
-                node.weight = sum(
-                    (self.total_weight(self.case(node, i)) for i in range(len(node.cases))), ZERO
-                )
+                node.weight = sum((self.total_weight(self.case(node, i)) for i in range(len(node.cases))), ZERO)
             else:
                 node.weight = ZERO
         return node.weight

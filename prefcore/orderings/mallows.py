@@ -37,17 +37,13 @@ def shortcut(
     if query is None or (len(asked) == len(first) == 1 and not evidence):
         return _ClosedForms(vocabulary, weight, cache, (*first.tolist(), *second.tolist()))
     # The order within a stretch of the centre has the same Mallows distribution on that stretch alone.
-    return Inference(
-        vocabulary, statements, statements.lower(size, window=asked.span()), cache, evidence, "auto"
-    )
+    return Inference(vocabulary, statements, statements.lower(size, window=asked.span()), cache, evidence, "auto")
 
 
 class _ClosedForms(Inference):
     """The centre is 0, 1, ..., and `weight` is log(phi). `pair` is the query, if there is one."""
 
-    def __init__(
-        self, vocabulary: Vocabulary, weight: float, cache: PlanCache, pair: tuple[int, ...]
-    ) -> None:
+    def __init__(self, vocabulary: Vocabulary, weight: float, cache: PlanCache, pair: tuple[int, ...]) -> None:
         super().__init__(vocabulary, Statements(), empty_problem(len(vocabulary.elements)), cache, [], "auto")
         self._weight = weight
         self._pair = pair

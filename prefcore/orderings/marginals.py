@@ -35,9 +35,7 @@ class Marginals(Execution):
             return self._pairs_of_parts(node, needs_ranks)
         assert isinstance(node, Leaf | Sum)
         if node.pairwise is None and isinstance(node, Leaf):
-            with_engine(
-                node, lambda e: self._job.call(lambda run: _read(node, e, needs_ranks, run), e.seconds)
-            )
+            with_engine(node, lambda e: self._job.call(lambda run: _read(node, e, needs_ranks, run), e.seconds))
         elif node.pairwise is None and isinstance(node, Sum):
             node.pairwise = self._mix(node, lambda case: self.pairwise(case, needs_ranks))
         assert node.pairwise is not None

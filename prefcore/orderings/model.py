@@ -100,9 +100,7 @@ class OrderingModel:
         return model
 
     @classmethod
-    def from_preferences(
-        cls, data: Preferences, accuracy: float = 0.6, unranked: Unranked = "unknown"
-    ) -> Self:
+    def from_preferences(cls, data: Preferences, accuracy: float = 0.6, unranked: Unranked = "unknown") -> Self:
         """Condorcet's posterior over the true order, if each comparison is right with chance `accuracy`.
 
         ``a > b`` gets the weight ``data.wins(unranked)[a, b] * log(accuracy / (1 - accuracy))``.
@@ -132,9 +130,7 @@ class OrderingModel:
         self._vocabulary.declare(name, map(Constant, as_list(members, "a set's members")))
         return self
 
-    def add(
-        self, formula: str | Formula, weight: float | None = None, *, factor: float | None = None
-    ) -> Self:
+    def add(self, formula: str | Formula, weight: float | None = None, *, factor: float | None = None) -> Self:
         """Add a soft statement, with a log `weight` or with a `factor` = exp(weight), which may be 0.
 
         A statement that is refused leaves the model as it was.

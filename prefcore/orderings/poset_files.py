@@ -59,9 +59,7 @@ def _matrix(rows: dict[int, list[str]], file: str) -> object:
     bits: dict[str, bool] = {}
     for number, fields in rows.items():
         if len(fields) != len(rows):
-            reason = (
-                f"a matrix of {len(rows):,} rows needs as many entries in each, and this has {len(fields):,}"
-            )
+            reason = f"a matrix of {len(rows):,} rows needs as many entries in each, and this has {len(fields):,}"
             raise ParseError(reason, file, number)
         for field in set(fields) - bits.keys():
             if not (match := _BIT.fullmatch(field)):
@@ -76,9 +74,7 @@ def _edges(rows: dict[int, list[str]], file: str) -> tuple[object, list[str]]:
         del rows[first]
     for number, fields in rows.items():
         if len(fields) > 2 or not fields[0]:
-            reason = (
-                f"expected two names, the earlier first, or one alone; but found {shortened(repr(fields))}"
-            )
+            reason = f"expected two names, the earlier first, or one alone; but found {shortened(repr(fields))}"
             raise ParseError(reason, file, number)
     _refuse_mixed_separators(rows, file)
     names = dict.fromkeys(name for fields in rows.values() for name in fields)
@@ -90,11 +86,6 @@ def _refuse_mixed_separators(rows: dict[int, list[str]], file: str) -> None:
     paired = {name for fields in rows.values() if len(fields) == 2 for name in fields}
     for number, fields in rows.items():
         words = re.split(r"\s*(?:->|[\s,;>])\s*", fields[0])
-        if (
-            len(fields) == 1
-            and fields[0] not in paired
-            and len(words) == 2
-            and (not paired or paired & set(words))
-        ):
+        if len(fields) == 1 and fields[0] not in paired and len(words) == 2 and (not paired or paired & set(words)):
             reason = f"{shortened(fields[0])!r} looks like a pair; separate all pairs alike, by a space, tab or comma"
             raise ParseError(reason, file, number)

@@ -53,9 +53,7 @@ def _is_matrix(rows: Any) -> bool:
     return all(isinstance(c, int | float | np.number) and c in (0, 1) for c in cells) and cells[0] == cells[3]
 
 
-def _from_entries(
-    shape: tuple[int, ...], first: Any, second: Any, values: Any, names: list[Hashable]
-) -> Poset:
+def _from_entries(shape: tuple[int, ...], first: Any, second: Any, values: Any, names: list[Hashable]) -> Poset:
     size = shape[0]
     if shape != (size, size):
         raise ModelError(f"{_EXPECTED}, not a matrix of shape {shape}")
@@ -63,9 +61,7 @@ def _from_entries(
         raise ModelError(f"the matrix has {size:,} rows, but {len(names):,} elements name them")
     if len(wrong := np.flatnonzero((values != 0) & (values != 1))):
         at = wrong[0]
-        raise ModelError(
-            f"{_EXPECTED}, but [{first[at]}, {second[at]}] is {values[at : at + 1].tolist()[0]!r}"
-        )
+        raise ModelError(f"{_EXPECTED}, but [{first[at]}, {second[at]}] is {values[at : at + 1].tolist()[0]!r}")
     keep = values == 1
     if np.count_nonzero(keep & (first == second)) == size:  # the reflexive form of the same order
         keep &= first != second

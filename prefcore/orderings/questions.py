@@ -161,9 +161,7 @@ class Inference:
         return self._planner.fits(in_sequence(task.node for task in tasks))
 
     def _whole(self, goal: Goal) -> Task:
-        return Task(
-            goal.value, self._problem, self._everyone, self._planner.aiming_at(goal).plan(self._problem)
-        )
+        return Task(goal.value, self._problem, self._everyone, self._planner.aiming_at(goal).plan(self._problem))
 
     def _check_matrix(self, goal: Goal) -> None:
         size = self._problem.size
@@ -174,9 +172,7 @@ class Inference:
             return [Execution(planner, job).total_weight(task.node) for task in tasks]
 
     @contextmanager
-    def _running(
-        self, tasks: list[Task], goal: Goal, more_seconds: float = 0
-    ) -> Iterator[tuple[Planner, Job]]:
+    def _running(self, tasks: list[Task], goal: Goal, more_seconds: float = 0) -> Iterator[tuple[Planner, Job]]:
         """Refuse the tasks if they are too large, before they start or as soon as that shows."""
         planner, elements = self._planner.aiming_at(goal), self._vocabulary.elements.values
         cost = in_sequence(task.node for task in tasks)

@@ -35,9 +35,7 @@ def describe(tasks: Sequence[Task], planner: Planner, elements: Sequence[Hashabl
     return Plan(tuple(components), cost.seconds, cost.memory, planner.fits(cost))
 
 
-def too_large(
-    tasks: Sequence[Task], planner: Planner, elements: Sequence[Hashable], advice: str
-) -> TooLargeError:
+def too_large(tasks: Sequence[Task], planner: Planner, elements: Sequence[Hashable], advice: str) -> TooLargeError:
     """`advice`, if any, is a call that is known to work."""
     visits = (visit for task in tasks for visit in leaves(task.node, task.members))
     if stuck := next((visit for visit in visits if not visit.leaf.fitting), None):
@@ -50,9 +48,7 @@ def too_large(
     )
 
 
-def no_engine_fits(
-    leaf: Leaf, planner: Planner, names: Sequence[str] = (), advice: str = ""
-) -> TooLargeError:
+def no_engine_fits(leaf: Leaf, planner: Planner, names: Sequence[str] = (), advice: str = "") -> TooLargeError:
     priced = [engine for engine in leaf.engines if not engine.obstacle]
     if priced and not advice:
         nearest = min(priced, key=lambda engine: engine.seconds)

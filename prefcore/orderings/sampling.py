@@ -42,9 +42,7 @@ class Sampler(Execution):
         orders, batch = np.empty((count, size), np.int32), BATCH_CELLS // size + 1
         for start in range(0, count, batch):
             rows = orders[start : start + batch]
-            rows[:] = self._job.call(
-                partial(distribution.sample, len(rows), self._rng), rows.size * SECONDS_A_CELL
-            )
+            rows[:] = self._job.call(partial(distribution.sample, len(rows), self._rng), rows.size * SECONDS_A_CELL)
         if engine.memory <= MAX_KEPT_BYTES:
             leaf.distribution = distribution
         return orders

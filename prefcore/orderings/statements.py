@@ -57,9 +57,7 @@ class Statements:
     def __iter__(self) -> Iterator[Ground]:
         for lower, higher in combinations(range(self._implicit_size()), 2):
             yield Ground(Atom(PRECEDES, (higher, lower)), self._mallows_weight, 0)
-        for first, second, weight, line in zip(
-            self._first, self._second, self._weight, self._line, strict=True
-        ):
+        for first, second, weight, line in zip(self._first, self._second, self._weight, self._line, strict=True):
             yield Ground(Atom(PRECEDES, (first, second)), weight, line)
         yield from self._compounds
 
@@ -156,9 +154,7 @@ class Statements:
     def hard_pairs(self) -> tuple[Indices, Indices, Indices]:
         """(first, second, line) of the hard single comparisons."""
         is_hard = np.isinf(np.array(self._weight))
-        first, second, line = (
-            np.array(a, np.int32)[is_hard] for a in (self._first, self._second, self._line)
-        )
+        first, second, line = (np.array(a, np.int32)[is_hard] for a in (self._first, self._second, self._line))
         return first, second, line
 
     def hard_compounds(self) -> list[Ground]:
@@ -169,9 +165,7 @@ class Statements:
         first, second, weight = self._first[:], self._second[:], self._weight[:]
         gains, clauses = [], []
         for formula, compound_weight, _ in self._compounds:
-            clause = _compile(
-                formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked
-            )
+            clause = _compile(formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked)
             if 0 < compound_weight < math.inf:
                 gains.append(compound_weight)
             if clause is False:

@@ -82,9 +82,7 @@ class Vocabulary:
         if (uses != 1).any():
             wrong = int(np.argmax(uses > 1) if uses.max() > 1 else np.argmin(uses))
             fault = "repeats" if uses[wrong] else "leaves out"
-            raise ModelError(
-                f"{what} must list each element once, but {fault} {self.elements.values[wrong]!r}"
-            )
+            raise ModelError(f"{what} must list each element once, but {fault} {self.elements.values[wrong]!r}")
         return numbers
 
     def write(self, formula: Formula) -> str:
@@ -92,9 +90,7 @@ class Vocabulary:
         values = self.elements.values
         return write_formula(formula, lambda term: write_name(str(values[int(str(term))])))
 
-    def ground(
-        self, template: Template, weight: float, target: Statements, line: int = 0, learn: bool = False
-    ) -> None:
+    def ground(self, template: Template, weight: float, target: Statements, line: int = 0, learn: bool = False) -> None:
         """Add a statement for each substitution. With `learn`, an open model takes on new names."""
         formula, index = template.formula, self.elements.index
         if template.ranges:
@@ -104,9 +100,7 @@ class Vocabulary:
         else:
             target.add(map_terms(formula, partial(index, learn=learn)), weight, line)
 
-    def _ground_ranging(
-        self, template: Template, weight: float, target: Statements, line: int, learn: bool
-    ) -> None:
+    def _ground_ranging(self, template: Template, weight: float, target: Statements, line: int, learn: bool) -> None:
         parts = [template.formula]
         if math.isinf(weight):
             parts, weight = list(conjuncts(template.formula, weight > 0)), math.inf

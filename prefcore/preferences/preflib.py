@@ -127,9 +127,7 @@ class _Reader:
         count, _, order = line.partition(separator)
         self._counts.append(self._number(count, f"a number of voters and then {separator!r}"))
         if not _ORDER.fullmatch(order):
-            raise self._error(
-                f"expected an order such as 1,{{4,3}},2, but found {shortened(order.strip())!r}"
-            )
+            raise self._error(f"expected an order such as 1,{{4,3}},2, but found {shortened(order.strip())!r}")
         if "{" in order:
             groups = [_TIERS.findall(tier.strip("{}")) for tier in _TIERS.findall(order)]
             numbers = [number for group in groups for number in group]

@@ -71,9 +71,7 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
             for line in lines:
                 size += file.write(f"{line}\n".encode())
                 if size > MAX_FILE_BYTES:
-                    raise TooLargeError(
-                        f"{path} would be over {format_bytes(MAX_FILE_BYTES)}, too large to load"
-                    )
+                    raise TooLargeError(f"{path} would be over {format_bytes(MAX_FILE_BYTES)}, too large to load")
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):

@@ -30,9 +30,7 @@ def test_query(run):
 
 
 def test_flags_may_stand_anywhere(run):
-    _, out, _ = run(
-        "query", "--threads", 1, "m.ppln", "a > b", "--given", "a > c", "b > a", "--method", "tables"
-    )
+    _, out, _ = run("query", "--threads", 1, "m.ppln", "a > b", "--given", "a > c", "b > a", "--method", "tables")
     assert out == "P(a > b | a > c) = 0.75\nP(b > a | a > c) = 0.25\n"
 
 

@@ -40,9 +40,7 @@ def test_the_integer_program_matches_the_recursion(monkeypatch, local_search, ca
     if not local_search:
         monkeypatch.setattr(cycle_search, "improve_order", lambda terms, order, *_: order)
     size, pairs = case
-    problem = connected_problem(
-        size, [(a, b, round(w) if is_whole and w < math.inf else w) for a, b, w in pairs]
-    )
+    problem = connected_problem(size, [(a, b, round(w) if is_whole and w < math.inf else w) for a, b, w in pairs])
     (order, is_proven), (expected, _) = CycleSearch(problem, math.inf).solve(), best_order(problem)
     assert is_proven
     assert problem.penalties_of(order).sum() == pytest.approx(problem.penalties_of(expected).sum(), rel=1e-9)

@@ -44,9 +44,7 @@ def test_remainders(name, case):
 def test_young_tableaux_follow_the_hook_length_formula(rows, columns):
     cells = [(r, c) for r in range(rows) for c in range(columns)]
     pairs = [((r, c), to) for r, c in cells for to in [(r + 1, c), (r, c + 1)] if to in cells]
-    assert pc.count_linear_extensions(pairs) == math.factorial(len(cells)) // math.prod(
-        r + c + 1 for r, c in cells
-    )
+    assert pc.count_linear_extensions(pairs) == math.factorial(len(cells)) // math.prod(r + c + 1 for r, c in cells)
 
 
 def test_a_fence_has_an_euler_number_of_extensions():
@@ -71,9 +69,7 @@ def test_a_bipartite_poset_needs_bits_for_only_one_side(step):
     problem = connected_problem(60, [(a, b, math.inf) for a, b in pairs])
     dense, sparse = (ENGINES[name](problem, Goal.COUNT) for name in ("dense", "sparse"))
     assert dense.count_modulo(PRIME, Run(1, MEMORY)) == sparse.count_modulo(PRIME, Run(1, MEMORY))
-    assert float(dense.total_weight(Run(1, MEMORY)) / sparse.total_weight(Run(1, MEMORY))) == pytest.approx(
-        1, 1e-13
-    )
+    assert float(dense.total_weight(Run(1, MEMORY)) / sparse.total_weight(Run(1, MEMORY))) == pytest.approx(1, 1e-13)
 
 
 def test_deeply_nested_stages():

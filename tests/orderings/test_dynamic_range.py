@@ -47,9 +47,7 @@ def test_a_hard_tree_follows_the_hook_length_formula():
     for child in range(2499, 0, -1):
         sizes[parents[child - 1]] += sizes[child]
     model = pc.OrderingModel.from_poset(list(zip(parents, range(1, 2500), strict=True)))
-    assert model.log_partition() == pytest.approx(
-        math.log(math.factorial(2500) // math.prod(sizes)), rel=1e-14
-    )
+    assert model.log_partition() == pytest.approx(math.log(math.factorial(2500) // math.prod(sizes)), rel=1e-14)
 
 
 def test_a_star_sums_over_the_centres_rank():

@@ -17,6 +17,7 @@ import prefcore as pc
 from prefcore._kernels import sparse_subsets
 from prefcore._kernels.bit_graphs import BitGraph
 from prefcore._kernels.runs import Run
+from prefcore._kernels.set_estimates import estimate_visits
 
 
 def log_total(engine, threads=2):
@@ -90,5 +91,5 @@ def test_sparse_estimate_counts_connected_up_sets_exactly_when_its_beam_is_wide(
     sets = [{v for v in range(size) if bits >> v & 1} for bits in range(1, 1 << size)]
     closed = [s for s in sets if all(b in s for a, b, w in pairs if a in s and w == math.inf)]
     connected = sum(nx.is_connected(graph_on(s, pairs)) for s in closed)
-    visits, _ = BitGraph(problem.terms, False).estimate_visits(problem.closure[0], 1024)
+    visits, _ = estimate_visits(BitGraph(problem.terms, False), problem.closure[0], 1024)
     assert visits == connected + 1  # and the empty set

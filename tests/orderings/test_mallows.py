@@ -23,9 +23,7 @@ def test_closed_forms_against_all_permutations(phi):
     ranks, ahead = oracles.marginals(chances)
     assert model.log_partition() == pytest.approx(oracles.log_total(6, statements), abs=1e-12)
     assert_allclose((model.ranks(), model.pairwise()), (ranks, ahead), rtol=1e-11)
-    assert_allclose(
-        [model.probability("4 > 1"), model.probability("1 > 4")], ahead[[4, 1], [1, 4]], rtol=1e-11
-    )
+    assert_allclose([model.probability("4 > 1"), model.probability("1 > 4")], ahead[[4, 1], [1, 4]], rtol=1e-11)
     assert model.order_probability([1, 0, 2, 5, 4, 3]) == pytest.approx(chances[1, 0, 2, 5, 4, 3], rel=1e-11)
     assert model.order_probability(model.most_probable()) == pytest.approx(max(chances.values()))
     seen = Counter(map(tuple, np.argsort(model.sample(30_000, rng=0)).tolist()))

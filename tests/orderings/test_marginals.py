@@ -68,17 +68,13 @@ def test_components_and_stages(case, cut):
     pairs = [(a, b, w) for a, b, w in pairs if (a < cut) == (b < cut)]
     pairs += [(a, b, math.inf) for a in range(cut) for b in range(cut, size)]
     model = oracles.pair_model(size, pairs)
-    assert_same(
-        (model.ranks(), model.pairwise()), marginals_by("dense", connected_problem(size, pairs, link=0))
-    )
+    assert_same((model.ranks(), model.pairwise()), marginals_by("dense", connected_problem(size, pairs, link=0)))
 
 
 @pytest.mark.parametrize("name", ENGINES)
 def test_threads_do_not_change_one_bit(name):
     size, rng = {"enumerate": 8, "dense": 17, "sparse": 16, "tables": 22}[name], random.Random(0)
-    problem = connected_problem(
-        size, [(v // k, v, rng.uniform(-2, 2)) for v in range(2, size) for k in (2, 4)]
-    )
+    problem = connected_problem(size, [(v // k, v, rng.uniform(-2, 2)) for v in range(2, size) for k in (2, 4)])
     assert np.array_equal(marginals_by(name, problem, 1), marginals_by(name, problem, 3))
 
 

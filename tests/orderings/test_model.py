@@ -92,10 +92,7 @@ def test_copies_are_whole_and_independent(root, clone):
     other = clone(model)
     assert other.probability("x > lasagna for x in soup") == expected
     assert other.require("lasagna > minestrone").probability("x > lasagna for x in soup") == 0
-    assert (
-        model.require("lasagna > ravioli or ravioli > lasagna").probability("x > lasagna for x in soup")
-        == expected
-    )
+    assert model.require("lasagna > ravioli or ravioli > lasagna").probability("x > lasagna for x in soup") == expected
 
 
 @pytest.mark.parametrize(

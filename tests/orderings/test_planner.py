@@ -23,9 +23,7 @@ def clique(size):
 def test_each_component_gets_its_own_engine():
     grid = [(v, v + step, math.inf) for v in range(400, 449) for step in (1, 7) if v + step < 449]
     grid = [(a, b, w) for a, b, w in grid if b - a == 7 or (b - 400) % 7]
-    model = oracles.pair_model(
-        460, soft(pairwise(range(300))) + soft(combinations(range(300, 316), 2)) + grid
-    )
+    model = oracles.pair_model(460, soft(pairwise(range(300))) + soft(combinations(range(300, 316), 2)) + grid)
     plan = model.add("450 > 451 or 451 > 452", 1).explain()
     chosen = {c.elements[0]: (c.chosen.method, c.chosen.variant) for c in plan.components}
     assert chosen[0] == ("tables", "")
@@ -71,9 +69,7 @@ def test_formulas_on_a_dense_model_are_split_into_cases():
     assert model.probability("0 > 1 <=> 2 > 3") == pytest.approx(both, rel=1e-12)
     assert "2 cases" in str(model.explain("0 > 1 <=> 2 > 3"))
     before = model.log_partition()
-    assert model.add("0 > 1 <=> 2 > 3", factor=3).log_partition() == pytest.approx(
-        before + math.log1p(2 * both)
-    )
+    assert model.add("0 > 1 <=> 2 > 3", factor=3).log_partition() == pytest.approx(before + math.log1p(2 * both))
 
 
 def test_a_wide_query_on_a_long_chain_of_formulas():

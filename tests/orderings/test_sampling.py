@@ -45,9 +45,7 @@ def test_each_engine(name, case):
 def tree_with_chords(size, chords):
     rng = random.Random(size)
     edges = [(rng.randrange(max(0, v - 9), v), v) for v in range(1, size)] + chords
-    return oracles.pair_model(
-        size, [(a, b, math.inf if b % 4 == 0 else rng.uniform(-2, 2)) for a, b in edges]
-    )
+    return oracles.pair_model(size, [(a, b, math.inf if b % 4 == 0 else rng.uniform(-2, 2)) for a, b in edges])
 
 
 @pytest.mark.parametrize(

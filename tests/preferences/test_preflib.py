@@ -25,9 +25,7 @@ def order_text(tiers, first_number):
 
 
 @given(
-    st.lists(
-        st.tuples(st.integers(1, 99), st.dictionaries(st.integers(0, 4), st.integers(0, 3), min_size=1))
-    ),
+    st.lists(st.tuples(st.integers(1, 99), st.dictionaries(st.integers(0, 4), st.integers(0, 3), min_size=1))),
     st.sampled_from(["current", "old"]),
     st.sampled_from([0, 1]),
 )
@@ -46,10 +44,7 @@ def test_wins_against_a_count_of_every_pair(tmp_path, ballots, layout, first_num
     assert data.voters == voters
     for unranked, missing in [("unknown", math.nan), ("last", math.inf)]:
         expected = [
-            [
-                sum(n for n, tiers in ballots if tiers.get(a, missing) < tiers.get(b, missing))
-                for b in range(5)
-            ]
+            [sum(n for n, tiers in ballots if tiers.get(a, missing) < tiers.get(b, missing)) for b in range(5)]
             for a in range(5)
         ]
         assert data.wins(unranked).tolist() == expected
@@ -58,9 +53,7 @@ def test_wins_against_a_count_of_every_pair(tmp_path, ballots, layout, first_num
 def test_the_posterior_of_two_candidates(tmp_path):
     data = read(tmp_path, NAMES + "5: 1,2\n2: 2, 1\n4: {1, 2}\n", "toi")
     odds = (0.7 / 0.3) ** 3
-    assert pc.OrderingModel.from_preferences(data, 0.7).probability("a > b") == pytest.approx(
-        odds / (1 + odds)
-    )
+    assert pc.OrderingModel.from_preferences(data, 0.7).probability("a > b") == pytest.approx(odds / (1 + odds))
     assert pc.OrderingModel.from_preferences(data, 0.5).log_partition() == pytest.approx(math.log(6))
     assert pc.OrderingModel.from_preferences(data).probability("a > c") < 0.7
     assert pc.OrderingModel.from_preferences(data, unranked="last").probability("a > c") > 0.99

@@ -46,9 +46,7 @@ def test_weights(weight, factor):
     assert parse(f"{weight} a > b").log_partition() == pytest.approx(math.log(1 + factor))
 
 
-@pytest.mark.parametrize(
-    ("factor", "power"), [("1e-400", -400), ("1" + "0" * 5000, 5000), ("0.001e999", 996)]
-)
+@pytest.mark.parametrize(("factor", "power"), [("1e-400", -400), ("1" + "0" * 5000, 5000), ("0.001e999", 996)])
 def test_factors_beyond_a_float(factor, power):
     model = parse(f"log({factor}) a > b\na > b.")
     assert model.log_partition() == pytest.approx(power * math.log(10), rel=1e-14)

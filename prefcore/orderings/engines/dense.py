@@ -52,9 +52,7 @@ class DenseSubsets(Engine):
         first, second, is_outer = number[first], number[second], follows[second]
         leaders = np.zeros(follows.sum(), np.uint64)
         np.bitwise_or.at(leaders, second[is_outer], np.uint64(1) << first[is_outer].astype(np.uint64))
-        core = Terms(
-            problem.size - len(leaders), first[~is_outer], second[~is_outer], problem.penalty[~is_outer]
-        )
+        core = Terms(problem.size - len(leaders), first[~is_outer], second[~is_outer], problem.penalty[~is_outer])
         return Subsets(core, leaders)
 
 

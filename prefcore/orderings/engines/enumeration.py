@@ -23,9 +23,7 @@ class Enumeration(Engine):
         # A clause of k elements is decided near the leaves on about k * k / size ** 2 of the paths.
         checks = sum(len(c.tests) ** 0.5 * (len(c.scope) / size) ** 2 * 20 + 5 for c in problem.clauses)
         passes = {Goal.RANKS: 1.5, Goal.PAIRWISE: 1.5, Goal.SAMPLE: 4}.get(goal, 1)
-        self.seconds = CALL_SECONDS + 1e-9 * (
-            passes * math.factorial(size) * (20 + checks) + 9 * (size << size)
-        )
+        self.seconds = CALL_SECONDS + 1e-9 * (passes * math.factorial(size) * (20 + checks) + 9 * (size << size))
         self.memory = 16 * (size << size) * (size + 2 if goal in (Goal.RANKS, Goal.PAIRWISE) else 1)
 
     def total_weight(self, run: Run) -> Magnitude:

@@ -35,9 +35,7 @@ class Mallows(Engine):
         self._power = np.append(1.0, np.exp(-penalty * steps))  # phi ** k
         self._sums = np.append(0.0, np.expm1(-penalty * steps) / math.expm1(-penalty) if penalty else steps)
         is_matrix = goal in (Goal.RANKS, Goal.PAIRWISE)
-        self.seconds = CALL_SECONDS + 1e-9 * (
-            50 * size + is_matrix * 20 * size**2 + (goal is Goal.RANKS) * size**3 / 6
-        )
+        self.seconds = CALL_SECONDS + 1e-9 * (50 * size + is_matrix * 20 * size**2 + (goal is Goal.RANKS) * size**3 / 6)
         self.memory = 50 * size + is_matrix * 24 * size**2
 
     def total_weight(self, run: Run) -> Magnitude:

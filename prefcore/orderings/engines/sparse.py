@@ -6,6 +6,7 @@ from prefcore._kernels import sparse_marginals, sparse_subsets
 from prefcore._kernels.bit_graphs import MAX_SIZE, BitGraph
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
+from prefcore._kernels.set_estimates import estimate_visits
 from prefcore._kernels.sparse_chains import SparseChain
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
 from prefcore.orderings.engines.dense import NEEDS_CASES
@@ -20,32 +21,33 @@ class SparseSubsets(Engine):
         """Pricing takes work of its own, so it is skipped where a rival would finish first."""
         super().__init__(problem, goal)
         size, words = problem.size, (problem.size + 63) // 64
-        seconds_a_node = 60e-9 * size * (1 + words / 2)
+        seconds_a_node = 100e-9 * size * (1 + words / 2)
         if size > MAX_SIZE or problem.clauses:
             self.obstacle = NEEDS_CASES if size <= MAX_SIZE else f"it takes at most {MAX_SIZE:,} elements"
             return
         if rival_seconds < 100 * seconds_a_node + 10 * CALL_SECONDS:
             self.obstacle = "another engine is done sooner than this one is priced"
             return
-        beam = int(min(max(min(rival_seconds, 5) / 200 / seconds_a_node, 32), 2048))
+        beam = int(min(max(min(rival_seconds, 5) / 100 / seconds_a_node, 48), 2048))
         ends = [False, True] if problem.terms.hard_pairs else [False]
         graphs = [BitGraph(problem.terms, reverse) for reverse in ends]
-        estimates = [graph.estimate_visits(problem.closure[0], beam) for graph in graphs]
+        estimates = [estimate_visits(graph, problem.closure[0], beam) for graph in graphs]
         (self._sets, moves), self._graph = min(zip(estimates, graphs, strict=True), key=lambda e: e[0][1])
         self._price(self._sets, moves, words)
 
     def _price(self, sets: float, moves: float, words: int) -> None:
         terms, size, goal = self.problem.terms, self.problem.size, self.goal
         soft_degree = (len(self.problem.penalty) - terms.hard_pairs) / size
-        nanoseconds = sets * (200 + 40 * words) + moves * (35 + 10 * words + 25 * soft_degree**0.5)
+        nanoseconds = sets * (240 + 40 * words) + moves * (40 + 10 * words + 25 * soft_degree**0.5)
         is_wide = goal is Goal.COUNT or sparse_subsets.needs_wide_cells(terms)
         self.memory = 1.8 * (8 * words + (16 if is_wide else 8)) * sets + 200 * size * words
         if goal is Goal.COUNT:
             nanoseconds *= 1 + self._primes()
         elif goal is not Goal.WEIGHT:
-            nanoseconds = (
-                2.5 * nanoseconds + {Goal.RANKS: 60, Goal.PAIRWISE: 120 + 10 * size}.get(goal, 0) * moves
-            )
+            # The nearer to a tree, the larger the components that split off and must be followed.
+            looseness = max(0, 2 - len(self.problem.penalty) / size) ** 4
+            a_move = {Goal.RANKS: 100, Goal.PAIRWISE: 120 + size * (7 + 5 * size * looseness)}.get(goal, 0)
+            nanoseconds = 4.5 * nanoseconds + a_move * moves
             self.memory += 28 * moves + (40 + 8 * words + (goal is not Goal.SAMPLE) * 2 * size) * sets
         if goal is Goal.PAIRWISE:
             nanoseconds, self.memory = nanoseconds + 500 * size * size, self.memory + 300 * size * size

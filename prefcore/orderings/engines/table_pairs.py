@@ -140,9 +140,7 @@ def _price_tagged_join(own: Step, partner: Step) -> tuple[float, bool]:
     width, absorbed, blocks = len(own.scope) + 1, max(own.absorbed - 1, 0), own.blocks * (len(own.scope) + 1)
     joined = prices.join_seconds(width, absorbed, partner.absorbed, blocks)
     joined += prices.introduce_seconds(width, partner.absorbed, blocks)
-    hung = (
-        prices.hang_seconds(width, absorbed, partner.absorbed, blocks) if len(partner.scope) == 1 else joined
-    )
+    hung = prices.hang_seconds(width, absorbed, partner.absorbed, blocks) if len(partner.scope) == 1 else joined
     return min(joined, hung), hung < joined
 
 
@@ -160,9 +158,7 @@ def _price_step(steps: list[Step], at: int) -> Cost:
     pairs, most, probes = large.cells * small.cells / step.blocks, large.absorbed, small.absorbed
     ranks = large.cells * most**2 + small.cells * probes**2
     products = (width + 1) * probes * (pairs * probes + 2 * large.cells * most * (most + probes + 100))
-    seconds = 1e-9 * (60 * pairs + 6 * ranks + 0.08 * products) + STEP_SECONDS * (
-        most + 10 * width * step.blocks
-    )
+    seconds = 1e-9 * (60 * pairs + 6 * ranks + 0.08 * products) + STEP_SECONDS * (most + 10 * width * step.blocks)
     memory = 20 * ranks + 8 * (pairs + 3 * large.cells * most * probes) / step.blocks + 32 * most**2 * probes
     if not _has_met_all(step, steps[-1].absorbed):
         branch = second if step.branch == NONE else steps[step.branch]

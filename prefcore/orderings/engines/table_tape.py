@@ -40,11 +40,7 @@ def lay_out(schedule: Schedule) -> list[Step]:
 
     def widen(source: int, newcomer: int, blocks: float) -> int:
         scope = tuple(sorted((*tape[source].scope, newcomer)))
-        tape.append(
-            Step(
-                scope, tape[source].absorbed, min(blocks, math.factorial(len(scope))), source, NONE, newcomer
-            )
-        )
+        tape.append(Step(scope, tape[source].absorbed, min(blocks, math.factorial(len(scope))), source, NONE, newcomer))
         return len(tape) - 1
 
     for action, table, element, other, blocks in schedule.listing():
@@ -83,11 +79,7 @@ class Tape:
 
     def apply(self, step: Step, table: CountingTable) -> CountingTable:
         if step.other != NONE:
-            return (
-                table.join(self.tables[step.other])
-                if step.branch == NONE
-                else table.hang(self.tables[step.branch])
-            )
+            return table.join(self.tables[step.other]) if step.branch == NONE else table.hang(self.tables[step.branch])
         if step.element == NONE:
             return table.introduce(step.newcomer)
         return table.eliminate(step.element, step.newcomer, terms_of=step.element)

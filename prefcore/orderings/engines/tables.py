@@ -1,6 +1,7 @@
 """The method "tables": counting tables on a tree decomposition."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
@@ -36,9 +37,7 @@ class CountingTables(Engine):
         self._can_search = False
         self._memory_limit = memory_limit
         size = problem.size
-        if len(problem.first) > MAX_WIDTH * size or any(
-            len(c.scope) > MAX_WIDTH + 1 for c in problem.clauses
-        ):
+        if len(problem.first) > MAX_WIDTH * size or any(len(c.scope) > MAX_WIDTH + 1 for c in problem.clauses):
             return
         graph = Graph(*adjacency(problem.terms))
         closure = problem.closure[0] if has_useful_closure(problem) else None
@@ -47,8 +46,7 @@ class CountingTables(Engine):
         self._can_search = problem.turns is None
         self._scoring_seconds = 1e-6 + 0.15e-6 * (size + len(graph.neighbours))
         forced = problem.turns
-        self._consider(next(self._candidates) if forced is None else np.argsort(forced).astype(np.int32))
-        self._settle()
+        self._consider([next(self._candidates) if forced is None else np.argsort(forced).astype(np.int32)])
 
     def search(self, rival_seconds: float) -> None:
         """Look for a better order, for as long as the time that it may save is worth it.
@@ -57,32 +55,28 @@ class CountingTables(Engine):
         """
         if not self._can_search:
             return
-        spent, seed, start = 0.0, 0, self._score
-        markup = self.seconds / start if self.seconds < math.inf else 1.0  # of the goal over the total weight
+        spent, seed = 0.0, 0
         while spent < MAX_SEARCH_SECONDS:
             before = self._score
-            budget = min(SEARCH_SHARE * min(before * markup, rival_seconds), MAX_SEARCH_SECONDS / 3)
+            budget = min(SEARCH_SHARE * min(self.seconds, rival_seconds), MAX_SEARCH_SECONDS / 3)
             tries = min(int(budget / (8 * self._scoring_seconds + 2 * CALL_SECONDS)), 24)
-            for order in islice(self._candidates, max(tries, 3 * (budget > 2e-4 and self._order is None))):
-                self._consider(order)
-            if self._order is None or self._score * markup > HOPELESS * rival_seconds:
+            self._consider(islice(self._candidates, max(tries, 3 * (budget > 2e-4 and self._order is None))))
+            if self._order is None or self.seconds > HOPELESS * rival_seconds:
                 break
-            budget = min(budget, SEARCH_SHARE * self._score * markup)
+            budget = min(budget, SEARCH_SHARE * self.seconds)
             if (moves := int(budget / self._scoring_seconds)) > 20:
-                self._consider(Job().call(partial(self._scheduler.anneal, self._order, moves, seed)))
+                self._consider([Job().call(partial(self._scheduler.anneal, self._order, moves, seed))])
             spent, seed = spent + budget, seed + 1
-            if self._score > 0.7 * before:
+            if self._score > 0.8 * before:
                 break
-        if self._score < start:
-            self._settle()
 
-    def _consider(self, order: Indices | None) -> None:
-        if order is not None and (score := self._scheduler.score(order)) < self._score:
-            self._order, self._score = order, score
-
-    def _settle(self) -> None:
-        """Take the order that was found, if it is cheaper for the goal too."""
-        if self._order is None:
+    def _consider(self, orders: Iterable[Indices | None]) -> None:
+        """Keep the order that is best for the total weight, and offer it for the goal."""
+        before = self._score
+        for order in orders:
+            if order is not None and (score := self._scheduler.score(order)) < self._score:
+                self._order, self._score = order, score
+        if self._order is None or self._score == before:
             return
         schedule = self._scheduler.schedule(self._order)
         self._offer(schedule)
