@@ -1,6 +1,6 @@
 """Compile each pyx/<name>.pyx to prefcore._kernels.<name>.
 
-PREFCORE_CHECKED=1 turns on bounds checks and debug symbols. PREFCORE_OPENMP=0 builds for one thread.
+PREFCORE_CHECKED=1 makes a debug build with bounds checks. PREFCORE_OPENMP=0 builds for one thread.
 """
 
 import os
@@ -17,7 +17,8 @@ SOURCES = Path("pyx")
 PACKAGE = Path("prefcore/_kernels")
 CHECKED = os.environ.get("PREFCORE_CHECKED") == "1"
 # Without contraction, every vector width rounds alike. Without traps, branches on doubles vectorise.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno", "-g" if CHECKED else "-g0"]
+FLAGS = ["-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno"]
+FLAGS += ["-Og", "-g", "-DPREFCORE_NO_DISPATCH"] if CHECKED else ["-O3", "-g0"]
 # Left alone, GCC unrolls or interchanges a short loop over lanes, and vectorises the outer one with gathers.
 KEEP_LANE_LOOPS = "--param=max-completely-peel-times=6 -fno-loop-interchange -fno-loop-unroll-and-jam"
 PLAIN_PROBE = "int main(void) { return 0; }\n"

@@ -27,6 +27,10 @@ cdef class Magnitude:
         return magnitude(wide_factorial(n))
 
     @staticmethod
+    def exp(double power):
+        return magnitude(wide_exp(power))
+
+    @staticmethod
     def exp_of_sum(const double[::1] terms):
         cdef Wide result = wide_one()
         cdef Py_ssize_t i

@@ -11,12 +11,30 @@ from prefcore._kernels.runs cimport Arena
 from prefcore._kernels.terms cimport Index, Model, Terms, index_by
 
 
-def merge_pairs(int size, const int[::1] first, const int[::1] second, const double[::1] penalty):
-    """Leave one pair for any two elements. Returns it with the factor that every ordering pays."""
-    cdef Py_ssize_t count = first.shape[0], kept = 0, i, j
+def merge_pairs(Terms terms not None, const int[::1] ahead, const int[::1] behind, const double[::1] weight):
+    """Add statements ahead > behind to some terms, and leave one pair for any two elements.
+
+    Returns (first, second, penalty, scale). A weight w > 0 is a factor exp(w) in the scale, and a penalty w
+    where the statement fails. A negative one is a bare penalty where it holds.
+    """
+    cdef const Model* model = &terms.model
+    cdef Py_ssize_t count = model.pairs + ahead.shape[0], kept = 0, i, j
+    cdef int size = model.size
     cdef Arena arena = Arena()
-    cdef int* lower = <int*> arena.take(count, sizeof(int))
+    cdef int* first = <int*> arena.take(3 * count, sizeof(int))
+    cdef int* second = first + count
+    cdef int* lower = second + count
+    cdef double* penalty = <double*> arena.take(count, sizeof(double))
+    cdef Wide scale = wide_one()
     for i in range(count):
+        j = i - model.pairs
+        if j < 0:
+            first[i], second[i], penalty[i] = model.first[i], model.second[i], model.penalty[i]
+        elif weight[j] < 0:
+            first[i], second[i], penalty[i] = behind[j], ahead[j], -weight[j]
+        else:
+            first[i], second[i], penalty[i] = ahead[j], behind[j], weight[j]
+            scale = scale if isinf(weight[j]) else product(scale, wide_exp(weight[j]))
         lower[i] = min(first[i], second[i])
     cdef Index rows = index_by(arena, lower, count, size)
     # For the row's element and a higher one: the penalties for the order (higher, lower) and its reverse.
@@ -25,7 +43,6 @@ def merge_pairs(int size, const int[::1] first, const int[::1] second, const dou
     ends, net = np.empty((2, count), np.int32), np.empty(count)
     cdef int[:, ::1] new_ends = ends
     cdef double[::1] new_penalty = net
-    cdef Wide scale = wide_one()
     cdef int low, high
     cdef double up, down
     for low in range(size):

@@ -64,7 +64,7 @@ size, edges, method = {
     "dense": (30, combinations(range(30), 2), "subsets"),
     "sparse": (40, [(v, (v + step) % 40) for v in range(40) for step in (1, 2)][:56], "subsets"),
     "sweeps": (6000, [*pairwise(range(6000)), (0, 5999)], "tables"),
-    "joins": (700, [(v // step, v) for v in range(2, 700) for step in (2, 4)], "tables"),
+    "joins": (1600, [(v // step, v) for v in range(2, 1600) for step in (2, 4)], "tables"),
 }[sys.argv[1]]
 model = pc.OrderingModel(range(size))
 for a, b in edges:

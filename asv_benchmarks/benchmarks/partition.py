@@ -31,7 +31,7 @@ class Chains(shapes.Fresh):
 class TwentyElements(shapes.Fresh):
     """Its second experiment: a one-pair query, with tables in an arbitrary order or a searched one."""
 
-    params = ([1, 10, 25, 35, 50], ["arbitrary order", "searched order", "auto"])
+    params = ([1, 10, 20, 35, 50], ["arbitrary order", "searched order", "auto"])
     param_names = ["statements", "plan"]
 
     def setup(self, statements, plan):
@@ -42,8 +42,8 @@ class TwentyElements(shapes.Fresh):
             "searched order": {"method": "tables"},
             "auto": {},
         }[plan]
-        if plan == "arbitrary order" and statements > 25:
-            raise NotImplementedError("the paper stops at 25 too: the tables outgrow memory")
+        if plan == "arbitrary order" and statements > 20:
+            raise NotImplementedError("the tables take gigabytes by 25 statements, where the paper stops")
 
     def time_query(self, *_):
         self.model.probability(self.query, **self.how)

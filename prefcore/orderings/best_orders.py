@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,10 +26,7 @@ def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bo
     rings = [(a, b) for c in problem.clauses for a, b in zip(c.scope, c.scope[1:] + c.scope[:1], strict=True)]
     tails, heads = np.array(rings, np.int32).reshape(-1, 2).T
     count, labels = strong_components(problem.size, np.append(problem.first, tails), np.append(problem.second, heads))
-    inside = labels[problem.first] == labels[problem.second]
-    within = replace(
-        problem, first=problem.first[inside], second=problem.second[inside], penalty=problem.penalty[inside]
-    )
+    within = problem.keeping_pairs(labels[problem.first] == labels[problem.second])
     place, is_proven = np.zeros(problem.size, np.int32), True
     for members, part in sorted(within.split(count, labels), key=lambda part: len(part.members)):
         order, is_best = _solve(part, deadline)

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +23,9 @@ class Case(NamedTuple):
     penalties: tuple[float, ...]  # of the soft clauses that fail
 
     def applied_to(self, problem: Problem) -> Problem:
-        first, second = np.array(self.pairs, np.int32).reshape(-1, 2).T
-        scale = problem.scale * Magnitude.exp_of_sum(-np.array(self.penalties))
-        return replace(problem, scale=scale).with_pairs(first, second, np.full(len(first), np.inf))
+        first, second = np.array(self.pairs, np.int32).reshape(-1, 2).T.copy()
+        decided = problem.with_pairs(first, second, np.full(len(first), np.inf))
+        return decided.with_clauses(problem.clauses, decided.scale * Magnitude.exp_of_sum(-np.array(self.penalties)))
 
 
 class _Order:

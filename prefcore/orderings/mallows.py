@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.logic.grounding import Template
 from prefcore.orderings.engines.base import Goal
@@ -63,7 +61,7 @@ class _ClosedForms(Inference):
     def partition(self) -> Magnitude:
         """A phi above 1 favours the reverse of the centre, and the engine weighs orders against that one."""
         favourite = max(self._weight, 0) * math.comb(self._problem.size, 2)
-        return Magnitude.exp_of_sum(np.array([favourite], float)) * super().partition()
+        return Magnitude.exp(favourite) * super().partition()
 
     def order_probability(self, order: Indices) -> Magnitude:
         return self._engine().weight_of(order) / super().partition()

@@ -9,6 +9,7 @@ from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import ALL_ELEMENTS, Vocabulary
 from prefcore.syntax.declarations import SetDeclaration, Statement
 from prefcore.syntax.names import write_name
+from prefcore.syntax.ppln import parse_document
 from prefcore.syntax.textfiles import MAX_FILE_BYTES
 from prefcore.syntax.writing import write_formula, write_set, write_statement
 
@@ -18,8 +19,6 @@ HEADER = "// prefcore ordering model, format 1"
 
 def read_contents(text: str, file: str | None) -> tuple[Vocabulary, Statements]:
     """Declarations hold for the whole file, wherever they stand."""
-    from prefcore.syntax.ppln import parse_document  # Lark takes a while to import
-
     lines = parse_document(text, file)
     vocabulary, statements = Vocabulary(()), Statements()
     for line in sorted(lines, key=lambda line: isinstance(line, Statement)):

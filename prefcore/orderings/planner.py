@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import replace
 from itertools import islice
 
 from prefcore.errors import unknown
@@ -165,7 +164,7 @@ class Planner:
         if not cases:
             return Impossible()
         split = set(clauses)
-        rest = replace(problem, clauses=tuple(clause for clause in problem.clauses if clause not in split))
+        rest = problem.with_clauses(tuple(clause for clause in problem.clauses if clause not in split), ONE)
         by_length = sorted(range(len(cases)), key=lambda i: -len(cases[i].pairs))
         planned: dict[int, Node] = {}
         for i in by_length[:: math.ceil(len(cases) / PLANNED_CASES)]:

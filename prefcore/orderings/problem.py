@@ -1,11 +1,11 @@
 """An ordering model as the planner and the engines see it: numbered elements and penalties."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from array import array
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,20 @@ Reals: TypeAlias = NDArray[np.float64]
 
 ONE = Magnitude(1)
 ZERO = Magnitude(0)
+
+
+_Value = TypeVar("_Value")
+
+
+class _cached(Generic[_Value]):
+    """functools.cached_property, without the lock that it shares among all instances before Python 3.12."""
+
+    def __init__(self, compute: Callable[["Problem"], _Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, problem: "Problem", _: type) -> _Value:
+        value = problem.__dict__[self._compute.__name__] = self._compute(problem)
+        return value
 
 
 class Clause(NamedTuple):
@@ -50,12 +64,13 @@ class Part(NamedTuple):
     problem: "Problem"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Problem:
     """An ordering weighs `scale` times exp(-penalty) for each pair and clause that it violates.
 
     Pair i asks that first[i] precede second[i]. Two elements have at most one pair. Penalties are
     positive, and infinite for hard statements. `turns` ranks the elements for elimination, if forced.
+    A problem is never changed once it is made.
     """
 
     size: int
@@ -66,19 +81,25 @@ class Problem:
     scale: Magnitude = ONE
     turns: Indices | None = None
 
-    def with_pairs(self, first: Indices, second: Indices, penalty: Reals) -> "Problem":
-        """The new pairs may repeat or oppose any pair."""
-        first, second, penalty, paid = merge_pairs(
-            self.size,
-            np.concatenate((self.first, first)),
-            np.concatenate((self.second, second)),
-            np.concatenate((self.penalty, penalty)),
-        )
-        return Problem(self.size, first, second, penalty, self.clauses, self.scale * paid, self.turns)
+    def with_pairs(
+        self, ahead: "Indices | array[int]", behind: "Indices | array[int]", weight: "Reals | array[float]"
+    ) -> "Problem":
+        """Add statements ahead > behind, which may repeat or oppose any pair."""
+        first, second, penalty, factor = merge_pairs(self.terms, ahead, behind, weight)
+        return Problem(self.size, first, second, penalty, self.clauses, self.scale * factor, self.turns)
+
+    def with_clauses(self, clauses: tuple[Clause, ...], scale: Magnitude) -> "Problem":
+        """The same pairs, with these in place of its clauses and its scale."""
+        return Problem(self.size, self.first, self.second, self.penalty, clauses, scale, self.turns)
 
     def times(self, other: "Problem") -> "Problem":
-        both = replace(self, clauses=self.clauses + other.clauses, scale=self.scale * other.scale)
-        return both.with_pairs(other.first, other.second, other.penalty)
+        first, second, penalty, factor = merge_pairs(self.terms, other.second, other.first, -other.penalty)
+        scale = self.scale * other.scale * factor
+        return Problem(self.size, first, second, penalty, self.clauses + other.clauses, scale, self.turns)
+
+    def keeping_pairs(self, is_kept: NDArray[np.bool_]) -> "Problem":
+        pairs = self.first[is_kept], self.second[is_kept], self.penalty[is_kept]
+        return Problem(self.size, *pairs, self.clauses, self.scale, self.turns)
 
     def penalties_of(self, order: Indices) -> Reals:
         """Those of the terms that an ordering violates."""
@@ -88,11 +109,10 @@ class Problem:
         return np.append(self.penalty[place[self.first] > place[self.second]], failed)
 
     def hard_part(self) -> "Problem":
-        is_hard = np.isinf(self.penalty)
         clauses = tuple(clause for clause in self.clauses if clause.penalty == math.inf)
-        return Problem(self.size, self.first[is_hard], self.second[is_hard], self.penalty[is_hard], clauses)
+        return self.keeping_pairs(np.isinf(self.penalty)).with_clauses(clauses, ONE)
 
-    @cached_property
+    @_cached
     def terms(self) -> Terms:
         terms = Terms(self.size, self.first, self.second, self.penalty)
         if self.clauses:
@@ -105,16 +125,16 @@ class Problem:
             )
         return terms
 
-    @cached_property
+    @_cached
     def precedence(self) -> Precedence:
         return Precedence(self.terms)
 
-    @cached_property
+    @_cached
     def closure(self) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
         """See Precedence.close."""
         return self.precedence.close()
 
-    @cached_property
+    @_cached
     def components(self) -> tuple[int, Indices]:
         """The number of connected components, and each element's."""
         return label_components(self.terms)
@@ -134,8 +154,7 @@ class Problem:
         """The unscaled problem on each label that has two or more elements. No term may join two labels."""
         if count == 1:
             if self.size > 1:
-                unscaled = self if self.scale is ONE else replace(self, scale=ONE)
-                yield Part(np.arange(self.size, dtype=np.int32), unscaled)
+                yield Part(np.arange(self.size, dtype=np.int32), self.with_clauses(self.clauses, ONE))
             return
         members, member_starts = _group(labels, count)
         local = np.empty(self.size, np.int32)
@@ -154,8 +173,11 @@ class Problem:
             yield Part(own, Problem(len(own), first[span], second[span], penalty[span], inside, ONE, turns))
 
 
+_NO_PAIRS = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+
+
 def empty_problem(size: int) -> Problem:
-    return Problem(size, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    return Problem(size, *_NO_PAIRS)
 
 
 def _group(labels: Indices, count: int) -> tuple[Indices, NDArray[np.intp]]:

@@ -130,18 +130,17 @@ class Inference:
         base, both = self._problem, self._problem.times(event)
         if both.is_plainly_impossible:
             return [Task(purpose, both, self._everyone, Impossible())]
-        count, labels = base.components
-        is_touched = np.zeros(count, bool)
-        is_touched[labels[event.first]] = is_touched[labels[event.second]] = True
-        for clause in event.clauses:
-            is_touched[labels[list(clause.scope)]] = True
-        if not is_touched.any():
+        if not len(event.first) and not event.clauses:
             return []
-        members = self._everyone
-        if not is_touched.all():
-            side = np.where(is_touched, 0, 1).astype(np.int32)[labels]
-            members, base = next(base.split(2, side))
-            both = replace(next(both.split(2, side)).problem, scale=both.scale / self._problem.scale)
+        (count, labels), members = base.components, self._everyone
+        if count > 1:
+            side = np.ones(count, np.int32)
+            side[labels[event.first]] = side[labels[event.second]] = 0
+            for clause in event.clauses:
+                side[labels[list(clause.scope)]] = 0
+            members, base = next(base.split(2, side[labels]))
+            touched = next(both.split(2, side[labels])).problem
+            both = touched.with_clauses(touched.clauses, both.scale / self._problem.scale)
         return [self._task(purpose, both, members), self._task("the partition function", base, members)]
 
     def _divide(self, tasks: list[Task]) -> Magnitude:

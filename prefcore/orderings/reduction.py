@@ -1,7 +1,5 @@
 """Make a connected problem smaller with what its hard pairs imply."""
 
-from dataclasses import replace
-
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.orderings.problem import Indices, Problem
 
@@ -19,14 +17,8 @@ def without_decided_pairs(problem: Problem) -> Problem | None:
     verdicts = problem.closure[1]
     if not verdicts.any():
         return None
-    is_open = verdicts == 0
-    return replace(
-        problem,
-        first=problem.first[is_open],
-        second=problem.second[is_open],
-        penalty=problem.penalty[is_open],
-        scale=problem.scale * Magnitude.exp_of_sum(-problem.penalty[verdicts < 0]),
-    )
+    scale = problem.scale * Magnitude.exp_of_sum(-problem.penalty[verdicts < 0])
+    return problem.keeping_pairs(verdicts == 0).with_clauses(problem.clauses, scale)
 
 
 def cut_into_stages(problem: Problem) -> tuple[Problem, int, Indices] | None:
@@ -38,6 +30,4 @@ def cut_into_stages(problem: Problem) -> tuple[Problem, int, Indices] | None:
     count, stages = problem.precedence.label_stages(problem.closure[0])
     if count == 1 or any(len(set(stages[list(clause.scope)])) > 1 for clause in problem.clauses):
         return None
-    inside = stages[problem.first] == stages[problem.second]
-    first, second, penalty = problem.first[inside], problem.second[inside], problem.penalty[inside]
-    return replace(problem, first=first, second=second, penalty=penalty), count, stages
+    return problem.keeping_pairs(stages[problem.first] == stages[problem.second]), count, stages

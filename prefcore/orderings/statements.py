@@ -3,7 +3,6 @@
 import math
 from array import array
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple, cast
 
@@ -14,7 +13,7 @@ from prefcore.errors import ModelError
 from prefcore.logic.branching import compile_branches
 from prefcore.logic.formulas import PRECEDES, Atom, Formula, Not, as_literal, atoms, conjuncts
 from prefcore.options import check_memory
-from prefcore.orderings.problem import Clause, Indices, Problem, Reals, empty_problem
+from prefcore.orderings.problem import ONE, Clause, Indices, Problem, Reals, empty_problem
 
 # Past this a total weight's binary exponent would no longer be a whole number in a double.
 MAX_TOTAL_WEIGHT = 1e15
@@ -121,13 +120,13 @@ class Statements:
     def _implicit_size(self) -> int:
         return self._mallows_size if -math.inf < self._mallows_weight != 0 else 0
 
-    def _written_out(self, window: range | None) -> tuple[Indices, Reals]:
+    def _written_out(self, window: range | None) -> tuple[Indices, Indices, Reals]:
         """The implicit statements, within a window if there is one."""
         start, stop = (window.start, window.stop) if window else (0, self._mallows_size)
         size = stop - start if self._implicit_size() else 0
         check_memory(100 * math.comb(size, 2), f"writing out a Mallows model on {size:,} elements")
         ends = start + np.array(np.tril_indices(size, -1), np.int32)
-        return ends, np.full(ends.shape[1], self._mallows_weight)
+        return ends[0], ends[1], np.full(ends.shape[1], self._mallows_weight)
 
     def _add_whole(self, formula: Formula, weight: float, line: int) -> None:
         if literal := as_literal(formula):
@@ -161,15 +160,16 @@ class Statements:
         return [ground for ground in self._compounds if ground.weight == math.inf]
 
     def lower(self, size: int, is_asked: bool = False, window: range | None = None) -> Problem:
-        """A weight w > 0 is a factor exp(w) on every ordering, and a penalty w where the statement fails."""
-        first, second, weight = self._first[:], self._second[:], self._weight[:]
-        gains, clauses = [], []
+        first, second, weight = self._first, self._second, self._weight
+        if self._compounds:
+            first, second, weight = first[:], second[:], weight[:]
+        scale, clauses = ONE, []
         for formula, compound_weight, _ in self._compounds:
             clause = _compile(formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked)
             if 0 < compound_weight < math.inf:
-                gains.append(compound_weight)
+                scale *= Magnitude.exp(compound_weight)
             if clause is False:
-                gains.append(-abs(compound_weight))
+                scale *= Magnitude.exp(-abs(compound_weight))
             elif clause is True or compound_weight == 0:
                 continue
             elif len(clause.scope) > 2:
@@ -180,14 +180,10 @@ class Statements:
                         first.append(a)
                         second.append(b)
                         weight.append(-clause.penalty)
-        ends, weights = np.array((first, second), np.int32), np.array(weight)
+        problem = empty_problem(size).with_pairs(first, second, weight)
         if self._mallows_size:
-            more_ends, more_weights = self._written_out(window)
-            ends, weights = np.hstack((ends, more_ends)), np.append(weights, more_weights)
-        ends = np.where(weights < 0, ends[::-1], ends)
-        scale = Magnitude.exp_of_sum(np.concatenate((weights[(weights > 0) & (weights < np.inf)], gains)))
-        problem = replace(empty_problem(size), clauses=tuple(clauses), scale=scale)
-        return problem.with_pairs(ends[0], ends[1], np.abs(weights))
+            problem = problem.with_pairs(*self._written_out(window))
+        return problem.with_clauses(tuple(clauses), problem.scale * scale) if self._compounds else problem
 
 
 def _compile(formula: Formula, penalty: float, is_asked: bool) -> Clause | bool:

@@ -24,6 +24,7 @@ from prefcore.logic.symbols import SymbolTable, term_text
 from prefcore.orderings.problem import Indices
 from prefcore.orderings.statements import Statements
 from prefcore.syntax.names import write_name
+from prefcore.syntax.ppln import parse_question
 from prefcore.syntax.writing import write_formula
 
 ALL_ELEMENTS = "elements"
@@ -34,8 +35,6 @@ MAX_GROUND_COMPARISONS = 2_000_000  # the same, where they are inside larger for
 def read_question(formula: str | Formula) -> list[Template]:
     """The formula, and its evidence if it is text with a ``|``."""
     if isinstance(formula, str):
-        from prefcore.syntax.ppln import parse_question  # Lark takes a while to import
-
         return parse_question(formula)
     if not isinstance(formula, Formula):
         raise ModelError(f"expected a formula such as 'a > b', not {shortened(repr(formula))}")

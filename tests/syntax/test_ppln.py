@@ -2,10 +2,11 @@ import contextlib
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prefcore as pc
+from prefcore.syntax.ppln import parse_document
 
 parse = pc.OrderingModel.parse
 UNIFORM = pc.OrderingModel("abcd")
@@ -172,3 +173,18 @@ def test_any_text_gives_an_answer_or_a_prefcore_error(pieces):
         assert math.isfinite(parse(" ".join(pieces)).log_partition())
     with contextlib.suppress(pc.PrefcoreError):
         assert 0 <= UNIFORM.probability(" ".join(pieces)) <= 1
+
+
+PLAIN_PIECES = ["1 ", "-2.5e-3 ", "7. ", "log(2.5) ", "log(0) ", "a", "not", "v", "é", "1", " ", "a > b", "1>2", ">"]
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from(PLAIN_PIECES), max_size=4), st.sampled_from(["", "."]))
+def test_plain_lines_read_as_the_grammar_reads_them(pieces, end):
+    def outcome(text):
+        try:
+            return parse_document(text)
+        except pc.ParseError as error:
+            return error.line
+
+    assert outcome("".join(pieces) + end) == outcome("".join(pieces) + end + "// only the grammar reads comments")

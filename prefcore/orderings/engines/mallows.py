@@ -49,7 +49,7 @@ class Mallows(Engine):
 
     def weight_of(self, order: Indices) -> Magnitude:
         distance = insertions.count_inversions(self._place[order])
-        return Magnitude.exp_of_sum(np.array([-self.penalty * distance if distance else 0.0]))
+        return Magnitude.exp(-self.penalty * distance if distance else 0.0)
 
     def _reversal_odds(self) -> Reals:
         """For d = 1, 2, ...: the chance that two elements d apart in the centre swap, over phi ** d."""
@@ -59,7 +59,7 @@ class Mallows(Engine):
     def chance_ahead(self, first: int, second: int) -> Magnitude:
         gap = int(self._place[second]) - int(self._place[first])
         swapped = Magnitude(self._reversal_odds()[abs(gap) - 1])
-        swapped *= Magnitude.exp_of_sum(np.array([-self.penalty * abs(gap)]))
+        swapped *= Magnitude.exp(-self.penalty * abs(gap))
         return swapped if gap < 0 else Magnitude(1 - float(swapped))
 
     def ranks(self, run: Run) -> Reals:

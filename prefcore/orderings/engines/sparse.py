@@ -26,7 +26,7 @@ class SparseSubsets(Engine):
             self.obstacle = NEEDS_CASES if size <= MAX_SIZE else f"it takes at most {MAX_SIZE:,} elements"
             return
         if rival_seconds < 100 * seconds_a_node + 10 * CALL_SECONDS:
-            self.obstacle = "another engine is done sooner than this one is priced"
+            self.obstacle = "not priced, since that would take longer than the answer"
             return
         beam = int(min(max(min(rival_seconds, 5) / 100 / seconds_a_node, 48), 2048))
         ends = [False, True] if problem.terms.hard_pairs else [False]

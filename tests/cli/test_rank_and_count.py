@@ -1,0 +1,95 @@
+import json
+import math
+import random
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import prefcore as pc
+from prefcore.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path):
+    def run(command, text, *flags, name="poset.txt"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return main([command, str(tmp_path / name), *flags]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("0 0 1 0\n0 0 1 1\n0 0 0 0\n0 0 0 0\n", 5),
+        ("1,0,1,0\r\n0,1,1,1\r\n\r\n0,0,1,0\r\n0,0,0,1", 5),
+        ("0.000000000000000000e+00 1.000000000000000000e+00\n0.0 0\n", 1),
+        ("0 2\n1 2\n1  3\n", 5),
+        ("# tasks\nSource,Target\nwash up,dry\nrinse,dry\nrinse,drain\n,\n", 5),
+        ('"a, b";c\nd;c\nd;e\n', 5),
+        ('"wash up" dry\nrinse dry\nalone\n', 8),
+        ("a\tb c\nd\tb c\n", 2),
+        ("a\nb\nc\n", 6),
+    ],
+)
+def test_layouts(run, text, count):
+    assert run("count", text) == (0, f"{count}\n", "")
+
+
+def test_the_layout_can_be_named(run):
+    assert run("count", "0 1\n0 1\n", "--poset", "edges")[:2] == (0, "1\n")
+    assert run("count", "a > b or a > c.\n", name="hard.ppln")[:2] == (0, "4\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "no matrix"),
+        ("0 1 0\n0 0\n0 0 0\n", "line 2: a matrix of 3 rows"),
+        ("0 1 0\n0 0 2\n0 0 0\n", "line 2: expected 0 or 1"),
+        ("a b\nb c d\n", "line 2: expected two names"),
+        ("a,b\nb c\n", "line 2: 'b c' looks like a pair"),
+        ("a->b\nb->c\n", "line 1: 'a->b' looks like a pair"),
+        ('a b\n"b c\n', "line 2: the quotes"),
+        ("a b\nb c\nc a\n", "cycle a > b > c > a"),
+    ],
+)
+def test_faulty_posets(run, text, words):
+    code, out, err = run("count", text)
+    assert (code, out) == (2, "")
+    assert words in err
+
+
+def test_weights_have_no_count(run):
+    assert "weighted" in run("count", "1 a > b\n", name="soft.ppln")[2]
+
+
+def test_a_count_of_thousands_of_digits(run):
+    answer = json.loads(run("count", "\n".join(map(str, range(2000))), "--json")[1])
+    assert Decimal(answer["count"]) == math.factorial(2000)
+    assert answer["log_count"] == pytest.approx(math.lgamma(2001))
+
+
+def test_rank(run, root):
+    text = (root / "examples/book_club.toi").read_text()
+    model = pc.load(root / "examples/book_club.toi", accuracy=0.55)
+    answer = json.loads(run("rank", text, "--accuracy", "0.55", "--given", "Dracula > Emma", "--json", name="b.toi")[1])
+    rows, ranks = {row["element"]: row for row in answer["order"]}, model.ranks("Dracula > Emma")
+    assert (list(rows), answer["optimal"]) == (model.most_probable("Dracula > Emma"), True)
+    assert [rows[e]["expected_rank"] for e in model.elements] == pytest.approx(ranks @ np.arange(1, 7))
+    assert [rows[e]["probability_best"] for e in model.elements] == pytest.approx(ranks[:, 0])
+
+
+def test_rank_of_a_poset(run):
+    assert run("rank", "a c\nb c\nb d\n")[1].splitlines()[1].split() == ["1", "a", "1.800", "0.4"]
+    assert "--poset" in run("rank", "a,b\n", name="poset.csv")[2]
+
+
+def test_rank_says_what_it_could_not_do(run):
+    rng = random.Random(0)
+    text = "".join(f"{rng.gauss(0, 1)} e{a} > e{b}\n" for a in range(60) for b in range(a))
+    code, out, err = run("rank", text, "--seconds", "0", name="hard.ppln")
+    assert (code, len(out.splitlines())) == (0, 62)
+    assert "unproven" in out
+    assert "only the best order" in err

@@ -1,0 +1,52 @@
+"""The examples in the README, the docs, the docstrings and examples/ all run, and print what they show."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import prefcore as pc
+from prefcore.cli import main
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = page.read_text(encoding="utf-8")
+    assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    for command, output in re.findall(r"^\$ prefcore (.*)\n((?:(?!\$ |```).*\n)*)", text, re.MULTILINE):
+        assert (main(shlex.split(command)), capsys.readouterr().out) == (0, output)
+    for command in re.findall(r"bin/prefcore (.*)", text):
+        assert main(shlex.split(command)) == 0
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_the_ppln_sample_parses():
+    text = (ROOT / "docs/formats.md").read_text(encoding="utf-8")
+    sample = re.search(r"`\.ppln`\n\n((?:    .*\n)+)", text)[1]
+    assert pc.OrderingModel.parse(sample).probability('tortellini > "pasta e fagioli"') == 1
+
+
+@pytest.mark.parametrize("module", ["options", "logic.formulas", "orderings.model"])
+def test_docstrings(module):
+    results = doctest.testmod(importlib.import_module(f"prefcore.{module}"))
+    assert results.attempted > results.failed == 0
+
+
+def test_the_incident_example(capsys):
+    runpy.run_path(str(ROOT / "examples/incident.py"))
+    assert "... if the lag preceded the flush: 0." in capsys.readouterr().out
+
+
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    methods = [name for name in vars(pc.OrderingModel) if not name.startswith("_")]
+    assert [name for name in [*pc.__all__, *methods] if f"`{name}" not in text] == []
