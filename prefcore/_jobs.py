@@ -4,16 +4,18 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Never, Self, TypeVar
 
-from prefcore._kernels.runs import Run
+from prefcore._kernels.runs import OverBudget, Run
 from prefcore.options import current
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 QUIET_SECONDS = 0.5
+BLOCK_CELLS = 2_000_000
 
 _Result = TypeVar("_Result")
 _is_forked = False
@@ -26,6 +28,12 @@ def _note_fork() -> None:
 
 
 os.register_at_fork(after_in_child=_note_fork)
+
+
+def row_blocks(rows: int, columns: int) -> Iterator[slice]:
+    """NumPy does not see Ctrl-C, so work on a large array goes by blocks. They also bound its scratch."""
+    step = BLOCK_CELLS // max(columns, 1) + 1
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
 class Job:
@@ -55,8 +63,12 @@ class Job:
     def call_each(self, kernels: Sequence[Callable[[Run], _Result]], memory: float, share: float) -> list[_Result]:
         """Run one-threaded kernels side by side, as many as fit if each takes `memory`."""
         workers = int(min(self._threads, len(kernels), self._settings.memory / (2 * memory + 1)))
-        if workers < 2 or share < 0.01:
-            return [self.call(kernel, share / len(kernels)) for kernel in kernels]
+        if workers > 1 and share > 0.01:
+            with suppress(OverBudget):  # each may still fit by itself
+                return self._call_together(kernels, workers, share)
+        return [self.call(kernel, share / len(kernels)) for kernel in kernels]
+
+    def _call_together(self, kernels: Sequence[Callable[[Run], _Result]], workers: int, share: float) -> list[_Result]:
         from concurrent.futures import CancelledError, ThreadPoolExecutor
 
         is_over = threading.Event()

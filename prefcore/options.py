@@ -82,9 +82,11 @@ def current() -> Settings:
 def check_memory(needed: float, what: str) -> None:
     """Refuse, before it is taken, what is over the limit."""
     if needed > (limit := current().memory):
+        size = format_bytes(min(needed, 1e300) * 1.1).replace(" ", "")
+        advice = f" To run it anyway, use pc.options(memory={size!r}), or --memory {size} on the command line."
         raise TooLargeError(
-            f"{what} would take {format_bytes(needed)}, and the limit is {format_bytes(limit)}. "
-            f"To run it anyway, use pc.options(memory={format_bytes(1.1 * needed).replace(' ', '')!r})."
+            f"{what} would take {format_bytes(min(needed, 1e300))}, and the limit is {format_bytes(limit)}."
+            + (advice if needed < 1e14 else "")
         )
 
 

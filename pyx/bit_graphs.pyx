@@ -4,7 +4,7 @@ from libc.math cimport isinf
 
 from prefcore._kernels.terms cimport Model, index_by
 
-MAX_SIZE = 4096  # the recursion is as deep
+MAX_SIZE = 4096  # pricing and the closure grow with its square
 
 
 cdef class BitGraph:

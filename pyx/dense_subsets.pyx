@@ -254,7 +254,10 @@ cdef int tabulate_factors(Lattice* lattice, const Model* model, number* factor, 
     for i in range(size * size):
         assign(&factor[i], wide_one())
     for i in range(model.pairs):
-        assign(&factor[model.second[i] * size + model.first[i]], wide_exp(-model.penalty[i]))
+        if number is Best:  # not through exp, which would round a tiny penalty away
+            factor[model.second[i] * size + model.first[i]].log = -model.penalty[i]
+        else:
+            assign(&factor[model.second[i] * size + model.first[i]], wide_exp(-model.penalty[i]))
     cdef number* by_low = <number*> arena.take(size * lattice.stride, sizeof(number))
     cdef number* lower = <number*> arena.take((size << lattice.half) + (size << upper_bits), sizeof(number))
     cdef number* upper = lower + (size << lattice.half)

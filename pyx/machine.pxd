@@ -21,9 +21,11 @@ cdef extern from *:
     #include <omp.h>
     #define PC_HAS_OPENMP 1
     #define pc_thread_number() omp_get_thread_num()
+    #define pc_team_size() omp_get_num_threads()
     #else
     #define PC_HAS_OPENMP 0
     #define pc_thread_number() 0
+    #define pc_team_size() 1
     #endif
 
     #ifdef __x86_64__
@@ -63,6 +65,8 @@ cdef extern from *:
 
     bint HAS_OPENMP "PC_HAS_OPENMP"
     int thread_number "pc_thread_number"() noexcept nogil
+    int team_size "pc_team_size"() noexcept nogil
+    Py_ssize_t atomic_add "__sync_add_and_fetch"(Py_ssize_t* target, Py_ssize_t amount) noexcept nogil
 
     # Denormals cost a hundred cycles each. Only for callers that bound what underflow can lose.
     unsigned flush_denormals "pc_flush_denormals"() noexcept nogil

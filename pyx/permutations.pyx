@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport parallel
 
 from prefcore._kernels.cells cimport (
     Wide,
@@ -23,7 +23,7 @@ from prefcore._kernels.cells cimport (
 )
 from prefcore._kernels.machine cimport lowest_bit
 from prefcore._kernels.magnitude cimport magnitude
-from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, must_stop, pulse_of
+from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, must_stop, next_task, pulse_of
 from prefcore._kernels.terms cimport Index, Model, Terms, clause_holds, index_by
 
 
@@ -155,14 +155,17 @@ cdef int tabulate(Search* search, real* lead, Arena arena) except -1:
 
 cdef Wide walk_all(const Search* search, real* flows, double* chances, Run run) except *:
     """With `flows`, which has a table for each first element, `chances` gets their normalised sum."""
-    cdef int size = search.model.size, threads = run.control.threads if size > 7 else 1, v
+    cdef int size = search.model.size, threads = run.control.threads if size > 7 else 1, v = 0
     cdef Py_ssize_t moves = size << size if flows != NULL else 0, i
     cdef Control* control = &run.control
     cdef Wide totals[LARGEST]
     cdef Wide* by_first = totals
     clear(flows, size * moves)
-    for v in prange(size, nogil=True, num_threads=threads, schedule="static"):
-        by_first[v] = starting_with(search, v, flows + v * moves, control)
+    with nogil, parallel(num_threads=threads):
+        v = next_task(control, size)
+        while v >= 0:
+            by_first[v] = starting_with(search, v, flows + v * moves, control)
+            v = next_task(control, size)
     run.finish()
     for v in range(1, size):
         totals[0] = plus(totals[0], totals[v])

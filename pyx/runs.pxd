@@ -9,10 +9,11 @@ cdef enum Stop:
     OVER_BUDGET
     OUT_OF_MEMORY
 
-# What a kernel sees of its Run. Every field but `stop` belongs to the calling thread.
+# What a kernel sees of its Run. Other threads than the caller touch only `stop` and `tasks_taken`.
 ctypedef struct Control:
     int threads
     int stop
+    Py_ssize_t tasks_taken
     double fraction_done
     double memory_limit
     double memory_held
@@ -41,6 +42,7 @@ cdef class Arena:
 
 
 cdef void poll(Control* control) noexcept nogil
+cdef Py_ssize_t next_task(Control* control, Py_ssize_t count) noexcept nogil
 
 
 cdef inline Pulse pulse_of(Control* control) noexcept nogil:

@@ -3,8 +3,9 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, realloc
 from libc.string cimport memset
+from posix.unistd cimport usleep
 
-from prefcore._kernels.machine cimport HAS_OPENMP, aligned_memory, clock_seconds
+from prefcore._kernels.machine cimport HAS_OPENMP, aligned_memory, atomic_add, clock_seconds, team_size, thread_number
 
 cdef double POLL_SECONDS = 0.05
 cdef double LARGEST_ALLOCATION = 2.0 ** 60
@@ -54,6 +55,24 @@ cdef void poll(Control* control) noexcept nogil:
         except BaseException as error:
             (<Run> control.run).error = error
             control.stop = INTERRUPTED
+
+
+cdef Py_ssize_t next_task(Control* control, Py_ssize_t count) noexcept nogil:
+    """Deal 0 .. count - 1 out to a parallel block, and then -1 to each thread.
+
+    Only thread 0 can see Ctrl-C, so it polls until the others are done, where a prange would put it to sleep.
+    """
+    cdef Py_ssize_t task = atomic_add(&control.tasks_taken, 1) - 1, spins = 0
+    if task < count:
+        return task
+    while thread_number() == 0 and atomic_add(&control.tasks_taken, 0) < count + team_size():
+        poll(control)
+        spins += 1
+        if spins > 5000:
+            usleep(100)
+    if thread_number() == 0:
+        control.tasks_taken = 0
+    return -1
 
 
 cdef class Arena:

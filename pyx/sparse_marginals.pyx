@@ -7,13 +7,13 @@ followed from its smaller component into the larger, as the place of one clock a
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport parallel
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from prefcore._kernels.bit_graphs cimport has
 from prefcore._kernels.machine cimport flush_denormals, restore_denormals, thread_number
-from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, charge, must_stop, pulse_of
+from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, charge, must_stop, next_task, pulse_of
 from prefcore._kernels.sparse_chains cimport Chain, Move, SparseChain
 
 
@@ -301,7 +301,7 @@ def pair_probabilities(SparseChain states not None, Run run not None):
     """[a, b]: the chance that a is ahead of b."""
     cdef const Chain* chain = &states.chain
     cdef Py_ssize_t moves = chain.first_move[chain.states], bytes_size = 256 * ((chain.size + 7) >> 3), i
-    cdef int threads = run.control.threads if moves > 1000 else 1, a
+    cdef int threads = run.control.threads if moves > 1000 else 1, a = 0
     cdef Arena arena = Arena()
     cdef Control* control = &run.control
     cdef Pulse pulse = pulse_of(control)
@@ -329,12 +329,15 @@ def pair_probabilities(SparseChain states not None, Run run not None):
     cdef Py_ssize_t share = room + chain.states // 8 + 16
     threads = max(1, min(threads, <int> min(1e6, (control.memory_limit - control.memory_held) / (8 * share))))
     cdef double* scratch = doubles(threads * share, arena, run)
-    cdef double* mine
-    cdef unsigned mode
-    for a in prange(chain.size, nogil=True, num_threads=threads, schedule="dynamic"):
-        mine, mode = scratch + thread_number() * share, flush_denormals()
-        follow(&pairs, a, mine, <unsigned char*> (mine + room), control)
-        restore_denormals(mode)
+    cdef double* mine = NULL
+    cdef unsigned mode = 0
+    with nogil, parallel(num_threads=threads):
+        a = next_task(control, chain.size)
+        while a >= 0:
+            mine, mode = scratch + thread_number() * share, flush_denormals()
+            follow(&pairs, a, mine, <unsigned char*> (mine + room), control)
+            restore_denormals(mode)
+            a = next_task(control, chain.size)
     run.finish()
     result = both[0] + both[1].T
     np.fill_diagonal(result, 0)

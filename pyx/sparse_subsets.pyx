@@ -67,11 +67,23 @@ ctypedef struct Move:
     int element
     int size
 
+# The work in hand on a set. Sets shrink on the way down, so the stack has one level for each size.
+ctypedef struct Level:
+    const uint64_t* state
+    uint64_t code
+    int caller  # its size
+    int word  # of the ready set; `left` has the bits of it that are not yet in a batch
+    uint64_t left
+    int batch
+    int done  # moves of the batch
+    int unweighed  # elements that the last of those left in components still to do
+    Move moves[BATCH]
+
 ctypedef struct Search:
     Bits bits
     SetTable* memo  # by size
-    uint64_t* frames  # by size
-    Move* moves
+    Level* levels
+    uint64_t* frames
     const void* factor  # cell, by pair
     const void* reciprocal  # cell, by size
     double expected_sets
@@ -87,91 +99,115 @@ cdef inline int words_of(const Search* search, breadth _tag) noexcept nogil:
         return search.bits.words
 
 
-cdef inline cell weigh_rest(
-    Search* search, uint64_t* frame, uint64_t* rest, const Move* move, const uint64_t* state, cell result,
-    breadth tag,
-) noexcept nogil:
-    """`result` times V of a set that is not in the memo."""
-    cdef const Bits* bits = &search.bits
-    cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, w, size
-    cdef int v = move.element, unweighed = move.size
-    cdef uint64_t* part = frame + PART * words
-    cdef uint64_t* after = frame + AFTER * words
-    cdef uint64_t* slot = NULL
-    cdef uint64_t code
-    cdef bint found
-    cdef cell value
-    for w in range(words):
-        frame[UNREACHED * words + w] = bits.neighbours[v * words + w] & rest[w]
-    follow_removal(bits, after, state, rest, v, words)
-    while unweighed:
-        size, code, found = detach(bits, frame, rest, words), move.code, False
-        unweighed -= size
-        if size < move.size:
-            code = hash_set(part, words)
-            slot = probe(&search.memo[size], part, code, words, stride, &found)
-        if found:
-            memcpy(&value, slot + words, sizeof(cell))
-        else:
-            for w in range(words):
-                part[READY * words + w] = after[READY * words + w] & part[w]
-                part[LEAVES * words + w] = after[LEAVES * words + w] & part[w]
-            weigh(search, part, size, code, &value, tag)
-        result = times(result, value)
-    return settled(result)
+cdef inline void enter(Level* level, const uint64_t* state, uint64_t code, int caller, int words) noexcept nogil:
+    level.state, level.code, level.caller = state, code, caller
+    level.word, level.left = 0, state[READY * words]
+    level.batch = level.done = level.unweighed = 0
 
 
-cdef dispatched weigh(
-    Search* search, const uint64_t* state, int size, uint64_t code, cell* result, breadth tag
+cdef inline bint next_batch(Search* search, Level* level, uint64_t* frame, int words, int stride) noexcept nogil:
+    """Make some more moves, and prefetch their look-ups. False if none was left."""
+    cdef uint64_t left = level.left
+    cdef uint64_t* slot
+    cdef Move* move = level.moves
+    cdef int word = level.word
+    while move < level.moves + <int> BATCH:
+        while left == 0 and word + 1 < words:
+            word += 1
+            left = level.state[READY * words + word]
+        if left == 0:
+            break
+        move.element, left = 64 * word + lowest_bit(left), left & (left - 1)
+        move.size = remove(&search.bits, frame, level.state, move.element, words)
+        move.code = hash_set(frame, words)
+        slot = home_slot(&search.memo[move.size], move.code, stride)
+        prefetch(slot)
+        prefetch(slot + 8)  # a probe often runs into the next cache line
+        move, frame = move + 1, frame + words
+    level.word, level.left, level.batch, level.done = word, left, move - level.moves, 0
+    return level.batch > 0
+
+
+cdef inline void add_known(
+    Search* search, Level* level, uint64_t* frame, int size, cell* sums, int words, int stride
 ) noexcept nogil:
-    """Find and memoise V of a connected set of two or more."""
-    cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, w = 0, count, i
-    cdef uint64_t* frame = search.frames + <Py_ssize_t> size * FRAME * words
-    cdef Move* moves = search.moves + size * BATCH
+    """Add the batch's terms to sums[0], up to the first whose set is not in the memo. That goes in sums[1]."""
+    cdef const Move* move
     cdef uint64_t* rest
     cdef uint64_t* slot
-    cdef const uint64_t* ready = state + READY * words
-    cdef uint64_t left = ready[0]
-    cdef cell total, term, value
+    cdef cell total = sums[0], term, value
     cdef bint found
-    clear(&total, 1)
-    result[0] = total
-    if must_stop(&search.pulse, 64 * words):
-        return
-    while w < words:
-        count = 0
-        while count < BATCH and w < words:
-            if left == 0:
-                w += 1
-                left = ready[w] if w < words else 0
-                continue
-            rest = frame + count * words
-            moves[count].element, left = 64 * w + lowest_bit(left), left & (left - 1)
-            moves[count].size = remove(&search.bits, rest, state, moves[count].element, words)
-            moves[count].code = hash_set(rest, words)
-            slot = home_slot(&search.memo[moves[count].size], moves[count].code, stride)
-            prefetch(slot)
-            prefetch(slot + 8)  # a probe often runs into the next cache line
-            count += 1
-        for i in range(count):
-            rest = frame + i * words
-            term = (<const cell*> search.reciprocal)[size]
-            term = lead_factor(&search.bits, <const cell*> search.factor, state, moves[i].element, term)
-            if moves[i].size:
-                slot = probe(&search.memo[moves[i].size], rest, moves[i].code, words, stride, &found)
-                if found:
-                    memcpy(&value, slot + words, sizeof(cell))
-                    term = times(term, value)
-                else:
-                    term = weigh_rest(search, frame, rest, &moves[i], state, term, tag)
-            total = plus(total, term)
-    result[0] = settled(total)
-    slot = claim_slot(&search.memo[size], state, code, words, stride, search.pulse.control)
-    if slot == NULL:
-        search.pulse.credit = 0
-    else:
-        memcpy(slot + words, result, sizeof(cell))
-        search.pulse.control.fraction_done += 1 / search.expected_sets
+    cdef int i, w
+    for i in range(level.done, level.batch):
+        move, rest = &level.moves[i], frame + i * words
+        term = (<const cell*> search.reciprocal)[size]
+        term = lead_factor(&search.bits, <const cell*> search.factor, level.state, move.element, term)
+        if move.size:
+            slot = probe(&search.memo[move.size], rest, move.code, words, stride, &found)
+            if not found:
+                for w in range(words):
+                    frame[UNREACHED * words + w] = search.bits.neighbours[move.element * words + w] & rest[w]
+                follow_removal(&search.bits, frame + AFTER * words, level.state, rest, move.element, words)
+                sums[0], sums[1], level.done, level.unweighed = total, term, i + 1, move.size
+                return
+            memcpy(&value, slot + words, sizeof(cell))
+            term = times(term, value)
+        total = plus(total, term)
+    sums[0], level.done = total, level.batch
+
+
+cdef inline void take_component(const Level* level, cell* sums, cell value) noexcept nogil:
+    sums[1] = settled(times(sums[1], value))
+    if not level.unweighed:
+        sums[0] = plus(sums[0], sums[1])
+
+
+cdef dispatched weigh(Search* search, const uint64_t* everyone, cell* sums, breadth tag) noexcept nogil:
+    """Memoise V of every set that is reached. `sums` has two zeros for each size, and gets V(all) in its first."""
+    cdef int words = words_of(search, tag), stride = words + sizeof(cell) // 8, size = search.bits.size, smaller, w
+    cdef const Move* move
+    cdef Level* level
+    cdef uint64_t* frame
+    cdef uint64_t* part
+    cdef uint64_t* slot = NULL
+    cdef uint64_t code
+    cdef cell value
+    cdef bint found
+    enter(&search.levels[size], everyone, hash_set(everyone, words), 0, words)
+    while size and not must_stop(&search.pulse, 16 * words):
+        level, frame = &search.levels[size], search.frames + <Py_ssize_t> size * FRAME * words
+        if level.unweighed:
+            move, part = &level.moves[level.done - 1], frame + PART * words
+            smaller = detach(&search.bits, frame, frame + (level.done - 1) * words, words)
+            code, found = move.code, False
+            level.unweighed -= smaller
+            if smaller < move.size:
+                code = hash_set(part, words)
+                slot = probe(&search.memo[smaller], part, code, words, stride, &found)
+            if found:
+                memcpy(&value, slot + words, sizeof(cell))
+                take_component(level, sums + 2 * size, value)
+            else:
+                for w in range(words):
+                    part[READY * words + w] = frame[(AFTER + READY) * words + w] & part[w]
+                    part[LEAVES * words + w] = frame[(AFTER + LEAVES) * words + w] & part[w]
+                enter(&search.levels[smaller], part, code, size, words)
+                size = smaller
+        elif level.done < level.batch or next_batch(search, level, frame, words, stride):
+            add_known(search, level, frame, size, sums + 2 * size, words, stride)
+        else:
+            value = settled(sums[2 * size])
+            clear(sums + 2 * size, 1)
+            slot = claim_slot(&search.memo[size], level.state, level.code, words, stride, search.pulse.control)
+            if slot == NULL:
+                return
+            memcpy(slot + words, &value, sizeof(cell))
+            search.pulse.control.fraction_done += 1 / search.expected_sets
+            size = level.caller
+            if size:
+                take_component(&search.levels[size], sums + 2 * size, value)
+            else:
+                sums[0] = value
 
 
 cdef int fill_memo(Memo memo, cell* total, long long modulus, double expected_sets) except -1:
@@ -181,13 +217,15 @@ cdef int fill_memo(Memo memo, cell* total, long long modulus, double expected_se
     cdef Arena arena = Arena()
     cdef cell* factor = <cell*> arena.take(model.pairs, sizeof(cell))
     cdef cell* reciprocal = <cell*> arena.take(size + 1, sizeof(cell))
+    cdef cell* sums = <cell*> arena.take(2 * (size + 1), sizeof(cell))
     cdef uint64_t* everyone = <uint64_t*> arena.zeros(3 * words, sizeof(uint64_t))
     cdef Py_ssize_t i
     cdef Search search
     search.bits, search.memo, search.pulse = memo.graph.bits, memo.tables, pulse_of(&memo.run.control)
     search.factor, search.reciprocal, search.expected_sets = factor, reciprocal, expected_sets
     search.frames = <uint64_t*> arena.take((size + 1) * FRAME * words, sizeof(uint64_t))
-    search.moves = <Move*> arena.take((size + 1) * BATCH, sizeof(Move))
+    search.levels = <Level*> arena.take(size + 1, sizeof(Level))
+    clear(sums, 2 * (size + 1))
     memo.stride = words + sizeof(cell) // 8
     for i in range(model.pairs):
         assign(&factor[i], wide_exp(-model.penalty[i]))
@@ -199,11 +237,12 @@ cdef int fill_memo(Memo memo, cell* total, long long modulus, double expected_se
         for v in range(size + 1):
             grow_set_table(&search.memo[v], words, memo.stride, search.pulse.control)
         if words == 1:
-            weigh(&search, everyone, size, hash_set(everyone, words), total, <char> 0)
+            weigh(&search, everyone, sums, <char> 0)
         elif words == 2:
-            weigh(&search, everyone, size, hash_set(everyone, words), total, <short> 0)
+            weigh(&search, everyone, sums, <short> 0)
         else:
-            weigh(&search, everyone, size, hash_set(everyone, words), total, <int> 0)
+            weigh(&search, everyone, sums, <int> 0)
+    total[0] = sums[0]
     return memo.run.finish()
 
 

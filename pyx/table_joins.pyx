@@ -6,7 +6,7 @@ is the coefficients of a polynomial in the gaps' lengths, and joining is multipl
 Each step returns False if the run must stop. The caller closes `result` either way.
 """
 
-from cython.parallel cimport prange
+from cython.parallel cimport parallel, prange
 from libc.math cimport floor, log2
 
 from prefcore._kernels.cells cimport (
@@ -23,7 +23,7 @@ from prefcore._kernels.cells cimport (
     widened,
 )
 from prefcore._kernels.machine cimport dispatched, thread_number
-from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of, release, reserve
+from prefcore._kernels.runs cimport Pulse, must_stop, next_task, pulse_of, release, reserve
 from prefcore._kernels.table_store cimport (
     MAX_BAG,
     add_block,
@@ -188,8 +188,7 @@ cdef inline void pad_block(
 cdef void join_blocks(const Product* job, cell* scratch, int threads) noexcept nogil:
     cdef const Table* result = job.result
     cdef int pieces = result.absorbed // SEGMENT + 1 if result.width == 1 else result.absorbed + 1
-    cdef Py_ssize_t block, task
-    cdef int chunk = 1 + result.blocks // 64
+    cdef Py_ssize_t block, task = 0
     if threads == 1:  # even a team of one takes longer to start than a small join
         for block in range(result.blocks):
             pad_block(job, <cell*> job.padded_a, job.a, job.shift_a, block)
@@ -200,8 +199,11 @@ cdef void join_blocks(const Product* job, cell* scratch, int threads) noexcept n
     for block in prange(result.blocks, num_threads=threads, schedule="static"):
         pad_block(job, <cell*> job.padded_a, job.a, job.shift_a, block)
         pad_block(job, <cell*> job.padded_b, job.b, job.shift_b, block)
-    for task in prange(result.blocks * pieces, num_threads=threads, schedule="dynamic", chunksize=chunk):
-        join_piece(job, task // pieces, task % pieces, scratch + thread_number() * job.scratch_cells)
+    with parallel(num_threads=threads):
+        task = next_task(job.space.control, result.blocks * pieces)
+        while task >= 0:
+            join_piece(job, task // pieces, task % pieces, scratch + thread_number() * job.scratch_cells)
+            task = next_task(job.space.control, result.blocks * pieces)
 
 
 cdef inline double coefficient_shift(const Workspace* space, const Table* table) noexcept nogil:
@@ -340,7 +342,7 @@ cdef dispatched hang_block(const Product* job, Py_ssize_t block, cell* scratch) 
 cdef bint hang(Workspace* space, Table* result, Table* table, Table* branch) noexcept nogil:
     """Multiply a table that keeps two or more elements by a `branch` that keeps just one of them."""
     cdef Product job
-    cdef Py_ssize_t block
+    cdef Py_ssize_t block = 0
     if not open_table(space, result, table.scope, table.width, table.absorbed + branch.absorbed):
         return False
     for block in range(table.blocks if branch.blocks else 0):
@@ -353,12 +355,15 @@ cdef bint hang(Workspace* space, Table* result, Table* table, Table* branch) noe
     cdef void* scratch = reserve(space.control, size)
     if scratch == NULL:
         return False
-    for block in prange(result.blocks, num_threads=threads, schedule="static"):
-        if space.modulus:
-            hang_block(&job, block, <Residue*> scratch + thread_number() * job.scratch_cells)
-        elif result.is_wide:
-            hang_block(&job, block, <Wide*> scratch + thread_number() * job.scratch_cells)
-        else:
-            hang_block(&job, block, <double*> scratch + thread_number() * job.scratch_cells)
+    with parallel(num_threads=threads):
+        block = next_task(space.control, result.blocks)
+        while block >= 0:
+            if space.modulus:
+                hang_block(&job, block, <Residue*> scratch + thread_number() * job.scratch_cells)
+            elif result.is_wide:
+                hang_block(&job, block, <Wide*> scratch + thread_number() * job.scratch_cells)
+            else:
+                hang_block(&job, block, <double*> scratch + thread_number() * job.scratch_cells)
+            block = next_task(space.control, result.blocks)
     release(space.control, scratch, size)
     return not space.control.stop

@@ -3,7 +3,7 @@
 Each returns False if the run must stop. The caller closes `result` either way.
 """
 
-from cython.parallel cimport prange
+from cython.parallel cimport parallel
 from libc.math cimport INFINITY, log2
 
 from prefcore._kernels.cells cimport (
@@ -23,7 +23,7 @@ from prefcore._kernels.cells cimport (
     wide_zero,
 )
 from prefcore._kernels.machine cimport dispatched, thread_number
-from prefcore._kernels.runs cimport Pulse, must_stop, pulse_of, release, reserve
+from prefcore._kernels.runs cimport Pulse, must_stop, next_task, pulse_of, release, reserve
 from prefcore._kernels.table_axes cimport replace_axis, sum_out_axis
 from prefcore._kernels.table_store cimport (
     MAX_BAG,
@@ -127,7 +127,7 @@ cdef bint run_sweep(
     Workspace* space, Table* result, const Table* source, int newcomer, const Slot* slots
 ) noexcept nogil:
     cdef Sweep sweep
-    cdef Py_ssize_t block
+    cdef Py_ssize_t block = 0
     sweep.space, sweep.source, sweep.result = space, source, result
     sweep.newcomer, sweep.slots = newcomer, slots
     # Rounded up, so that threads share no cache line.
@@ -142,8 +142,11 @@ cdef bint run_sweep(
         for block in range(result.blocks):
             sweep_task(&sweep, block, scratch)
     else:
-        for block in prange(result.blocks, num_threads=threads, schedule="static"):
-            sweep_task(&sweep, block, scratch)
+        with parallel(num_threads=threads):
+            block = next_task(space.control, result.blocks)
+            while block >= 0:
+                sweep_task(&sweep, block, scratch)
+                block = next_task(space.control, result.blocks)
     release(space.control, scratch, size)
     return not space.control.stop
 

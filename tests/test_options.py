@@ -61,6 +61,7 @@ import prefcore as pc
 
 size, edges, method = {
     "enumerate": (15, combinations(range(15), 2), "enumerate"),
+    "lopsided": (15, [(14, v) for v in range(14)], "enumerate"),
     "dense": (30, combinations(range(30), 2), "subsets"),
     "sparse": (40, [(v, (v + step) % 40) for v in range(40) for step in (1, 2)][:56], "subsets"),
     "sweeps": (6000, [*pairwise(range(6000)), (0, 5999)], "tables"),
@@ -68,7 +69,7 @@ size, edges, method = {
 }[sys.argv[1]]
 model = pc.OrderingModel(range(size))
 for a, b in edges:
-    model.add(pc.before(a, b), 0.1)
+    model.require(pc.before(a, b)) if sys.argv[1] == "lopsided" else model.add(pc.before(a, b), 0.1)
 with pc.options(max_seconds=1e9, memory=1e13):
     assert model.explain(method=method).seconds > 3
     signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -77,9 +78,19 @@ with pc.options(max_seconds=1e9, memory=1e13):
 """
 
 
-@pytest.mark.parametrize("kernel", ["enumerate", "dense", "sparse", "sweeps", "joins"])
+@pytest.mark.parametrize("kernel", ["enumerate", "lopsided", "dense", "sparse", "sweeps", "joins"])
 def test_an_interrupt_stops_a_long_kernel(tmp_path, kernel):
     command = [sys.executable, "-c", INTERRUPTED, kernel]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)
     assert done.returncode == -signal.SIGINT, done.stderr
     assert "prefcore._kernels.runs.poll" in done.stderr  # raised inside the kernel, not after it
+
+
+def test_a_deep_search_on_a_small_stack(tmp_path):
+    code = """
+import threading, prefcore as pc
+model = pc.OrderingModel.from_poset([(v, v + 1) for v in range(4000)])
+threading.stack_size(256 * 1024)
+threading.Thread(target=lambda: print(round(abs(model.log_partition(method="subsets")), 9))).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path) == "0.0\n"

@@ -2,7 +2,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.runs import Run
-from prefcore._kernels.terms import Terms
 
 def strong_components(
     size: int, tails: NDArray[np.int32], heads: NDArray[np.int32]
@@ -15,6 +14,3 @@ def short_cycles(
     uses: int,
     run: Run,
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
-def improve_order(
-    terms: Terms, start: NDArray[np.int32], shakes: int, seed: int, seconds: float, run: Run
-) -> NDArray[np.int32]: ...

@@ -3,12 +3,15 @@
 import argparse
 import json
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
 import prefcore
 from prefcore.orderings.planner import METHODS
 from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
+
+POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
 
 
 class _Once(argparse.Action):
@@ -65,13 +68,20 @@ def add_poset_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
-    return read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
+    poset, elements, doubt = read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
+    if doubt:
+        print(f"prefcore: note: {doubt}", file=sys.stderr)
+    return poset, elements
 
 
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
-    return prefcore.load(
-        arguments.file, accuracy=arguments.accuracy, unranked=arguments.unranked, encoding=arguments.encoding
-    )
+    if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
+        raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes .ppln or PrefLib")
+    accuracy, unranked = getattr(arguments, "accuracy", None), getattr(arguments, "unranked", None)
+    model = prefcore.load(arguments.file, accuracy=accuracy, unranked=unranked, encoding=arguments.encoding)
+    if not model.elements:
+        raise prefcore.ModelError(f"{arguments.file}: the file has no elements")
+    return model
 
 
 def print_json(value: object) -> None:

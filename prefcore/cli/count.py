@@ -6,7 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import prefcore
-from prefcore.cli.common import add_file_arguments, add_poset_argument, load_poset, print_json
+from prefcore.cli.common import add_file_arguments, add_poset_argument, load_model, load_poset, print_json
 from prefcore.files import MODEL_SUFFIXES
 from prefcore.orderings.model import count_orderings
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.poset is None and Path(arguments.file).suffix.lower() in MODEL_SUFFIXES:
-        count = count_orderings(prefcore.load(arguments.file, encoding=arguments.encoding))
+        count = count_orderings(load_model(arguments))
     else:
         count = prefcore.count_linear_extensions(*load_poset(arguments))
     digits = f"{Decimal(count):f}"  # str() refuses more than 4,300

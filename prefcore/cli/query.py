@@ -4,6 +4,7 @@ import argparse
 import math
 
 from prefcore.cli.common import add_model_arguments, load_model, print_json
+from prefcore.orderings.vocabulary import read_question
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,8 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.json:
             answers.append({"query": query, "given": given, "probability": math.exp(log), "log_probability": log})
         else:
-            print(f"P({query}{f' | {given}' if given else ''}) = {format_probability(log)}", flush=True)
+            joint = "; also given" if len(read_question(query)) > 1 else " |"
+            print(f"P({query}{f'{joint} {given}' if given else ''}) = {format_probability(log)}", flush=True)
     if arguments.json:
         print_json(answers)
 

@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 import prefcore
-from prefcore.cli.common import add_model_arguments, add_poset_argument, load_model, load_poset, print_json
-
-POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
+from prefcore.cli.common import (
+    POSET_SUFFIXES,
+    add_model_arguments,
+    add_poset_argument,
+    load_model,
+    load_poset,
+    print_json,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

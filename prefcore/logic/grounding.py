@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from prefcore.errors import ModelError, TooLargeError, unknown
 from prefcore.logic.formulas import Formula, Function, Term
 from prefcore.logic.symbols import name_key, term_text
+from prefcore.options import check_memory
 
 
 class Template(NamedTuple):
@@ -23,7 +24,7 @@ class Template(NamedTuple):
 class Substitutions:
     """The substitutions of a template, with the last variable varying fastest."""
 
-    def __init__(self, template: Template, sets: Mapping[str, Sequence[Term]], limit: int) -> None:
+    def __init__(self, template: Template, sets: Mapping[str, Sequence[Term]], limit: int, bytes_each: int) -> None:
         self._domains: dict[str, Sequence[Term]] = {}
         for variable, name in template.ranges:
             if name not in sets:
@@ -34,6 +35,7 @@ class Substitutions:
         count = math.prod(map(len, self._domains.values()))
         if count > limit:
             raise TooLargeError(f"the statement has {count:,} substitutions, and the limit for it is {limit:,}")
+        check_memory(count * bytes_each, f"{count:,} substitutions")
         self._rows = np.arange(count)
         for left, right in template.distinct:
             self.keep_distinct(left, right)

@@ -17,7 +17,7 @@ MAX_DENSE = 21  # above this the integer program is usually quicker
 
 
 def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bool]:
-    """An order, and whether it is proven best. Some ordering must satisfy the hard statements.
+    """An order, and whether it is proven best. The hard pairs must have no cycle.
 
     Read as arcs, the pairs between two strong components all point one way, and can all be satisfied.
     """

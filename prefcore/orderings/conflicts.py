@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +28,10 @@ class Sources(NamedTuple):
     evidence: Statements
 
 
-def unsatisfiable_part(problem: Problem, has_weight: Callable[[Part], bool]) -> Part | None:
+def unsatisfiable_part(problem: Problem, unsettled: list[Part]) -> Part | None:
     """A component of the hard statements that no ordering satisfies. The hard pairs must have no cycle.
 
-    A search for one satisfying case settles most components, and `has_weight` is asked about the rest.
+    A search for one satisfying case settles most components, and the rest are added to `unsettled`.
     """
     if all(clause.penalty < math.inf for clause in problem.clauses):
         return None
@@ -39,7 +39,9 @@ def unsatisfiable_part(problem: Problem, has_weight: Callable[[Part], bool]) -> 
     for part in hard.split(*hard.components):
         if part.problem.clauses:
             verdict = _search(part.problem, 200_000)
-            if not (has_weight(part) if verdict is None else verdict):
+            if verdict is None:
+                unsettled.append(part)
+            elif not verdict:
                 return part
     return None
 
@@ -91,7 +93,7 @@ def _shrink(conflict: list[Ground], size: int) -> list[Ground]:
             for statement in rest:
                 statements.add(*statement)
             problem = statements.lower(size)
-            if problem.is_plainly_impossible or unsatisfiable_part(problem, lambda _: True):
+            if problem.is_plainly_impossible or unsatisfiable_part(problem, []):
                 conflict = rest
             else:
                 at += run

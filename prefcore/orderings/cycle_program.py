@@ -27,7 +27,7 @@ class CycleProgram:
     """Penalties are divided by `unit`, and those above `most` are treated as hard."""
 
     def __init__(self, problem: Problem, unit: float, most: float) -> None:
-        compared = sorted({(min(t[:2]), max(t[:2])) for clause in problem.clauses for t in clause.tests})
+        compared = problem.compared_by_clauses()
         free_arcs = [arc for pair in compared for arc in (pair, pair[::-1])]
         tails, heads = np.array(free_arcs, np.int32).reshape(-1, 2).T
         self.tails, self.heads = np.append(problem.first, tails), np.append(problem.second, heads)

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from prefcore._jobs import Job
-from prefcore._kernels.feedback_arcs import improve_order, short_cycles, strong_components
+from prefcore._kernels.feedback_arcs import short_cycles, strong_components
+from prefcore._kernels.local_search import improve_order
 from prefcore._kernels.terms import Terms
 from prefcore.errors import ConvergenceError
-from prefcore.orderings.cases import Case, SearchTooLong, split_into_cases
+from prefcore.orderings.cases import MAX_STEPS, Case, SearchTooLong, split_into_cases
 from prefcore.orderings.cycle_program import CycleProgram
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.problem import Indices, Problem, Reals, Unsatisfiable
 
 RESOLUTION = 1e-9  # orders whose total penalties differ by less than this share count as tied
 CYCLES_AN_ARC = (4, 64)  # at most, in one round
@@ -22,20 +23,23 @@ class CycleSearch:
     def __init__(self, problem: Problem, deadline: float) -> None:
         self._problem = problem
         self._deadline = deadline
-        self._compared = sorted({test[:2] for clause in problem.clauses for test in clause.tests})
+        self._compared = problem.compared_by_clauses()
         self._rounds = 0
         self._order, self._penalty = problem.precedence.sorted_elements(), math.inf
         hard = [clause for clause in problem.clauses if clause.penalty == math.inf]
+        steps = 50 * len(hard) + 1e5 + min(max(self._seconds_left(), 0), 1) * MAX_STEPS / 10
         try:
-            case = next(split_into_cases(problem, hard))
+            case = next(split_into_cases(problem, hard, steps))
             self._consider(case.applied_to(problem).precedence.sorted_elements(), shakes=20)
-        except SearchTooLong:
-            pass  # the program will find a first order
+        except (SearchTooLong, StopIteration):
+            pass  # the program will find a first order, or that there is none
 
     def solve(self) -> tuple[Indices, bool]:
         is_proven = self._penalty == 0
         while not is_proven and self._seconds_left() > 0:
             is_proven = self._close_gap()
+        if self._penalty == math.inf and is_proven:
+            raise Unsatisfiable
         if self._penalty == math.inf:
             raise ConvergenceError("time ran out before any order was found that satisfies the hard statements")
         return self._order, is_proven
@@ -97,10 +101,11 @@ class CycleSearch:
         held = Case(tuple((a, b) if place[a] < place[b] else (b, a) for a, b in self._compared), ())
         terms = held.applied_to(self._problem).terms if self._compared else self._problem.terms
         self._rounds += 1
-        order = Job().call(partial(improve_order, terms, order, shakes, self._rounds, self._seconds_left()))
-        penalty = math.fsum(self._problem.penalties_of(order).tolist())
-        if penalty < self._penalty:
-            self._order, self._penalty = order, penalty
+        improved = Job().call(partial(improve_order, terms, order, shakes, self._rounds, self._seconds_left()))
+        for candidate in (improved, order):  # the search's running sums can round a small loss away
+            penalty = math.fsum(self._problem.penalties_of(candidate).tolist())
+            if penalty < self._penalty:
+                self._order, self._penalty = candidate, penalty
 
 
 def _common_step(penalties: Reals, total: float) -> float | None:

@@ -7,7 +7,7 @@ from prefcore._kernels.magnitude import Magnitude
 from prefcore.logic.grounding import Template
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.engines.mallows import Mallows
-from prefcore.orderings.planner import PlanCache
+from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.plans import Leaf
 from prefcore.orderings.problem import Indices, empty_problem
 from prefcore.orderings.questions import Inference

@@ -19,12 +19,12 @@ from prefcore.logic.grounding import Template
 from prefcore.logic.weights import as_real, log_weight
 from prefcore.orderings import mallows
 from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
-from prefcore.orderings.planner import PlanCache
+from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.posets import read_poset
 from prefcore.orderings.problem import Problem
 from prefcore.orderings.questions import Inference
 from prefcore.orderings.statements import Statements
-from prefcore.orderings.vocabulary import Vocabulary, as_list, read_formula, read_question
+from prefcore.orderings.vocabulary import Vocabulary, as_list, as_sequence, read_formula, read_question
 from prefcore.preferences.ballots import Preferences, Unranked
 from prefcore.results import BestOrder, Plan
 from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines
@@ -95,7 +95,7 @@ class OrderingModel:
         dispersion = as_real(phi, "phi")
         if not 0 <= dispersion < math.inf:
             raise ModelError(f"phi must be finite and not negative, but is {phi!r}")
-        model = cls(center)
+        model = cls(as_sequence(center, "the center"))
         model._statements.start_mallows(len(model.elements), log_weight(None, dispersion))
         return model
 

@@ -31,6 +31,7 @@ def read_contents(text: str, file: str | None) -> tuple[Vocabulary, Statements]:
                 vocabulary.ground(line.template, line.weight, statements, line.line, learn=True)
         except (ModelError, TooLargeError) as error:
             raise type(error)(located(str(error), file, line.line)) from None
+    statements.recognise_mallows(len(vocabulary.elements))
     return vocabulary, statements
 
 

@@ -1,7 +1,7 @@
 """Break a problem into independent parts, and price every engine on each."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from prefcore.errors import unknown
@@ -13,6 +13,7 @@ from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.mallows import Mallows, find_centre
 from prefcore.orderings.engines.sparse import SparseSubsets
 from prefcore.orderings.engines.tables import CountingTables
+from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.plans import Branch, Impossible, Leaf, Node, Product, Sum, in_sequence
 from prefcore.orderings.problem import ONE, Clause, Part, Problem
 from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
@@ -20,35 +21,10 @@ from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, wi
 METHODS = ("auto", "enumerate", "tables", "subsets")
 QUICK_SECONDS = 1e-4  # running an engine this cheap beats looking for a better one
 CASE_SECONDS = 2e-4  # to set up and plan one case
-MAX_KEPT_BYTES = 2e8  # of a sampler's tables, between calls
 MAX_CASES = 50_000
 PLANNED_CASES = 4
 WIDE_SCOPE = 5
 MAX_DEPTH = 60  # of parts within parts, which recursion follows
-
-
-class PlanCache:
-    """Plans of connected problems, with the totals that they have found. The least recent are dropped."""
-
-    CAPACITY = 2_000_000  # in pairs, roughly
-
-    def __init__(self) -> None:
-        self._recent: dict[Hashable, Node] = {}
-        self._older: dict[Hashable, Node] = {}
-        self._load = 0
-
-    def get(self, key: Hashable) -> Node | None:
-        return self._recent.get(key) or self._older.get(key)
-
-    def put(self, key: Hashable, node: Node, problem: Problem, goal: Goal) -> None:
-        if key in self._recent:
-            return
-        if self._load > self.CAPACITY:
-            self._older, self._recent, self._load = self._recent, {}, 0
-        self._recent[key] = node
-        self._load += 100 + 5 * problem.size + len(problem.first) + 20 * len(problem.clauses)
-        if goal is not Goal.WEIGHT:  # it will hold matrices, or the tables of a sampler
-            self._load += int(problem.size**2 + min(node.cost.memory, MAX_KEPT_BYTES) / 8) // 8
 
 
 class Planner:
@@ -60,11 +36,12 @@ class Planner:
         self.method = method
         self.goal = goal
         self.settings = current()
-        self._cache = cache
+        self.cache = cache
         self._depth = 0
+        self._cut_short = 0
 
     def aiming_at(self, goal: Goal) -> "Planner":
-        return Planner(self.method, goal, self._cache)
+        return Planner(self.method, goal, self.cache)
 
     def plan(self, problem: Problem) -> Node:
         if problem.is_plainly_impossible:
@@ -78,10 +55,11 @@ class Planner:
         branches = []
         for members, part in parts:
             key = self.method, self.goal, self.settings.memory, self.settings.max_seconds, part.fingerprint()
-            self._depth += 1
-            node = self._cache.get(key) or self._plan_connected(part)
+            self._depth, cut_short = self._depth + 1, self._cut_short
+            node = self.cache.get(key) or self._plan_connected(part)
             self._depth -= 1
-            self._cache.put(key, node, part, self.goal)
+            if self._cut_short == cut_short or not self._depth:  # or else the plan depends on where it was met
+                self.cache.put(key, node, part, self.goal)
             branches.append(Branch(members, node))
         return branches
 
@@ -89,7 +67,9 @@ class Planner:
         engines = self._simple_engines(problem)
         if self._best_seconds(engines) <= QUICK_SECONDS:
             return self._leaf(problem, engines)
-        if has_useful_closure(problem) and self._depth < MAX_DEPTH:
+        if self._depth >= MAX_DEPTH:
+            self._cut_short += 1
+        elif has_useful_closure(problem):
             if reduced := without_decided_pairs(problem):
                 return self.plan(reduced)
             if cut := cut_into_stages(problem):
@@ -165,9 +145,10 @@ class Planner:
             return Impossible()
         split = set(clauses)
         rest = problem.with_clauses(tuple(clause for clause in problem.clauses if clause not in split), ONE)
-        by_length = sorted(range(len(cases)), key=lambda i: -len(cases[i].pairs))
+        by_length = sorted(range(len(cases)), key=lambda i: len(cases[i].pairs))
         planned: dict[int, Node] = {}
-        for i in by_length[:: math.ceil(len(cases) / PLANNED_CASES)]:
+        spread = {k * (len(cases) - 1) // (PLANNED_CASES - 1) for k in range(PLANNED_CASES)}
+        for i in (by_length[k] for k in sorted(spread)):
             planned[i] = self.plan(cases[i].applied_to(rest))
             if planned[i].cost.seconds >= rival_seconds:
                 break

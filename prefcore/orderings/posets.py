@@ -1,6 +1,6 @@
 """Partial orders as users hold them: pairs, a matrix or a directed graph."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,17 @@ from prefcore.orderings.problem import Indices
 from prefcore.orderings.vocabulary import as_list
 
 _EXPECTED = "expected (before, after) pairs, a square matrix of 0 and 1, or a directed graph"
+_HEADINGS = {
+    ("before", "after"),
+    ("earlier", "later"),
+    ("first", "second"),
+    ("from", "to"),
+    ("source", "target"),
+    ("src", "dst"),
+    ("predecessor", "successor"),
+    ("parent", "child"),
+    ("winner", "loser"),
+}
 
 
 class Poset(NamedTuple):
@@ -28,16 +39,40 @@ def read_poset(poset: Any, elements: Iterable[Hashable]) -> Poset:
     if hasattr(poset, "tocoo"):
         entries = poset.tocoo()
         return _from_entries(poset.shape, entries.row, entries.col, entries.data, names)
-    if isinstance(poset, str | bytes | Mapping) or not isinstance(poset, Iterable):
+    is_lookup = isinstance(poset, Mapping) and not isinstance(poset, Set)  # a graph's edges are both
+    if is_lookup or isinstance(poset, str | bytes) or not isinstance(poset, Iterable):
         raise ModelError(f"{_EXPECTED}, not {shortened(repr(poset))}")
+    if hasattr(poset, "columns") and hasattr(poset, "isna"):
+        return _from_frame(poset, names)
     rows = np.asarray(poset) if hasattr(poset, "__array__") else list(poset)
-    if not _is_matrix(rows):
-        return _from_pairs(rows.tolist() if isinstance(rows, np.ndarray) else rows, names)
-    if hasattr(poset, "columns") and not names:
-        names = list(poset.columns)
-    matrix = np.asarray(rows)
-    first, second = np.nonzero(matrix)
-    return _from_entries(matrix.shape, first, second, matrix[first, second], names)
+    if _is_matrix(rows):
+        return _from_matrix(np.asarray(rows), names)
+    return _from_pairs(rows.tolist() if isinstance(rows, np.ndarray) else rows, names)
+
+
+def heading_step(headings: Iterable[object]) -> int:
+    """1 if two column headings say earlier and then later, -1 if the reverse, and 0 if neither."""
+    words = tuple(str(heading).lower() for heading in headings)
+    return (words in _HEADINGS) - (words[::-1] in _HEADINGS)
+
+
+def _from_frame(frame: Any, names: list[Hashable]) -> Poset:
+    """A square frame is read by its labels, and one of two columns by its headings if they are known."""
+    if len(missing := np.argwhere(frame.isna().to_numpy())):
+        row, column = missing[0]
+        raise ModelError(f"the table has no value in row {frame.index[row]}, column {frame.columns[column]}")
+    cells, step = frame.to_numpy(), heading_step(frame.columns)
+    if step or not _is_matrix(cells):
+        return _from_pairs(cells[:, :: step or 1].tolist(), names)
+    rows, columns = frame.index.tolist(), frame.columns.tolist()
+    if rows == columns == list(range(len(rows))):
+        return _from_matrix(cells, names)
+    if set(rows) != set(columns) and list(range(len(rows))) in (rows, columns):
+        rows = columns = columns if rows == list(range(len(rows))) else rows
+    if set(rows) != set(columns) or len(set(rows)) < len(rows):
+        raise ModelError("a matrix's rows and columns must have the same labels, each once")
+    _, first, second = _from_matrix(cells[:, list(map(columns.index, rows))], [])
+    return _from_pairs([(rows[a], rows[b]) for a, b in zip(first, second, strict=True)], names, rows)
 
 
 def _is_matrix(rows: Any) -> bool:
@@ -46,11 +81,17 @@ def _is_matrix(rows: Any) -> bool:
         return False
     if size != 2:
         return np.asarray(rows, object if isinstance(rows, list) else None).ndim == 2
-    # Two pairs or a 2 x 2 matrix? As pairs, a zero diagonal would always hold a cycle.
+    # Two pairs or a 2 x 2 matrix? As pairs, equal diagonal entries would always hold a cycle.
     cells = [cell for row in rows for cell in row]
     if all(isinstance(cell, bool | np.bool_) for cell in cells):
         return True
-    return all(isinstance(c, int | float | np.number) and c in (0, 1) for c in cells) and cells[0] == cells[3]
+    is_binary = all(isinstance(cell, int | float | np.number) and cell in (0, 1) for cell in cells)
+    return is_binary and cells[0] == cells[3] and not isinstance(rows[0], tuple)
+
+
+def _from_matrix(matrix: Any, names: list[Hashable]) -> Poset:
+    first, second = np.nonzero(matrix != 0)
+    return _from_entries(matrix.shape, first, second, matrix[first, second], names)
 
 
 def _from_entries(shape: tuple[int, ...], first: Any, second: Any, values: Any, names: list[Hashable]) -> Poset:
@@ -74,7 +115,11 @@ def _from_pairs(pairs: Any, names: list[Hashable], nodes: Iterable[Hashable] = (
         table.intern(node)
     ends = []
     for number, pair in enumerate(pairs if np.iterable(pairs) else [pairs]):
-        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2 or any(map(_is_nan, pair)):
             raise ModelError(f"{_EXPECTED}, but item {number} is {shortened(repr(pair))}")
         ends += [table.intern(pair[0]), table.intern(pair[1])]
     return Poset(table.values, np.array(ends[0::2], np.int32), np.array(ends[1::2], np.int32))
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and value != value

@@ -37,6 +37,10 @@ class _cached(Generic[_Value]):
         return value
 
 
+class Unsatisfiable(Exception):
+    """No ordering satisfies a problem's hard terms."""
+
+
 class Clause(NamedTuple):
     """A statement on three or more elements, as a branching program of (first, second, yes, no)."""
 
@@ -107,6 +111,9 @@ class Problem:
         places = place.tolist() if self.clauses else []
         failed = [clause.penalty for clause in self.clauses if not clause.holds(places)]
         return np.append(self.penalty[place[self.first] > place[self.second]], failed)
+
+    def compared_by_clauses(self) -> list[tuple[int, int]]:
+        return sorted({(min(test[:2]), max(test[:2])) for clause in self.clauses for test in clause.tests})
 
     def hard_part(self) -> "Problem":
         clauses = tuple(clause for clause in self.clauses if clause.penalty == math.inf)

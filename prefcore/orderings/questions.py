@@ -8,20 +8,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import Job
+from prefcore._jobs import Job, row_blocks
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.logic.grounding import Template
 from prefcore.options import check_memory
 from prefcore.orderings import reports
 from prefcore.orderings.best_orders import best_order
+from prefcore.orderings.cases import Case
 from prefcore.orderings.conflicts import EVIDENCE, Sources, inconsistency, unsatisfiable_part
 from prefcore.orderings.counting import Counting
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.execution import DoesNotFit, Execution
 from prefcore.orderings.marginals import Marginals
-from prefcore.orderings.planner import PlanCache, Planner
+from prefcore.orderings.plan_cache import PlanCache
+from prefcore.orderings.planner import Planner
 from prefcore.orderings.plans import Impossible, in_sequence
-from prefcore.orderings.problem import ONE, ZERO, Indices, Part, Problem, Reals
+from prefcore.orderings.problem import ONE, ZERO, Indices, Part, Problem, Reals, Unsatisfiable
 from prefcore.orderings.reports import Task
 from prefcore.orderings.sampling import SECONDS_A_CELL, Sampler
 from prefcore.orderings.statements import Statements
@@ -30,10 +32,11 @@ from prefcore.results import Plan
 
 # 1 - P(not query) loses as many digits as it has leading zeros, so it stands only above this.
 MIN_COMPLEMENT = 0.01
+MAX_IMPLIED = 20
 
 
 class Inference:
-    """A model under some evidence. Making one raises InconsistentError if no ordering is left."""
+    """A model under some evidence. InconsistentError is raised, early if it can be, when no ordering is left."""
 
     def __init__(
         self,
@@ -52,11 +55,12 @@ class Inference:
         for template in evidence:
             vocabulary.ground(template, math.inf, observed, EVIDENCE)
         self._problem = problem.times(observed.lower(problem.size, is_asked=True)) if evidence else problem
-        sources = Sources(vocabulary, statements, observed)
+        self._sources = Sources(vocabulary, statements, observed)
         if self._problem.is_plainly_impossible:
-            raise inconsistency(sources)
-        if part := unsatisfiable_part(self._problem, self._has_weight):
-            raise inconsistency(sources, part)
+            raise inconsistency(self._sources)
+        self._unsettled: list[Part] = []
+        if part := unsatisfiable_part(self._problem, self._unsettled):
+            raise inconsistency(self._sources, part)
 
     def partition(self) -> Magnitude:
         return self._weigh([self._whole(Goal.WEIGHT)])[0]
@@ -68,35 +72,42 @@ class Inference:
     def ranks(self) -> Reals:
         self._check_matrix(Goal.RANKS)
         with self._running([task := self._whole(Goal.RANKS)], Goal.RANKS) as (planner, job):
-            return np.minimum(Marginals(planner, job).ranks(task.node), 1.0, order="C")
+            return _as_probabilities(Marginals(planner, job).ranks(task.node))
 
     def pairwise(self) -> Reals:
         self._check_matrix(Goal.PAIRWISE)
         with self._running([task := self._whole(Goal.PAIRWISE)], Goal.PAIRWISE) as (planner, job):
-            return np.minimum(Marginals(planner, job).pairwise(task.node), 1.0, order="C")
+            return _as_probabilities(Marginals(planner, job).pairwise(task.node))
 
     def sample(self, count: int, rng: "np.random.Generator") -> NDArray[np.intp]:
         size = self._problem.size
-        check_memory(24 * count * size, f"{count:,} samples of {size:,} elements")
+        check_memory(24 * count * size, f"the samples of {size:,} elements")
         if not count * size:
             return np.empty((count, size), np.intp)
         task = self._whole(Goal.SAMPLE)
         with self._running([task], Goal.SAMPLE, count * size * SECONDS_A_CELL) as (planner, job):
-            return Sampler(planner, job, rng).sample(task.node, count).astype(np.intp)
+            drawn = Sampler(planner, job, rng).sample(task.node, count)
+        orders = np.empty(drawn.shape, np.intp)
+        for rows in row_blocks(*drawn.shape):
+            orders[rows] = drawn[rows]
+        return orders
 
     def best_order(self, seconds: float) -> tuple[Indices, bool]:
-        return best_order(self._problem, seconds)
+        try:
+            return best_order(self._problem, seconds)
+        except Unsatisfiable:
+            raise inconsistency(self._sources) from None
 
     def order_probability(self, order: Indices) -> Magnitude:
+        self._settle()
         weight = self._problem.scale * Magnitude.exp_of_sum(-self._problem.penalties_of(order))
         return weight / self.partition() if weight else ZERO
 
     def probability(self, query: Template) -> Magnitude:
+        self._settle()
         holds = self._event(query, math.inf)
-        if fails := self._simpler_negation(query, holds):
-            tasks = self._ratio("the query's negation", fails)
-            if self._fits(tasks) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
-                return Magnitude(rest)
+        if (tasks := self._by_negation(query, holds)) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
+            return Magnitude(rest)
         return self._divide(self._ratio("the query", holds))
 
     def explain(self, query: Template | None) -> Plan:
@@ -104,10 +115,7 @@ class Inference:
             tasks = [self._whole(Goal.WEIGHT)]
         else:
             holds = self._event(query, math.inf)
-            fails = self._simpler_negation(query, holds)
-            tasks = self._ratio("the query's negation", fails) if fails else []
-            if not fails or not self._fits(tasks):
-                tasks = self._ratio("the query", holds)
+            tasks = self._by_negation(query, holds) or self._ratio("the query", holds)
         return reports.describe(tasks, self._planner, self._vocabulary.elements.values)
 
     def _event(self, query: Template, weight: float) -> Problem:
@@ -115,22 +123,22 @@ class Inference:
         self._vocabulary.ground(query, weight, statements)
         return statements.lower(self._problem.size, is_asked=True)
 
-    def _simpler_negation(self, query: Template, holds: Problem) -> Problem | None:
-        """A disjunction takes a case for each term, but its negation is only pairs."""
-        if query.ranges or not holds.clauses:
-            return None
-        fails = self._event(query, -math.inf)
-        return None if fails.clauses else fails
+    def _by_negation(self, query: Template, holds: Problem) -> list[Task]:
+        """A disjunction takes a case for each term, but its negation is only pairs. Empty if that is no help."""
+        if query.ranges or not holds.clauses or (fails := self._event(query, -math.inf)).clauses:
+            return []
+        tasks = self._ratio("the query's negation", fails)
+        return tasks if self._planner.fits(in_sequence(task.node for task in tasks)) else []
 
     def _ratio(self, purpose: str, event: Problem) -> list[Task]:
         """The totals with and without the event, over the components that it touches.
 
-        An event that hard pairs rule out needs only the first, and one that touches nothing needs none.
+        An event that hard pairs rule out needs only the first, and one that they imply needs none.
         """
         base, both = self._problem, self._problem.times(event)
         if both.is_plainly_impossible:
             return [Task(purpose, both, self._everyone, Impossible())]
-        if not len(event.first) and not event.clauses:
+        if not event.clauses and self._are_implied(event):
             return []
         (count, labels), members = base.components, self._everyone
         if count > 1:
@@ -143,6 +151,13 @@ class Inference:
             both = touched.with_clauses(touched.clauses, both.scale / self._problem.scale)
         return [self._task(purpose, both, members), self._task("the partition function", base, members)]
 
+    def _are_implied(self, event: Problem) -> bool:
+        """Whether hard pairs imply each of a few pairs, since its reverse would close a cycle."""
+        if len(event.first) > (MAX_IMPLIED if self._problem.terms.hard_pairs else 0):
+            return False
+        reversed_pairs = (Case(((b, a),), ()) for a, b in zip(event.first, event.second, strict=True))
+        return all(case.applied_to(self._problem).is_plainly_impossible for case in reversed_pairs)
+
     def _divide(self, tasks: list[Task]) -> Magnitude:
         if len(tasks) < 2:
             return ZERO if tasks else ONE
@@ -150,14 +165,15 @@ class Inference:
         ratio = numerator / denominator
         return ratio if float(ratio) < 1 else ONE
 
-    def _has_weight(self, part: Part) -> bool:
-        return bool(self._weigh([self._task("the hard statements", part.problem, part.members)])[0])
+    def _settle(self) -> None:
+        """Where a search could not tell whether the hard statements can hold, weigh them."""
+        parts, self._unsettled = self._unsettled, []
+        for part in parts:
+            if not self._weigh([self._task("the hard statements", part.problem, part.members)])[0]:
+                raise inconsistency(self._sources, part)
 
     def _task(self, purpose: str, problem: Problem, members: Indices) -> Task:
         return Task(purpose, problem, members, self._planner.plan(problem))
-
-    def _fits(self, tasks: list[Task]) -> bool:
-        return self._planner.fits(in_sequence(task.node for task in tasks))
 
     def _whole(self, goal: Goal) -> Task:
         return Task(goal.value, self._problem, self._everyone, self._planner.aiming_at(goal).plan(self._problem))
@@ -173,6 +189,7 @@ class Inference:
     @contextmanager
     def _running(self, tasks: list[Task], goal: Goal, more_seconds: float = 0) -> Iterator[tuple[Planner, Job]]:
         """Refuse the tasks if they are too large, before they start or as soon as that shows."""
+        self._settle()
         planner, elements = self._planner.aiming_at(goal), self._vocabulary.elements.values
         cost = in_sequence(task.node for task in tasks)
         if not planner.fits(cost):
@@ -191,3 +208,11 @@ class Inference:
             if free.fits(in_sequence(free.plan(replace(task.problem, turns=None)) for task in tasks)):
                 return 'It fits with method="auto" and no forced order.'
         return ""
+
+
+def _as_probabilities(shared: Reals) -> Reals:
+    """A copy, with no entry rounded past 1."""
+    result = np.empty(shared.shape)
+    for rows in row_blocks(*shared.shape):
+        np.minimum(shared[rows], 1.0, out=result[rows])
+    return result

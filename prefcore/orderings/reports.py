@@ -12,6 +12,8 @@ from prefcore.orderings.plans import Leaf, Node, in_sequence, leaves
 from prefcore.orderings.problem import Indices, Problem
 from prefcore.results import Component, Option, Plan
 
+_HOPELESS = "No machine is enough: it takes fewer elements, or fewer statements that link them."
+
 
 class Task(NamedTuple):
     """One total weight that an answer needs. `members` are the model's numbers of the problem's elements."""
@@ -56,7 +58,7 @@ def no_engine_fits(leaf: Leaf, planner: Planner, names: Sequence[str] = (), advi
     among = f" ({listed(names, 4)})" if names else ""
     lines = [f"a connected part of {leaf.problem.size:,} elements{among} is too large for exact inference:"]
     lines += [f"  {option}" for option in _rejected(leaf.engines, None, planner)]
-    lines.append(advice or "No limit helps. Fewer elements, or fewer statements that link them, would.")
+    lines.append(advice or _HOPELESS)
     return TooLargeError("\n".join(lines))
 
 
@@ -71,6 +73,8 @@ def out_of_memory(leaf: Leaf, needed: float, planner: Planner) -> TooLargeError:
 
 
 def _raise_limits(seconds: float, memory: float, planner: Planner) -> str:
+    if memory > 1e14 or seconds > 3e7:
+        return _HOPELESS
     wanted = {}
     if memory > planner.settings.memory:
         wanted["memory"] = repr(format_bytes(2.2 * memory).replace(" ", ""))  # room for wide cells

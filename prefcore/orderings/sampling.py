@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from prefcore._jobs import Job
+from prefcore._jobs import Job, row_blocks
 from prefcore.orderings.engines.base import Engine
 from prefcore.orderings.execution import Execution, with_engine
-from prefcore.orderings.planner import MAX_KEPT_BYTES, Planner
+from prefcore.orderings.planner import Planner
 from prefcore.orderings.plans import Leaf, Node, Product, Sum
 from prefcore.orderings.problem import Indices
 
-BATCH_CELLS = 2_000_000  # bounds scratch memory, and the wait for Ctrl-C
 SECONDS_A_CELL = 1e-7
 
 
@@ -39,29 +38,25 @@ class Sampler(Execution):
     def _from_engine(self, leaf: Leaf, count: int, engine: Engine) -> Indices:
         size = leaf.problem.size
         distribution = leaf.distribution or self._job.call(engine.distribution, engine.seconds)
-        orders, batch = np.empty((count, size), np.int32), BATCH_CELLS // size + 1
-        for start in range(0, count, batch):
-            rows = orders[start : start + batch]
+        orders = np.empty((count, size), np.int32)
+        for block in row_blocks(count, size):
+            rows = orders[block]
             rows[:] = self._job.call(partial(distribution.sample, len(rows), self._rng), rows.size * SECONDS_A_CELL)
-        if engine.memory <= MAX_KEPT_BYTES:
-            leaf.distribution = distribution
+        self._planner.cache.keep_sampler(leaf, distribution, engine.memory, self._planner.settings.memory)
         return orders
 
     def _from_parts(self, node: Product, count: int) -> Indices:
         """Give every element a place, and then fill each part's places with a sample of it."""
         if node.is_whole:
             return self.sample(node.branches[0].node, count)
-        if node.stages is None:
-            places = np.tile(np.arange(node.size, dtype=np.int32), (count, 1))
-            self._rng.permuted(places, axis=1, out=places)
-        else:
-            places = np.broadcast_to(node.stages.argsort().argsort(), (count, node.size))
-        orders, rows, alone = (
-            np.empty((count, node.size), np.int32),
-            np.arange(count)[:, None],
-            node.loose_elements(),
-        )
-        orders[rows, places[:, alone]] = alone
-        for members, branch in node.branches:
-            orders[rows, np.sort(places[:, members], axis=1)] = members[self.sample(branch, count)]
+        parts = [(members, self.sample(branch, count)) for members, branch in node.branches]
+        orders, alone = np.empty((count, node.size), np.int32), node.loose_elements()
+        in_turn = np.arange(node.size) if node.stages is None else node.stages.argsort(kind="stable").argsort()
+        for block in row_blocks(count, node.size):
+            places, rows = np.tile(in_turn, (block.stop - block.start, 1)), np.arange(block.start, block.stop)[:, None]
+            if node.stages is None:
+                self._rng.permuted(places, axis=1, out=places)
+            orders[rows, places[:, alone]] = alone
+            for members, drawn in parts:
+                orders[rows, np.sort(places[:, members], axis=1)] = members[drawn[block]]
         return orders

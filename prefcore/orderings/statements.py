@@ -102,6 +102,16 @@ class Statements:
         else:
             self._count_weight(abs(weight) * math.comb(size, 2))
 
+    def recognise_mallows(self, size: int) -> None:
+        """Make the statements implicit again if they are those that a Mallows model writes out."""
+        if size < 3 or self._compounds or len(self._weight) != math.comb(size, 2) or self._weight[0] == math.inf:
+            return
+        weights = np.array(self._weight)
+        is_uniform = (weights == weights[0]).all()
+        if is_uniform and np.array_equal((self._second, self._first), np.triu_indices(size, 1)):
+            self.roll_back(Mark(0, 0, 0.0))
+            self.start_mallows(size, float(weights[0]))
+
     def as_mallows(self) -> float | None:
         """The weight, if nothing has been added since `start_mallows`."""
         explicit = self._mallows_size - 1 if self._mallows_weight == -math.inf else 0

@@ -59,6 +59,12 @@ def as_list(values: Iterable[Hashable], what: str) -> list[Hashable]:
     return list(iterator)
 
 
+def as_sequence(values: Iterable[Hashable], what: str) -> list[Hashable]:
+    if isinstance(values, set | frozenset):
+        raise ModelError(f"{what} must be a list, since a set has no order")
+    return as_list(values, what)
+
+
 class Vocabulary:
     def __init__(self, elements: Iterable[Hashable]) -> None:
         values = as_list(elements, "the elements")
@@ -76,7 +82,7 @@ class Vocabulary:
 
     def permutation(self, order: Iterable[Hashable], what: str) -> Indices:
         """The numbers of all the elements, each once."""
-        numbers = np.array([self.elements.index(Constant(e)) for e in as_list(order, what)], np.int32)
+        numbers = np.array([self.elements.index(Constant(e)) for e in as_sequence(order, what)], np.int32)
         uses = np.bincount(numbers, minlength=len(self.elements))
         if (uses != 1).any():
             wrong = int(np.argmax(uses > 1) if uses.max() > 1 else np.argmin(uses))
@@ -105,7 +111,8 @@ class Vocabulary:
             parts, weight = list(conjuncts(template.formula, weight > 0)), math.inf
         comparisons = list(atoms(template.formula))
         limit = MAX_GROUND_PAIRS if all(map(as_literal, parts)) else MAX_GROUND_COMPARISONS
-        substitutions = Substitutions(template, self._domains(template), limit // len(comparisons))
+        bytes_each = len(comparisons) * (90 if limit == MAX_GROUND_PAIRS else 600)
+        substitutions = Substitutions(template, self._domains(template), limit // len(comparisons), bytes_each)
         terms = list(dict.fromkeys(term for atom in comparisons for term in atom.terms))
         used = {variable for term in terms for variable in substitutions.variables_in(term)}
         for variable, _ in template.ranges:

@@ -1,5 +1,6 @@
 """What every language's parser shares: connectives, terms, and errors in the user's words."""
 
+import re
 from collections.abc import Iterable, Mapping
 from importlib import resources
 from typing import Any
@@ -21,6 +22,8 @@ _DESCRIPTIONS = {
     "$END": "the end of the text",
 }
 _QUOTING_HINT = "a name with spaces or punctuation goes in double quotes"
+_HABITS = re.compile(r"(AND|OR|NOT)\b|(->|<->|→)|(?<=\s)(#)")
+_HABIT_HINTS = ["", "connectives are in lower case", "implication is written =>", "a comment here starts with //"]
 
 
 def error_at(token: Token, reason: str) -> ParseError:
@@ -89,6 +92,8 @@ class Language:
         expected: Iterable[str] = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
         if isinstance(error, UnexpectedCharacters) and text[at] == '"':
             hint = "this quote is never closed"
+        elif habit := _HABITS.match(text, at):
+            hint = _HABIT_HINTS[habit.lastindex or 0]
         elif at < len(text) and text[at] not in "\n<>=|" and "NAME" not in expected:
             hint = _QUOTING_HINT
         choices = sorted({self._descriptions[name] for name in expected})

@@ -45,7 +45,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
     try:
         return clean_text(data.decode(encoding))
-    except LookupError:
+    except (LookupError, TypeError):
         raise ModelError(f"unknown text encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = clean_text(data[: error.start].decode(encoding, "replace")).count("\n") + 1

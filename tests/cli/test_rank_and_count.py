@@ -31,6 +31,10 @@ def run(capsys, tmp_path):
         ('"wash up" dry\nrinse dry\nalone\n', 8),
         ("a\tb c\nd\tb c\n", 2),
         ("a\nb\nc\n", 6),
+        ("0100\n0010\n0001\n0000\n", 1),
+        ("a,b # first\nb,c // next\n", 1),
+        ("first second\nsecond third\n", 1),
+        ("after,before\nb,a\nc,a\n", 2),
     ],
 )
 def test_layouts(run, text, count):
@@ -51,6 +55,7 @@ def test_the_layout_can_be_named(run):
         ("a b\nb c d\n", "line 2: expected two names"),
         ("a,b\nb c\n", "line 2: 'b c' looks like a pair"),
         ("a->b\nb->c\n", "line 1: 'a->b' looks like a pair"),
+        ("a<b\nb<c\n", "line 1: 'a<b' looks like a pair"),
         ('a b\n"b c\n', "line 2: the quotes"),
         ("a b\nb c\nc a\n", "cycle a > b > c > a"),
     ],
@@ -59,6 +64,16 @@ def test_faulty_posets(run, text, words):
     code, out, err = run("count", text)
     assert (code, out) == (2, "")
     assert words in err
+
+
+def test_an_unknown_header_is_pointed_out(run):
+    code, out, err = run("count", "u,v\na,b\nb,c\n")
+    assert (code, out) == (0, "10\n")
+    assert "if it is a header" in err
+
+
+def test_an_empty_model_is_a_mistake(run):
+    assert run("rank", "// nothing\n", name="empty.ppln")[0] == 2
 
 
 def test_weights_have_no_count(run):

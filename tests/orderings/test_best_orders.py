@@ -14,6 +14,7 @@ from strategies import formulas, pair_models, small_models
 import prefcore as pc
 from prefcore.orderings import cycle_search
 from prefcore.orderings.best_orders import best_order
+from prefcore.orderings.cases import SearchTooLong
 from prefcore.orderings.cycle_search import CycleSearch
 
 
@@ -89,3 +90,26 @@ def test_the_kemeny_order_of_240_items(public_data):
     data = pc.read_preferences(public_data / "preflib/00015-00000001.soc")
     order = list(map(data.elements.index, pc.OrderingModel.from_preferences(data).most_probable()))
     assert np.tril(data.wins()[np.ix_(order, order)]).sum() == 14_459
+
+
+def test_tiny_weights_are_not_rounded_away():
+    assert oracles.pair_model(3, [(1, 0, 3e-17), (2, 1, 3e-17), (0, 2, 1e-17)]).most_probable() == [2, 1, 0]
+
+
+def test_local_search_cannot_lose_what_the_program_found(monkeypatch):
+    monkeypatch.setattr(cycle_search, "improve_order", lambda terms, order, *_: np.sort(order))
+    ring = connected_problem(5, [(v, (v + 1) % 5, 1.0 + abs(v - 2)) for v in range(5)])
+    assert CycleSearch(ring, math.inf).solve()[0].tolist() == [3, 4, 0, 1, 2]
+
+
+def test_hard_formulas_that_neither_search_nor_counting_can_settle(monkeypatch):
+    def give_up(*_):
+        raise SearchTooLong
+
+    for module in ("conflicts", "cycle_search"):
+        monkeypatch.setattr(f"prefcore.orderings.{module}.split_into_cases", give_up)
+    model = pc.OrderingModel("abc").require("a > b or a > c").require("b > a").add("b > c", -1)
+    with pc.options(max_seconds=1e-9):
+        assert model.most_probable() == ["b", "a", "c"]
+        with pytest.raises(pc.InconsistentError):
+            model.most_probable(given="c > a")

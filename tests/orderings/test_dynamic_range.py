@@ -92,3 +92,11 @@ def test_huge_weights_leave_all_the_digits_of_a_probability():
 def test_a_tiny_disjunction_is_not_lost_to_subtraction():
     model = pc.OrderingModel("abcd").add("a > b", 100).add("c > d", 100)
     assert model.probability("b > a or d > c") == pytest.approx(2 * math.exp(-100), rel=1e-12)
+
+
+def test_a_product_over_a_thousand_components():
+    """Their mantissas alone multiply to more than a double holds."""
+    pairs = [pair for i in range(2, 2202, 2) for pair in [(0, i, math.inf), (0, i + 1, math.inf), (i, i + 1, 0.01)]]
+    model = oracles.pair_model(2202, [*pairs, (1, 2, math.inf)])
+    assert model.log_partition(method="subsets") == pytest.approx(model.log_partition(method="tables"), rel=1e-14)
+    assert model.probability("10 > 11", method="subsets") == pytest.approx(1 / (1 + math.exp(-0.01)), rel=1e-11)

@@ -73,6 +73,7 @@ def test_a_saved_model_keeps_its_closed_forms(tmp_path):
     model.save(tmp_path / "mallows.ppln")
     loaded = pc.load(tmp_path / "mallows.ppln")
     assert loaded.log_partition() == pytest.approx(model.log_partition(), rel=1e-13)
+    assert loaded.probability("e7 > e0") == pytest.approx(1.2 / 2.2)
     assert_allclose(loaded.ranks(), model.ranks(), rtol=1e-11)
     with pytest.raises(pc.TooLargeError):
         pc.OrderingModel.mallows(range(100_000), 0.5).save(tmp_path / "mallows.ppln")
@@ -82,3 +83,11 @@ def test_a_saved_model_keeps_its_closed_forms(tmp_path):
 def test_bad_phi(phi):
     with pytest.raises(pc.ModelError, match="phi"):
         pc.OrderingModel.mallows("abc", phi)
+
+
+def test_the_planner_recognises_one_among_other_statements():
+    centre = [v * 7 % 60 for v in range(60)]
+    model = oracles.pair_model(62, [*((a, b, 0.3) for a, b in combinations(centre, 2)), (60, 61, 0.0)])
+    closed = pc.OrderingModel.mallows(centre, math.exp(-0.3))
+    assert model.log_partition() == pytest.approx(closed.log_partition() + 0.3 * 1770 + math.log(61 * 62))
+    assert_allclose(model.pairwise()[np.ix_(centre, centre)], closed.pairwise(), rtol=1e-11)

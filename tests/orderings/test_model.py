@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
@@ -142,6 +143,12 @@ def matrix_of(pairs, size=4):
         matrix_of(N_SHAPE) | np.eye(4, dtype=bool),
         scipy.sparse.csr_array(matrix_of(N_SHAPE)),
         nx.DiGraph(N_SHAPE),
+        nx.DiGraph(N_SHAPE).edges,
+        pd.DataFrame(N_SHAPE),
+        pd.DataFrame(N_SHAPE, columns=["Before", "After"])[["After", "Before"]],
+        pd.DataFrame(matrix_of(N_SHAPE)),
+        pd.DataFrame(matrix_of(N_SHAPE))[[2, 0, 3, 1]],
+        pd.DataFrame(matrix_of(N_SHAPE)).iloc[::-1],
         nx.MultiDiGraph(N_SHAPE * 2),
     ],
 )
@@ -172,3 +179,35 @@ def test_elements_of_a_poset(poset, elements, expected):
 def test_what_is_no_poset(poset):
     with pytest.raises(pc.ModelError):
         pc.OrderingModel.from_poset(poset)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.crosstab(pd.Series(list("abc")), pd.Series(list("bcd"))),
+        pd.DataFrame({"before": ["a", "c"], "after": ["b", None]}),
+        pd.DataFrame([[0, pd.NA, 0]] * 3, dtype="Int64"),
+        [("a", math.nan)],
+    ],
+)
+def test_tables_that_would_be_misread(frame):
+    with pytest.raises(pc.ModelError):
+        pc.OrderingModel.from_poset(frame)
+
+
+def test_labels_outrank_positions():
+    frame = pd.DataFrame([[0, 1, 0], [0, 0, 1], [0, 0, 0]], index=list("abc"), columns=list("abc"))
+    model = pc.OrderingModel.from_poset(frame, elements="cba")
+    assert (model.elements, model.most_probable()) == (("c", "b", "a"), ["a", "b", "c"])
+
+
+def test_a_set_is_no_order():
+    with pytest.raises(pc.ModelError, match="no order"):
+        pc.OrderingModel("ab").order_probability({"a", "b"})
+    with pytest.raises(pc.ModelError, match="no order"):
+        pc.OrderingModel.mallows({"a", "b"}, 0.5)
+
+
+def test_grounding_keeps_to_the_memory_limit():
+    with pc.options(memory="10 MB"), pytest.raises(pc.TooLargeError, match="substitutions"):
+        pc.OrderingModel(range(1000)).add("x > y for x in elements, y in elements", 1)

@@ -114,3 +114,9 @@ def test_a_kernel_keeps_to_the_limit_when_wide_cells_double_its_need():
     model = oracles.pair_model(19, [(a, b, 900 * (-1) ** (a + b)) for a, b in combinations(range(19), 2)])
     with pc.options(memory=1.2 * model.explain().memory), pytest.raises(pc.TooLargeError, match="turned out"):
         model.log_partition()
+
+
+def test_what_hard_pairs_imply_needs_no_engine():
+    model = pc.OrderingModel.from_poset(pairwise(range(50_000)))
+    assert model.probability("5 > 19000 > 49000") == 1
+    assert not model.explain("5 > 19000").components

@@ -85,3 +85,12 @@ def test_sizes():
             model.sample(**wrong)
     with pytest.raises(pc.TooLargeError):
         model.sample(10**15)
+
+
+def test_kept_samplers_stay_within_a_share_of_the_memory_limit():
+    pairs = [(at + a, at + b, 0.01 * (at + a)) for at in range(0, 300, 15) for b in range(15) for a in range(b)]
+    model = oracles.pair_model(300, pairs)
+    with pc.options(memory="8 MB"):
+        model.sample(1)
+    kept = [leaf.cost.memory for leaf in model._cache._recent.values() if leaf.distribution]
+    assert 0 < sum(kept) <= 1e6

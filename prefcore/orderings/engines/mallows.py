@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from prefcore._jobs import row_blocks
 from prefcore._kernels import insertions
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
@@ -67,8 +68,11 @@ class Mallows(Engine):
 
     def pairwise(self, run: Run) -> Reals:
         swapped = self._power[1:-1] * self._reversal_odds()
-        by_gap: Reals = np.concatenate((swapped[::-1], [0.0], 1 - swapped))
-        return by_gap.take(len(swapped) + self._place - self._place[:, None])
+        by_gap = np.concatenate((swapped[::-1], [0.0], 1 - swapped))
+        ahead = np.empty((self.problem.size, self.problem.size))
+        for rows in row_blocks(*ahead.shape):
+            ahead[rows] = by_gap[len(swapped) + self._place - self._place[rows, None]]
+        return ahead
 
     def sample(self, count: int, rng: "np.random.Generator", run: Run) -> Indices:
         """The k-th element of the centre jumps ahead of a truncated geometric number of the earlier ones."""
