@@ -67,7 +67,7 @@ cdef inline size_t cell_size(bint is_wide) noexcept nogil:
 
 
 cdef inline int threads_for(const Workspace* space, double work) noexcept nogil:
-    return space.control.threads if work > 20000 else 1
+    return space.control.threads if work > 6000 else 1
 
 
 cdef inline int index_of(const int* elements, int count, int element) noexcept nogil:

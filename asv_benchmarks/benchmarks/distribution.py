@@ -74,6 +74,7 @@ class Mallows(shapes.Fresh):
 
     def setup(self, size):
         self.model = pc.OrderingModel.mallows(range(size), 0.8)
+        np.random.default_rng()  # NumPy imports its random module on first use
 
     def time_log_partition(self, size):
         self.model.log_partition()

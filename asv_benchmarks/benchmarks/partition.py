@@ -87,10 +87,17 @@ class Shapes(shapes.Fresh):
 
 
 class SmallModel:
-    TEXT = "3 tortellini > ravioli\n4.2 ravioli > lasagna\n2.1 ravioli > minestrone\n"
+    """Parse a model of three statements, and answer one query."""
 
-    def setup(self):
-        self.time_parse_and_query()
+    TEXTS = {
+        "pairs": "3 tortellini > ravioli\n4.2 ravioli > lasagna\n2.1 ravioli > minestrone",
+        "a formula": "3 tortellini > ravioli\n4.2 ravioli > lasagna or minestrone > lasagna\nravioli > minestrone.",
+    }
+    params = list(TEXTS)
+    param_names = ["statements"]
 
-    def time_parse_and_query(self):
-        pc.OrderingModel.parse(self.TEXT).probability("minestrone > lasagna")
+    def setup(self, name):
+        self.time_parse_and_query(name)
+
+    def time_parse_and_query(self, name):
+        pc.OrderingModel.parse(self.TEXTS[name]).probability("minestrone > lasagna")

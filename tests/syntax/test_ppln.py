@@ -182,7 +182,7 @@ PLAIN_PIECES = ["1 ", "-2.5e-3 ", "7. ", "log(2.5) ", "log(0) ", "a", "not", "v"
 
 
 @settings(max_examples=400)
-@given(st.lists(st.sampled_from(PLAIN_PIECES), max_size=4), st.sampled_from(["", "."]))
+@given(st.lists(st.sampled_from(PLAIN_PIECES), max_size=4), st.sampled_from(["", ".", "={a}", " = { v,not , 1 }"]))
 def test_plain_lines_read_as_the_grammar_reads_them(pieces, end):
     def outcome(text):
         try:
@@ -190,4 +190,5 @@ def test_plain_lines_read_as_the_grammar_reads_them(pieces, end):
         except pc.ParseError as error:
             return error.line
 
-    assert outcome("".join(pieces) + end) == outcome("".join(pieces) + end + "// only the grammar reads comments")
+    line = "".join(pieces) + end
+    assert outcome(line) == outcome(line + "// only the grammar reads comments")

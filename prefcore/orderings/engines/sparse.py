@@ -33,7 +33,8 @@ class SparseSubsets(Engine):
         graphs = [BitGraph(problem.terms, reverse) for reverse in ends]
         estimates = [estimate_visits(graph, problem.closure[0], beam) for graph in graphs]
         (self._sets, moves), self._graph = min(zip(estimates, graphs, strict=True), key=lambda e: e[0][1])
-        self._price(self._sets, moves, words)
+        caution = 1 + 100 / beam  # a narrow beam mostly guesses low
+        self._price(self._sets * caution, moves * caution, words)
 
     def _price(self, sets: float, moves: float, words: int) -> None:
         terms, size, goal = self.problem.terms, self.problem.size, self.goal
