@@ -58,6 +58,15 @@ cdef inline double power_of_two(double exponent) noexcept nogil:
     return double_of(bits_of(clamped + 4503599627371519.0) << 52)
 
 
+cdef inline double as_double(int64_t whole) noexcept nogil:
+    """For 0 up to 2 ** 52. Unlike a cast, this and its inverse vectorise at every width."""
+    return double_of(whole | 0x4330000000000000ULL) - 4503599627370496.0
+
+
+cdef inline int64_t nearest_whole(double x) noexcept nogil:
+    return bits_of(x + 4503599627370496.0) & 0x000FFFFFFFFFFFFFULL
+
+
 cdef inline bint is_zero(number a) noexcept nogil:
     if number is double:
         return a == 0
@@ -97,7 +106,7 @@ cdef inline number times(number a, number b) noexcept nogil:
     elif number is Residue:
         # Doubles give the quotient to within one, and wrapping arithmetic then gives the remainder.
         a.modulus |= b.modulus
-        multiple = <int64_t> (<double> a.value * b.value / (a.modulus | 1LL << 49) + 0.5)
+        multiple = nearest_whole(as_double(a.value) * as_double(b.value) / as_double(a.modulus | 1LL << 49))
         a.value = <int64_t> (<uint64_t> a.value * b.value - <uint64_t> multiple * a.modulus)
         a.value += a.modulus & (a.value >> 63)
         return a
@@ -113,7 +122,7 @@ cdef inline number settled(number a) noexcept nogil:
         bits = bits_of(a.mantissa)
         return wide(
             double_of((bits & 0x000FFFFFFFFFFFFFULL) | 0x3FF0000000000000ULL),
-            a.exponent + (double_of((bits >> 52) | 0x4330000000000000ULL) - 4503599627371519.0),
+            a.exponent + (as_double(bits >> 52) - 1023),
         )
     else:
         return a

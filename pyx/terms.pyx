@@ -21,7 +21,7 @@ cdef class Terms:
 
     def set_clauses(
         self,
-        const int[:, ::1] tests,
+        const int[::1] tests,
         const int[::1] test_start,
         const int[::1] scope,
         const int[::1] scope_start,
@@ -30,7 +30,7 @@ cdef class Terms:
         cdef Py_ssize_t i
         self.arrays += [tests, test_start, scope, scope_start, penalty]
         self.model.clauses = penalty.shape[0]
-        self.model.tests, self.model.test_start = <const Test*> &tests[0, 0], &test_start[0]
+        self.model.tests, self.model.test_start = <const Test*> &tests[0], &test_start[0]
         self.model.scope, self.model.scope_start = &scope[0], &scope_start[0]
         self.model.clause_penalty = &penalty[0]
         for i in range(self.model.clauses):

@@ -1,3 +1,5 @@
+from array import array
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,9 +11,9 @@ class Terms:
     ) -> None: ...
     def set_clauses(
         self,
-        tests: NDArray[np.int32],
-        test_start: NDArray[np.int32],
-        scope: NDArray[np.int32],
-        scope_start: NDArray[np.int32],
-        penalty: NDArray[np.float64],
+        tests: array[int],
+        test_start: array[int],
+        scope: array[int],
+        scope_start: array[int],
+        penalty: array[float],
     ) -> None: ...

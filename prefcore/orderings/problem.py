@@ -89,7 +89,7 @@ class Problem:
         self, ahead: "Indices | array[int]", behind: "Indices | array[int]", weight: "Reals | array[float]"
     ) -> "Problem":
         """Add statements ahead > behind, which may repeat or oppose any pair."""
-        first, second, penalty, factor = merge_pairs(self.terms, ahead, behind, weight)
+        first, second, penalty, factor = merge_pairs(self._pair_terms, ahead, behind, weight)
         return Problem(self.size, first, second, penalty, self.clauses, self.scale * factor, self.turns)
 
     def with_clauses(self, clauses: tuple[Clause, ...], scale: Magnitude) -> "Problem":
@@ -97,7 +97,7 @@ class Problem:
         return Problem(self.size, self.first, self.second, self.penalty, clauses, scale, self.turns)
 
     def times(self, other: "Problem") -> "Problem":
-        first, second, penalty, factor = merge_pairs(self.terms, other.second, other.first, -other.penalty)
+        first, second, penalty, factor = merge_pairs(self._pair_terms, other.second, other.first, -other.penalty)
         scale = self.scale * other.scale * factor
         return Problem(self.size, first, second, penalty, self.clauses + other.clauses, scale, self.turns)
 
@@ -120,21 +120,26 @@ class Problem:
         return self.keeping_pairs(np.isinf(self.penalty)).with_clauses(clauses, ONE)
 
     @_cached
+    def _pair_terms(self) -> Terms:
+        return Terms(self.size, self.first, self.second, self.penalty)
+
+    @_cached
     def terms(self) -> Terms:
+        if not self.clauses:
+            return self._pair_terms
         terms = Terms(self.size, self.first, self.second, self.penalty)
-        if self.clauses:
-            terms.set_clauses(
-                np.array([test for clause in self.clauses for test in clause.tests], np.int32),
-                np.array([0, *accumulate(len(clause.tests) for clause in self.clauses)], np.int32),
-                np.array([v for clause in self.clauses for v in clause.scope], np.int32),
-                np.array([0, *accumulate(len(clause.scope) for clause in self.clauses)], np.int32),
-                np.array([clause.penalty for clause in self.clauses]),
-            )
+        terms.set_clauses(
+            array("i", [field for clause in self.clauses for test in clause.tests for field in test]),
+            array("i", [0, *accumulate(len(clause.tests) for clause in self.clauses)]),
+            array("i", [v for clause in self.clauses for v in clause.scope]),
+            array("i", [0, *accumulate(len(clause.scope) for clause in self.clauses)]),
+            array("d", [clause.penalty for clause in self.clauses]),
+        )
         return terms
 
     @_cached
     def precedence(self) -> Precedence:
-        return Precedence(self.terms)
+        return Precedence(self._pair_terms)
 
     @_cached
     def closure(self) -> tuple[NDArray[np.uint64], NDArray[np.int8]]:
@@ -149,7 +154,7 @@ class Problem:
     @property
     def is_plainly_impossible(self) -> bool:
         """True if hard pairs alone rule out every ordering."""
-        return not self.scale or (self.terms.hard_pairs > 2 and not self.precedence.acyclic)
+        return not self.scale or (self._pair_terms.hard_pairs > 2 and not self.precedence.acyclic)
 
     def fingerprint(self) -> Hashable:
         """Equal for problems that differ at most in scale."""
@@ -161,7 +166,9 @@ class Problem:
         """The unscaled problem on each label that has two or more elements. No term may join two labels."""
         if count == 1:
             if self.size > 1:
-                yield Part(np.arange(self.size, dtype=np.int32), self.with_clauses(self.clauses, ONE))
+                unscaled = self.with_clauses(self.clauses, ONE)
+                unscaled.__dict__["terms"] = self.terms  # they hold no scale
+                yield Part(np.arange(self.size, dtype=np.int32), unscaled)
             return
         members, member_starts = _group(labels, count)
         local = np.empty(self.size, np.int32)

@@ -153,7 +153,8 @@ class Inference:
 
     def _are_implied(self, event: Problem) -> bool:
         """Whether hard pairs imply each of a few pairs, since its reverse would close a cycle."""
-        if len(event.first) > (MAX_IMPLIED if self._problem.terms.hard_pairs else 0):
+        is_worth_checking = self._problem.size > 12 and self._problem.terms.hard_pairs > 0
+        if len(event.first) > (MAX_IMPLIED if is_worth_checking else 0):
             return False
         reversed_pairs = (Case(((b, a),), ()) for a, b in zip(event.first, event.second, strict=True))
         return all(case.applied_to(self._problem).is_plainly_impossible for case in reversed_pairs)

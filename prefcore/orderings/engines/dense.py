@@ -28,7 +28,7 @@ class DenseSubsets(Engine):
         if size > MAX_SIZE or problem.clauses:
             self.obstacle = NEEDS_CASES if size <= MAX_SIZE else f"it takes at most {MAX_SIZE} elements"
             return
-        passes = {Goal.COUNT: 1 + 15 * self._primes(), Goal.RANKS: 3, Goal.PAIRWISE: 3}.get(goal, 1)
+        passes = {Goal.COUNT: 1 + 10 * self._primes(), Goal.RANKS: 3, Goal.PAIRWISE: 3}.get(goal, 1)
         nanoseconds = 0.45 * max(size, 20) + (problem.size > size) * (4 + problem.size / 100)
         self.seconds = CALL_SECONDS + 1e-9 * passes * nanoseconds * 2**size
         self.memory = memory_needed(size, not is_total) * (2 if goal is Goal.COUNT else 1)

@@ -22,6 +22,7 @@ from prefcore.orderings.reduction import has_useful_closure
 
 SEARCH_SHARE = 0.05  # of the expected run, for each round of the search for an order
 MAX_SEARCH_SECONDS = 1.5
+FAR_BEHIND = 20  # after one round, further ones rarely gain this much
 HOPELESS = 1e5  # no search has made up for being this many times slower than a rival
 
 
@@ -67,7 +68,7 @@ class CountingTables(Engine):
             if (moves := int(budget / self._scoring_seconds)) > 20:
                 self._consider([Job().call(partial(self._scheduler.anneal, self._order, moves, seed))])
             spent, seed = spent + budget, seed + 1
-            if self._score > 0.8 * before:
+            if self._score > 0.8 * before or self.seconds > FAR_BEHIND * rival_seconds:
                 break
 
     def _consider(self, orders: Iterable[Indices | None]) -> None:
