@@ -5,6 +5,7 @@ PREFCORE_CHECKED=1 makes a debug build with bounds checks. PREFCORE_OPENMP=0 bui
 
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -72,6 +73,8 @@ def kernels() -> list[Extension]:
         Extension(f"prefcore._kernels.{source.stem}", [str(source)], extra_compile_args=list(FLAGS))
         for source in sources
     ]
+    if sys.argv[1:2] in (["sdist"], ["egg_info"], ["dist_info"]):
+        return extensions  # nothing is compiled, and Cython takes half a minute
     # One copy of Cython's memoryview code serves every kernel.
     runtime = Extension("prefcore._kernels._runtime", ["build/_runtime.c"], extra_compile_args=["-g0"])
     return cythonize(

@@ -11,7 +11,9 @@ cdef extern from *:
     #include <sys/mman.h>
     #include <time.h>
 
-    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(PREFCORE_NO_DISPATCH)
+    #if defined(PREFCORE_NO_DISPATCH)
+    #define PC_DISPATCHED void
+    #elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
     #define PC_DISPATCHED __attribute__((target_clones("avx512f", "avx2", "default"), flatten)) void
     #else
     #define PC_DISPATCHED __attribute__((flatten)) void
