@@ -51,7 +51,7 @@ ctypedef struct Flows:
     double* ahead  # [share, v, u]: the chance that u is ahead of v
 
 
-cdef inline double as_double(real a) noexcept nogil:
+cdef inline double as_chance(real a) noexcept nogil:
     if real is double:
         return a
     else:
@@ -89,7 +89,7 @@ cdef inline double add_flows(
     cdef Py_ssize_t i
     cdef int lane
     for i in range(count):
-        flow[i] = as_double(times(times(source[i], rest[i]), times(by_low[i], scale)))
+        flow[i] = as_chance(times(times(source[i], rest[i]), times(by_low[i], scale)))
         sums[i] += flow[i]
     for lane in range(8):
         lanes[lane] = flow[count + lane] = 0

@@ -54,9 +54,9 @@ class Execution:
         return node.planned.get(i) or self._planner.plan(node.cases[i].applied_to(node.rest))
 
     def case_chances(self, node: Sum) -> Iterator[float]:
-        weigher = Execution(self._planner.aiming_at(Goal.WEIGHT), self._job)
-        plans = (weigher._planner.plan(case.applied_to(node.rest)) for case in node.cases)
-        weights = [weigher.total_weight(plan) for plan in plans]
+        planner = self._planner.aiming_at(Goal.WEIGHT)
+        weigher = Execution(planner, self._job)
+        weights = [weigher.total_weight(planner.plan(case.applied_to(node.rest))) for case in node.cases]
         total = sum(weights, ZERO)
         return (float(weight / total) for weight in weights)
 

@@ -52,10 +52,10 @@ class _ClosedForms(Inference):
 
     def _whole(self, goal: Goal) -> Task:
         key = Mallows, goal, self._planner.settings
-        if not (leaf := self._cache.get(key)):
+        if not (leaf := self._planner.cache.get(key)):
             engine = self._engine(goal)
             leaf = Leaf(self._problem, [engine], [engine] if self._planner.fits(engine) else [])
-            self._cache.put(key, leaf, self._problem, goal)
+            self._planner.cache.put(key, leaf, self._problem, goal)
         return Task(goal.value, self._problem, self._everyone, leaf)
 
     def partition(self) -> Magnitude:

@@ -64,12 +64,12 @@ class Marginals(Execution):
         if node.is_whole:
             return self.ranks(node.branches[0].node)
         result = np.zeros((node.size, node.size))
+        starts = None if node.stages is None else node.stage_starts()
         for elements, ranks in self._by_size(node):
-            if node.stages is None:
+            if starts is None:
                 result[elements] = ranks @ merged_ranks(ranks.shape[1], node.size)
             else:
-                columns = node.stage_starts()[elements, None] + np.arange(ranks.shape[1])
-                result[elements[:, None], columns] = ranks
+                result[elements[:, None], starts[elements, None] + np.arange(ranks.shape[1])] = ranks
         return result
 
     def _pairs_of_parts(self, node: Product, needs_ranks: bool) -> Reals:

@@ -77,21 +77,20 @@ class Planner:
                 branches = [Branch(members, self.plan(part)) for members, part in inside.split(count, stages)]
                 return Product(problem.size, ONE, branches, stages)
         best: Node | None = None
-        self._add_costly_engines(problem, engines, search=not problem.clauses)
-        if problem.clauses:
-            for clauses in self._worth_splitting(problem):
-                rival = min(self._best_seconds(engines), best.cost.seconds if best else math.inf)
-                best = self._plan_cases(problem, clauses, rival) or best
-            self._search(engines, best.cost.seconds if best else math.inf)
+        engines += self._costly_engines(problem, engines)
+        for clauses in self._worth_splitting(problem):
+            best = self._plan_cases(problem, clauses, self._best_seconds(engines, best)) or best
+        for engine in engines:
+            if isinstance(engine, CountingTables):
+                engine.search(min(self._best_seconds(engines, best), self.settings.max_seconds))
         leaf = self._leaf(problem, engines)
         return best if best and best.cost.seconds <= leaf.cost.seconds else leaf
 
     def price_all(self, leaf: Leaf) -> list[Engine]:
         """A leaf's engines, with those that the planner had no need to price."""
-        engines = list(leaf.engines)
-        if not any(isinstance(engine, CountingTables | SparseSubsets | Mallows) for engine in engines):
-            self._add_costly_engines(leaf.problem, engines, search=False)
-        return engines
+        if any(isinstance(engine, CountingTables | SparseSubsets | Mallows) for engine in leaf.engines):
+            return leaf.engines
+        return leaf.engines + self._costly_engines(leaf.problem, leaf.engines)
 
     def _allows(self, engine: type[Engine]) -> bool:
         return self.method in ("auto", engine.method)
@@ -103,28 +102,24 @@ class Planner:
             engines.append(Mallows(problem, self.goal, centre, float(problem.penalty[0])))
         return engines
 
-    def _add_costly_engines(self, problem: Problem, engines: list[Engine], search: bool) -> None:
+    def _costly_engines(self, problem: Problem, rivals: list[Engine]) -> list[Engine]:
+        engines: list[Engine] = []
         if self._allows(CountingTables):
             engines.append(CountingTables(problem, self.goal, self.settings.memory))
         if self._allows(SparseSubsets):
-            engines.append(SparseSubsets(problem, self.goal, self._best_seconds(engines)))
-        if search:
-            self._search(engines, math.inf)
+            engines.append(SparseSubsets(problem, self.goal, self._best_seconds(rivals + engines)))
+        return engines
 
-    def _search(self, engines: list[Engine], rival_seconds: float) -> None:
-        for engine in engines:
-            if isinstance(engine, CountingTables):
-                engine.search(min(rival_seconds, self._best_seconds(engines), self.settings.max_seconds))
-
-    def _best_seconds(self, engines: list[Engine]) -> float:
-        return min((engine.seconds for engine in engines if self.fits(engine)), default=math.inf)
+    def _best_seconds(self, engines: list[Engine], cases: Node | None = None) -> float:
+        fitting = min((engine.seconds for engine in engines if self.fits(engine)), default=math.inf)
+        return min(fitting, cases.cost.seconds) if cases else fitting
 
     def _leaf(self, problem: Problem, engines: list[Engine]) -> Leaf:
         return Leaf(problem, engines, sorted(filter(self.fits, engines), key=lambda engine: engine.seconds))
 
     def _worth_splitting(self, problem: Problem) -> Iterator[tuple[Clause, ...]]:
         """The clauses that may join distant elements, and then all of them."""
-        if self.method != Enumeration.method:
+        if problem.clauses and self.method != Enumeration.method:
             awkward = tuple(c for c in problem.clauses if c.is_asked or len(c.scope) >= WIDE_SCOPE)
             if 0 < len(awkward) < len(problem.clauses) and self.method != DenseSubsets.method:
                 yield awkward

@@ -48,7 +48,6 @@ class Inference:
         method: str,
     ) -> None:
         self._planner = Planner(method, Goal.WEIGHT, cache)
-        self._cache = cache
         self._vocabulary = vocabulary
         self._everyone = np.arange(problem.size, dtype=np.int32)
         observed = Statements()
@@ -205,7 +204,7 @@ class Inference:
 
     def _advice(self, tasks: list[Task], goal: Goal) -> str:
         if self._planner.method != "auto":
-            free = Planner("auto", goal, self._cache)
+            free = Planner("auto", goal, self._planner.cache)
             if free.fits(in_sequence(free.plan(replace(task.problem, turns=None)) for task in tasks)):
                 return 'It fits with method="auto" and no forced order.'
         return ""
