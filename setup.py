@@ -79,6 +79,7 @@ def kernels() -> list[Extension]:
     runtime = Extension("prefcore._kernels._runtime", ["build/_runtime.c"], extra_compile_args=["-g0"])
     return cythonize(
         [*extensions, runtime],
+        nthreads=os.cpu_count() or 0,
         build_dir="build/checked" if CHECKED else "build/cython",
         shared_utility_qualified_name=runtime.name,
         compiler_directives={
@@ -92,4 +93,5 @@ def kernels() -> list[Extension]:
     )
 
 
-setup(ext_modules=kernels(), cmdclass={"build_ext": BuildKernels})
+if __name__ == "__main__":  # Cython's workers may import this file
+    setup(ext_modules=kernels(), cmdclass={"build_ext": BuildKernels})

@@ -17,13 +17,14 @@ from prefcore.options import options
 from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
-from prefcore.results import BestOrder, Plan
+from prefcore.results import BestOrder, Estimate, Plan
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BestOrder",
     "ConvergenceError",
+    "Estimate",
     "Formula",
     "InconsistentError",
     "ModelError",

@@ -21,6 +21,15 @@ _Result = TypeVar("_Result")
 _is_forked = False
 
 
+class OutOfTime(Exception):
+    """The deadline in the settings has passed."""
+
+
+def check_deadline(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise OutOfTime
+
+
 def _note_fork() -> None:
     # OpenMP's threads do not survive a fork, and a child that waits for them hangs.
     global _is_forked
@@ -41,7 +50,7 @@ class Job:
 
     def __init__(self, label: str = "", work: float = 0.0) -> None:
         self._settings = current()
-        self._threads = 1 if _is_forked else self._settings.threads
+        self.threads = 1 if _is_forked else self._settings.threads
         self._label = label
         self._work = work
         self._done = 0.0
@@ -56,13 +65,13 @@ class Job:
             self._bar.close()
 
     def call(self, kernel: Callable[[Run], _Result], share: float = 0.0) -> _Result:
-        result = kernel(Run(self._threads, self._settings.memory, lambda done: self._show(share * min(done, 1))))
-        self._advance(share)
+        result = kernel(Run(self.threads, self._settings.memory, lambda done: self.show(share * min(done, 1))))
+        self.advance(share)
         return result
 
     def call_each(self, kernels: Sequence[Callable[[Run], _Result]], memory: float, share: float) -> list[_Result]:
         """Run one-threaded kernels side by side, as many as fit if each takes `memory`."""
-        workers = int(min(self._threads, len(kernels), self._settings.memory / (2 * memory + 1)))
+        workers = int(min(self.threads, len(kernels), self._settings.memory / (2 * memory + 1)))
         if workers > 1 and share > 0.01:
             with suppress(OverBudget):  # each may still fit by itself
                 return self._call_together(kernels, workers, share)
@@ -76,6 +85,7 @@ class Job:
         def stop_if_over(_: float) -> None:
             if is_over.is_set():
                 raise CancelledError
+            check_deadline(self._settings.deadline)
 
         def work(kernel: Callable[[Run], _Result]) -> _Result:
             stop_if_over(0)
@@ -86,16 +96,17 @@ class Job:
                 results = []
                 for result in pool.map(work, kernels):
                     results.append(result)
-                    self._advance(share / len(kernels))
+                    self.advance(share / len(kernels))
                 return results
             finally:
                 is_over.set()
 
-    def _advance(self, share: float) -> None:
+    def advance(self, share: float) -> None:
         self._done += share
-        self._show(0)
+        self.show(0)
 
-    def _show(self, under_way: float) -> None:
+    def show(self, under_way: float) -> None:
+        check_deadline(self._settings.deadline)
         if self._bar is None:
             if not self._work or time.monotonic() - self._start < QUIET_SECONDS or not self._wants_bar():
                 return

@@ -1,14 +1,16 @@
 """Limits on memory, time and threads, and the switch for progress bars."""
 
+import math
 import os
 import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 from prefcore._units import format_bytes, parse_bytes
 from prefcore.errors import ModelError, TooLargeError
@@ -23,6 +25,7 @@ class Settings:
     threads: int
     progress: bool | None = None  # None: only on a terminal
     max_seconds: float = 600.0
+    deadline: float = field(default=math.inf, compare=False)  # by time.monotonic; estimates set it
 
 
 _chosen: ContextVar[Settings | None] = ContextVar("prefcore.options", default=None)
@@ -47,7 +50,8 @@ def options(
     progress : bool
         Whether long work shows a bar on standard error. By default only on a terminal.
     max_seconds : float
-        Work estimated to take longer on one core is refused. By default 600. It is not a timer.
+        Exact work estimated to take longer on one core is refused; it is not a timer. An estimate that is
+        given no `seconds` stops within it. By default 600.
 
     Examples
     --------
@@ -68,7 +72,14 @@ def options(
         settings = replace(settings, threads=int(threads))
     if progress is not None:
         settings = replace(settings, progress=bool(progress))
-    token = _chosen.set(settings)
+    with limited(settings):
+        yield
+
+
+@contextmanager
+def limited(settings: Settings | None = None, **changes: Any) -> Iterator[None]:
+    """The library's own, unchecked form of `options`."""
+    token = _chosen.set(replace(settings or current(), **changes))
     try:
         yield
     finally:

@@ -1,13 +1,59 @@
 """What models return besides numbers and arrays."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Generic, Literal, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from prefcore._units import format_bytes, format_count, format_seconds
 from prefcore.errors import listed
 
 _SHOWN = 12
+
+Guarantee: TypeAlias = Literal["exact", "bounds", "confidence", "none"]
+_Value = TypeVar("_Value", float, NDArray[np.float64])
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Generic[_Value]):
+    """An answer with its error bar.
+
+    Attributes
+    ----------
+    value, low, high : float, or arrays of one shape
+        In an array, each entry has an interval of its own.
+    method : str
+        What gave the answer.
+    converged : bool
+        Whether the interval is within the tolerance and passed the method's own checks.
+    guarantee : "exact", "bounds", "confidence" or "none"
+        The value is exact up to rounding; or the truth is certainly in the interval; or it is there with
+        the confidence that was asked for; or the interval is only the method's own reading of its error.
+    """
+
+    value: _Value
+    low: _Value
+    high: _Value
+    method: str
+    converged: bool
+    guarantee: Guarantee
+
+    def __repr__(self) -> str:
+        error = float(np.max(np.subtract(self.high, self.low), initial=0)) / 2 if self.guarantee != "exact" else 0
+        if isinstance(self.value, np.ndarray):
+            figures = " × ".join(map(str, self.value.shape)) + " table" + (f" within {error:.2g}" if error else "")
+        elif error:
+            leading = math.log10(max(abs(self.value), error) / error) if error < math.inf else 4
+            digits = min(int(leading) + 3, 15)
+            figures = f"{self.value:.{digits}g} in [{self.low:.{digits}g}, {self.high:.{digits}g}]"
+        else:
+            figures = f"{self.value:.10g}"
+        verdict = "" if self.converged else ", not converged"
+        return f"<Estimate: {figures}, method {self.method}, guarantee {self.guarantee}{verdict}>"
 
 
 class BestOrder(list[Hashable]):

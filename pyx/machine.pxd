@@ -5,6 +5,7 @@ from libc.stdint cimport uint64_t
 
 cdef extern from *:
     """
+    #include <fenv.h>
     #include <stdint.h>
     #include <stdlib.h>
     #include <string.h>
@@ -42,6 +43,10 @@ cdef extern from *:
     #define pc_restore_denormals(mode) ((void) (mode))
     #endif
 
+    static inline int pc_has_underflowed(void) {
+        return fetestexcept(FE_UNDERFLOW) ? (feclearexcept(FE_UNDERFLOW), 1) : 0;
+    }
+
     static inline uint64_t pc_bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
     static inline double pc_double_of(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 
@@ -73,6 +78,8 @@ cdef extern from *:
     # Denormals cost a hundred cycles each. Only for callers that bound what underflow can lose.
     unsigned flush_denormals "pc_flush_denormals"() noexcept nogil
     void restore_denormals "pc_restore_denormals"(unsigned mode) noexcept nogil
+
+    bint has_underflowed "pc_has_underflowed"() noexcept nogil  # in this thread, since it was last asked
 
     uint64_t bits_of "pc_bits_of"(double x) noexcept nogil
     double double_of "pc_double_of"(uint64_t bits) noexcept nogil

@@ -49,6 +49,16 @@ cdef class Magnitude:
             raise ZeroDivisionError("division by a weight of zero")
         return magnitude(quotient(self.value, other.value))
 
+    def __pow__(self, unsigned long long power):
+        cdef Wide result = wide_one(), square = self.value
+        while power:
+            result = product(result, square) if power & 1 else result
+            square, power = product(square, square), power >> 1
+        return magnitude(result)
+
+    def __reduce__(self):
+        return _restored, (self.value.mantissa, self.value.exponent)
+
     def __bool__(self):
         return not is_zero(self.value)
 
@@ -64,6 +74,10 @@ cdef class Magnitude:
         if -1000 < self.value.exponent < 1000:
             return log(float(self))
         return log(self.value.mantissa) + self.value.exponent * M_LN2
+
+
+def _restored(double mantissa, double exponent):
+    return magnitude(Wide(mantissa, exponent))
 
 
 cdef Magnitude magnitude(Wide value):

@@ -119,3 +119,22 @@ def adjacency(Terms terms not None):
     for i in range(arcs):
         neighbour[i] = head[rows.item[i]]
     return starts, neighbours
+
+
+def spanning_forest(Terms terms not None, const Py_ssize_t[::1] offered, int largest):
+    """Take the offered pairs in turn, unless one would close a cycle or make a tree of more than `largest`."""
+    cdef const Model* model = &terms.model
+    cdef Arena arena = Arena()
+    cdef int* parent = <int*> arena.take(model.size, sizeof(int))
+    cdef int* sizes = <int*> arena.take(model.size, sizeof(int))
+    result = np.zeros(model.pairs, bool)
+    cdef unsigned char[::1] is_taken = result.view(np.uint8)
+    cdef Py_ssize_t i
+    cdef int a, b
+    for a in range(model.size):
+        parent[a], sizes[a] = a, 1
+    for i in range(offered.shape[0]):
+        a, b = root_of(parent, model.first[offered[i]]), root_of(parent, model.second[offered[i]])
+        if sizes[a] + sizes[b] <= largest and unite(parent, a, b):
+            sizes[min(a, b)], is_taken[offered[i]] = sizes[a] + sizes[b], True
+    return result

@@ -10,7 +10,8 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = "errors _units _seeds results options _kernels _jobs logic syntax factors preferences orderings files cli"
+LAYERS = "errors _units _seeds results options _kernels _jobs _spreading _targets _intervals "
+LAYERS += "logic syntax factors preferences orderings files cli"
 
 
 def test_imports_point_up_the_layers():

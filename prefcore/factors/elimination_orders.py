@@ -17,14 +17,18 @@ class Graph(NamedTuple):
     neighbours: NDArray[np.int32]
 
 
-def candidate_orders(graph: Graph, max_degree: int) -> Iterator[NDArray[np.int32] | None]:
-    """Without end, the likeliest first. None stands for a try that met no vertex within `max_degree`."""
+def candidate_orders(graph: Graph, max_degree: int, with_fill_only: bool = False) -> Iterator[NDArray[np.int32] | None]:
+    """Without end, the likeliest first. None stands for a try that met no vertex within `max_degree`.
+
+    `with_fill_only` leaves out the rules that ignore fill edges, whose width can be above `max_degree`.
+    """
     yield greedy_order(*graph, Rule.MIN_DEGREE, max_degree)
     yield greedy_order(*graph, Rule.MIN_FILL, max_degree)
-    fewest_statements = greedy_order(*graph, Rule.FEWEST_STATEMENTS, max_degree)
-    yield fewest_statements
-    if fewest_statements is not None:
-        yield _mirrored(graph, fewest_statements)
+    if not with_fill_only:
+        fewest_statements = greedy_order(*graph, Rule.FEWEST_STATEMENTS, max_degree)
+        yield fewest_statements
+        if fewest_statements is not None:
+            yield _mirrored(graph, fewest_statements)
     for seed in count(1):
         yield greedy_order(*graph, Rule.MIN_FILL if seed & 2 else Rule.MIN_DEGREE, max_degree, seed)
 

@@ -23,8 +23,7 @@ class Case(NamedTuple):
     penalties: tuple[float, ...]  # of the soft clauses that fail
 
     def applied_to(self, problem: Problem) -> Problem:
-        first, second = np.array(self.pairs, np.int32).reshape(-1, 2).T.copy()
-        decided = problem.with_pairs(first, second, np.full(len(first), np.inf))
+        decided = problem.requiring(self.pairs)
         return decided.with_clauses(problem.clauses, decided.scale * Magnitude.exp_of_sum(-np.array(self.penalties)))
 
 

@@ -9,7 +9,7 @@ from prefcore._kernels.runs import OverBudget
 from prefcore.orderings.engines.base import Engine, Goal
 from prefcore.orderings.planner import Planner
 from prefcore.orderings.plans import Leaf, Node, Product, Sum
-from prefcore.orderings.problem import ZERO
+from prefcore.orderings.problem import ZERO, Problem
 
 _Result = TypeVar("_Result")
 
@@ -50,24 +50,22 @@ class Execution:
                 node.weight = ZERO
         return node.weight
 
+    def weigh(self, problem: Problem) -> Magnitude:
+        return self.total_weight(self._planner.plan(problem))
+
     def case(self, node: Sum, i: int) -> Node:
         return node.planned.get(i) or self._planner.plan(node.cases[i].applied_to(node.rest))
 
     def case_chances(self, node: Sum) -> Iterator[float]:
-        planner = self._planner.aiming_at(Goal.WEIGHT)
-        weigher = Execution(planner, self._job)
-        weights = [weigher.total_weight(planner.plan(case.applied_to(node.rest))) for case in node.cases]
+        weigher = Execution(self._planner.aiming_at(Goal.WEIGHT), self._job)
+        weights = [weigher.weigh(case.applied_to(node.rest)) for case in node.cases]
         total = sum(weights, ZERO)
         return (float(weight / total) for weight in weights)
 
     def _multiply(self, node: Product) -> Magnitude:
-        """Free parts interleave in size! / prod(part size!) ways, and stages in one."""
-        total = node.scale
-        interleaves = node.stages is None and not node.is_whole
-        for members, branch in node.branches:
+        total = node.multiplier()
+        for _, branch in node.branches:
             total *= self.total_weight(branch)
             if not total:
                 return ZERO
-            if interleaves:
-                total /= Magnitude.factorial(len(members))
-        return total * Magnitude.factorial(node.size) if interleaves else total
+        return total

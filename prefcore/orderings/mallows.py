@@ -14,7 +14,6 @@ from prefcore.orderings.questions import Inference
 from prefcore.orderings.reports import Task
 from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import Vocabulary
-from prefcore.results import Plan
 
 
 def shortcut(
@@ -41,6 +40,8 @@ def shortcut(
 class _ClosedForms(Inference):
     """The centre is 0, 1, ..., and `weight` is log(phi). `pair` is the query, if there is one."""
 
+    has_closed_forms = True
+
     def __init__(self, vocabulary: Vocabulary, weight: float, cache: PlanCache, pair: tuple[int, ...]) -> None:
         super().__init__(vocabulary, Statements(), empty_problem(len(vocabulary.elements)), cache, [], "auto")
         self._weight = weight
@@ -48,19 +49,19 @@ class _ClosedForms(Inference):
 
     def _engine(self, goal: Goal = Goal.WEIGHT) -> Mallows:
         centre = self._everyone[::-1].copy() if self._weight > 0 else self._everyone
-        return Mallows(self._problem, goal, centre, abs(self._weight))
+        return Mallows(self.problem, goal, centre, abs(self._weight))
 
     def _whole(self, goal: Goal) -> Task:
-        key = Mallows, goal, self._planner.settings
-        if not (leaf := self._planner.cache.get(key)):
+        key = Mallows, goal, self.planner.settings
+        if not (leaf := self.planner.cache.get(key)):
             engine = self._engine(goal)
-            leaf = Leaf(self._problem, [engine], [engine] if self._planner.fits(engine) else [])
-            self._planner.cache.put(key, leaf, self._problem, goal)
-        return Task(goal.value, self._problem, self._everyone, leaf)
+            leaf = Leaf(self.problem, [engine], [engine] if self.planner.fits(engine) else [])
+            self.planner.cache.put(key, leaf, self.problem, goal)
+        return Task(goal.value, self.problem, self._everyone, leaf)
 
     def partition(self) -> Magnitude:
         """A phi above 1 favours the reverse of the centre, and the engine weighs orders against that one."""
-        favourite = max(self._weight, 0) * math.comb(self._problem.size, 2)
+        favourite = max(self._weight, 0) * math.comb(self.problem.size, 2)
         return Magnitude.exp(favourite) * super().partition()
 
     def order_probability(self, order: Indices) -> Magnitude:
@@ -72,5 +73,5 @@ class _ClosedForms(Inference):
     def probability(self, query: Template) -> Magnitude:
         return self._engine().chance_ahead(*self._pair)
 
-    def explain(self, query: Template | None) -> Plan:
-        return super().explain(None)
+    def tasks(self, question: Template | Goal) -> list[Task]:
+        return super().tasks(question if isinstance(question, Goal) else Goal.WEIGHT)

@@ -1,33 +1,39 @@
 """OrderingModel: a probability distribution over the orderings of a set of elements."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._seeds import Seed, as_generator
-from prefcore.errors import ModelError, shortened
+from prefcore._targets import Budget, Target, make_target
+from prefcore.errors import ModelError, shortened, unknown
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.weights import as_real, log_weight
 from prefcore.orderings import mallows
+from prefcore.orderings.estimates import anytime
+from prefcore.orderings.estimates.estimation import Estimation, exact_method
 from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
 from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.posets import read_poset
-from prefcore.orderings.problem import Problem
+from prefcore.orderings.problem import Problem, Reals
 from prefcore.orderings.questions import Inference
 from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import Vocabulary, as_list, as_sequence, read_formula, read_question
 from prefcore.preferences.ballots import Preferences, Unranked
-from prefcore.results import BestOrder, Plan
+from prefcore.results import BestOrder, Estimate, Plan
 from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 class OrderingModel:
@@ -153,7 +159,7 @@ class OrderingModel:
 
         Parameters
         ----------
-        method : "auto", "enumerate", "tables" or "subsets"
+        method : "auto", "enumerate", "tables", "subsets" or "classes"
             All are exact. "auto" picks the cheapest for each connected component.
         order : all the elements, optional
             Eliminate them in this order. It implies the method "tables".
@@ -237,6 +243,108 @@ class OrderingModel:
         order, is_proven = self._inference([], given).best_order(limit)
         return BestOrder(map(self.elements.__getitem__, order.tolist()), is_proven)
 
+    def estimate(
+        self,
+        query: str | Formula,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+    ) -> Estimate[float]:
+        """`probability` with an error bar, for a model of any size. Read `converged` before relying on it.
+
+        Parameters
+        ----------
+        method : "auto", "mcmc", "grid", "classes", "tpa", or an exact one
+            "auto" answers exactly where that is about as cheap.
+        tol : float
+            How far each end of the interval may be from the value.
+        confidence : float
+            How often a sampled interval should hold the truth.
+        seconds : float, optional
+            Return what there is by then. Without it, the `max_seconds` of `options` bounds the work.
+        rng : a seed or a NumPy Generator
+            Unless `seconds` is given, one seed gives one result, whatever the threads or the executor.
+        executor : concurrent.futures.Executor, optional
+            Runs the chains, TPA walks, grids or classes, in place of this process's threads.
+
+        Raises
+        ------
+        ConvergenceError
+            If no chain finds an ordering that satisfies the hard statements.
+        """
+        target = make_target(tol, confidence, seconds, rng, executor)
+        template, *evidence = read_question(query)
+        return self._estimation(evidence, given, method, target, template).probability(template)
+
+    def estimate_log_partition(
+        self,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+    ) -> Estimate[float]:
+        """`log_partition` with an error bar. The arguments are those of `estimate`."""
+        return self._estimation([], None, method, make_target(tol, confidence, seconds, rng, executor)).log_partition()
+
+    def estimate_pairwise(
+        self,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+    ) -> Estimate[Reals]:
+        """`pairwise` with an interval for each entry. The arguments are those of `estimate`."""
+        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).pairwise()
+
+    def estimate_ranks(
+        self,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+    ) -> Estimate[Reals]:
+        """`ranks` with an interval for each entry. The arguments are those of `estimate`."""
+        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).ranks()
+
+    def anytime(
+        self,
+        query: str | Formula,
+        given: str | Formula | None = None,
+        method: str = "classes",
+        *,
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+    ) -> Iterator[Estimate[float]]:
+        """One estimate after each class of orderings that satisfy the same statements, from the highest score down.
+
+        Its value is the query's share of the classes so far (Lukasiewicz, Martinez and Simari 2014), and its
+        interval allows for all the others. "classes" counts exactly, so the interval is certain and the last
+        estimate is exact. "tpa" counts approximately, well enough for the last to meet `tol` and `confidence`.
+        """
+        if not isinstance(method, str) or method not in anytime.METHODS:
+            raise unknown("anytime method", method, anytime.METHODS)
+        target = replace(make_target(tol, confidence, None, rng, executor), budget=Budget(math.inf))
+        template, *evidence = read_question(query)
+        return self._estimation(evidence, given, method, target, template).anytime(template)
+
     def explain(
         self,
         query: str | Formula | None = None,
@@ -284,6 +392,16 @@ class OrderingModel:
     ) -> Magnitude:
         template, *evidence = read_question(query)
         return self._inference(evidence, given, method, order, template).probability(template)
+
+    def _estimation(
+        self,
+        evidence: Sequence[Template],
+        given: str | Formula | None,
+        method: str,
+        target: Target,
+        query: Template | None = None,
+    ) -> Estimation:
+        return Estimation(self._inference(evidence, given, exact_method(method), None, query), method, target)
 
     def _inference(
         self,

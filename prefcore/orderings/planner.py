@@ -7,7 +7,9 @@ from itertools import islice
 from prefcore.errors import unknown
 from prefcore.options import current
 from prefcore.orderings.cases import MAX_STEPS, SearchTooLong, split_into_cases
+from prefcore.orderings.classes import with_soft_pairs_as_clauses
 from prefcore.orderings.engines.base import Cost, Engine, Goal
+from prefcore.orderings.engines.classes import Classes, TooManyClasses, has_few_classes
 from prefcore.orderings.engines.dense import DenseSubsets
 from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.mallows import Mallows, find_centre
@@ -18,7 +20,7 @@ from prefcore.orderings.plans import Branch, Impossible, Leaf, Node, Product, Su
 from prefcore.orderings.problem import ONE, Clause, Part, Problem
 from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
 
-METHODS = ("auto", "enumerate", "tables", "subsets")
+METHODS = ("auto", "enumerate", "tables", "subsets", "classes")
 QUICK_SECONDS = 1e-4  # running an engine this cheap beats looking for a better one
 CASE_SECONDS = 2e-4  # to set up and plan one case
 MAX_CASES = 50_000
@@ -28,20 +30,31 @@ MAX_DEPTH = 60  # of parts within parts, which recursion follows
 
 
 class Planner:
-    """Plans under the options that are in force when it is made."""
+    """Plans under the options that are in force when it is made.
 
-    def __init__(self, method: str, goal: Goal, cache: PlanCache) -> None:
+    `rival` is the price of an answer by other means, which bounds the effort spent on looking for a plan.
+    """
+
+    def __init__(self, method: str, goal: Goal, cache: PlanCache, rival: float = math.inf) -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise unknown("exact method", method, METHODS)
         self.method = method
         self.goal = goal
         self.settings = current()
         self.cache = cache
+        self.rival = rival
+        self._offers_classes = True
         self._depth = 0
         self._cut_short = 0
 
     def aiming_at(self, goal: Goal) -> "Planner":
-        return Planner(self.method, goal, self.cache)
+        return Planner(self.method, goal, self.cache, self.rival)
+
+    def within_classes(self) -> "Planner":
+        """A planner for the size of one equivalence class."""
+        planner = Planner("auto", Goal.WEIGHT, self.cache, self.rival)
+        planner.settings, planner._offers_classes = self.settings, False
+        return planner
 
     def plan(self, problem: Problem) -> Node:
         if problem.is_plainly_impossible:
@@ -53,8 +66,9 @@ class Planner:
 
     def _branches(self, parts: Iterable[Part]) -> list[Branch]:
         branches = []
+        limits = self.settings.memory, self.settings.max_seconds, self.rival, self._offers_classes
         for members, part in parts:
-            key = self.method, self.goal, self.settings.memory, self.settings.max_seconds, part.fingerprint()
+            key = self.method, self.goal, limits, part.fingerprint()
             self._depth, cut_short = self._depth + 1, self._cut_short
             node = self.cache.get(key) or self._plan_connected(part)
             self._depth -= 1
@@ -64,6 +78,8 @@ class Planner:
         return branches
 
     def _plan_connected(self, problem: Problem) -> Node:
+        if self.method == Classes.method:
+            return self._plan_classes(problem)
         engines = self._simple_engines(problem)
         if self._best_seconds(engines) <= QUICK_SECONDS:
             return self._leaf(problem, engines)
@@ -78,6 +94,8 @@ class Planner:
                 return Product(problem.size, ONE, branches, stages)
         best: Node | None = None
         engines += self._costly_engines(problem, engines)
+        if self.method == "auto" and self.goal is Goal.WEIGHT and self._offers_classes and has_few_classes(problem):
+            engines.append(Classes(problem, self.goal, self.within_classes(), self._best_seconds(engines)))
         for clauses in self._worth_splitting(problem):
             best = self._plan_cases(problem, clauses, self._best_seconds(engines, best)) or best
         for engine in engines:
@@ -85,6 +103,17 @@ class Planner:
                 engine.search(min(self._best_seconds(engines, best), self.settings.max_seconds))
         leaf = self._leaf(problem, engines)
         return best if best and best.cost.seconds <= leaf.cost.seconds else leaf
+
+    def _plan_classes(self, problem: Problem) -> Node:
+        """For any other goal than the total, the classes' partial orders are the cases of all the soft terms."""
+        if self.goal is Goal.WEIGHT:
+            return self._leaf(problem, [Classes(problem, self.goal, self.within_classes(), math.inf)])
+        free, whole = Planner("auto", self.goal, self.cache), with_soft_pairs_as_clauses(problem)
+        if not whole.clauses:
+            return free.plan(problem)
+        return free._plan_cases(whole, whole.clauses, math.inf) or Leaf(
+            problem, [TooManyClasses(problem, self.goal)], []
+        )
 
     def price_all(self, leaf: Leaf) -> list[Engine]:
         """A leaf's engines, with those that the planner had no need to price."""
@@ -112,7 +141,7 @@ class Planner:
 
     def _best_seconds(self, engines: list[Engine], cases: Node | None = None) -> float:
         fitting = min((engine.seconds for engine in engines if self.fits(engine)), default=math.inf)
-        return min(fitting, cases.cost.seconds) if cases else fitting
+        return min(fitting, cases.cost.seconds if cases else math.inf, self.rival)
 
     def _leaf(self, problem: Problem, engines: list[Engine]) -> Leaf:
         return Leaf(problem, engines, sorted(filter(self.fits, engines), key=lambda engine: engine.seconds))
@@ -150,4 +179,18 @@ class Planner:
         sample = in_sequence(planned.values())
         cost = Cost(len(cases) * (sample.seconds / len(planned) + CASE_SECONDS), sample.memory)
         is_better = cost.seconds < rival_seconds or rival_seconds == math.inf
-        return Sum(rest, cases, planned, cost) if is_better else None
+        return Sum(problem, rest, cases, planned, cost) if is_better else None
+
+
+class Decomposer(Planner):
+    """Breaks a problem into parts, and offers no engine for any."""
+
+    def __init__(self) -> None:
+        super().__init__("auto", Goal.WEIGHT, PlanCache())
+        self._offers_classes = False
+
+    def _allows(self, engine: type[Engine]) -> bool:
+        return False
+
+    def _worth_splitting(self, problem: Problem) -> Iterator[tuple[Clause, ...]]:
+        return iter(())

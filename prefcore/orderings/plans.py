@@ -76,6 +76,15 @@ class Product:
         """True if one part has all the elements, in their own order."""
         return bool(self.branches) and len(self.branches[0].members) == self.size
 
+    def multiplier(self) -> Magnitude:
+        """Of the product of the parts' totals. Free parts interleave in size! / prod(part size!) ways."""
+        if self.stages is not None or self.is_whole:
+            return self.scale
+        total = self.scale * Magnitude.factorial(self.size)
+        for members, _ in self.branches:
+            total /= Magnitude.factorial(len(members))
+        return total
+
     def loose_elements(self) -> Indices:
         """Those in no part."""
         is_loose = np.ones(self.size, bool)
@@ -91,8 +100,9 @@ class Product:
 
 @dataclass(eq=False)
 class Sum:
-    """Disjoint cases of `rest`. A few are planned, to price them all, and the others as they run."""
+    """A connected problem, as disjoint cases of `rest`. A few are planned, to price them all, and the others as they run."""
 
+    problem: Problem
     rest: Problem
     cases: list[Case]
     planned: dict[int, "Node"]

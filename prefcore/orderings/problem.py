@@ -14,13 +14,14 @@ from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.pair_graphs import label_components, merge_pairs
 from prefcore._kernels.precedence import Precedence
 from prefcore._kernels.terms import Terms
-from prefcore.logic.branching import HOLDS
+from prefcore.logic.branching import FAILS, HOLDS
 
 Indices: TypeAlias = NDArray[np.int32]
 Reals: TypeAlias = NDArray[np.float64]
 
 ONE = Magnitude(1)
 ZERO = Magnitude(0)
+MAX_IMPLIED = 20
 
 
 _Value = TypeVar("_Value")
@@ -56,7 +57,36 @@ class Clause(NamedTuple):
             at = yes if position[first] < position[second] else no
         return at == HOLDS
 
-    def renumbered(self, index: Sequence[int]) -> "Clause":
+    def holds_in(self, places: "NDArray[np.int32] | Reals") -> NDArray[np.bool_]:
+        """In many orderings at once, where places[v] has element v's place in each."""
+        outcome = {HOLDS: np.ones(places.shape[1:], bool), FAILS: np.zeros(places.shape[1:], bool)}
+        for at, (first, second, yes, no) in reversed(list(enumerate(self.tests))):
+            outcome[at] = np.where(places[first] < places[second], outcome[yes], outcome[no])
+        return outcome[0]
+
+    def negated(self) -> "Clause":
+        other = {HOLDS: FAILS, FAILS: HOLDS}.get
+        return self._replace(tests=tuple((a, b, other(yes, yes), other(no, no)) for a, b, yes, no in self.tests))
+
+    def as_conjunction(self) -> tuple[tuple[int, int], ...] | None:
+        """The pairs that make it hold, if only one path through its tests does."""
+        paths = {HOLDS: 1, FAILS: 0}
+        for at in range(len(self.tests) - 1, -1, -1):
+            paths[at] = min(paths[self.tests[at][2]] + paths[self.tests[at][3]], 2)
+        if paths[0] != 1:
+            return None
+        pairs, at = [], 0
+        while at >= 0:
+            first, second, yes, no = self.tests[at]
+            pairs.append((first, second) if paths[yes] else (second, first))
+            at = yes if paths[yes] else no
+        return tuple(pairs)
+
+    def shape(self) -> "Clause":
+        """The same tests on the elements 0, 1, ..., as a hard clause."""
+        return self.renumbered({v: i for i, v in enumerate(self.scope)})._replace(penalty=math.inf, is_asked=False)
+
+    def renumbered(self, index: Sequence[int] | Mapping[int, int]) -> "Clause":
         tests = tuple((index[a], index[b], yes, no) for a, b, yes, no in self.tests)
         return self._replace(tests=tests, scope=tuple(index[v] for v in self.scope))
 
@@ -85,6 +115,9 @@ class Problem:
     scale: Magnitude = ONE
     turns: Indices | None = None
 
+    def __reduce__(self) -> tuple[type["Problem"], tuple[object, ...]]:
+        return Problem, (self.size, self.first, self.second, self.penalty, self.clauses, self.scale, self.turns)
+
     def with_pairs(
         self, ahead: "Indices | array[int]", behind: "Indices | array[int]", weight: "Reals | array[float]"
     ) -> "Problem":
@@ -101,6 +134,10 @@ class Problem:
         scale = self.scale * other.scale * factor
         return Problem(self.size, first, second, penalty, self.clauses + other.clauses, scale, self.turns)
 
+    def requiring(self, pairs: Sequence[tuple[int, int]]) -> "Problem":
+        first, second = np.array(pairs, np.int32).reshape(-1, 2).T.copy()
+        return self.with_pairs(first, second, np.full(len(first), np.inf))
+
     def keeping_pairs(self, is_kept: NDArray[np.bool_]) -> "Problem":
         pairs = self.first[is_kept], self.second[is_kept], self.penalty[is_kept]
         return Problem(self.size, *pairs, self.clauses, self.scale, self.turns)
@@ -114,6 +151,24 @@ class Problem:
 
     def compared_by_clauses(self) -> list[tuple[int, int]]:
         return sorted({(min(test[:2]), max(test[:2])) for clause in self.clauses for test in clause.tests})
+
+    def penalties(self) -> Reals:
+        """Those of the pairs, and then those of the clauses."""
+        return np.append(self.penalty, [clause.penalty for clause in self.clauses])
+
+    def without_loose_elements(self) -> "Problem":
+        """The unscaled problem on the elements that some term names."""
+        count, labels = self.components
+        is_loose = (np.bincount(labels, minlength=count) == 1)[labels]
+        if is_loose.all():
+            return empty_problem(0)
+        return next(self.split(2, is_loose.astype(np.int32)) if is_loose.any() else self.split(1, labels)).problem
+
+    def implies(self, event: "Problem") -> bool:
+        """Whether hard pairs imply each of an event's few pairs, since its reverse would close a cycle."""
+        if len(event.first) > (MAX_IMPLIED if self.terms.hard_pairs else 0):
+            return False
+        return all(self.requiring([pair]).is_plainly_impossible for pair in zip(event.second, event.first, strict=True))
 
     def hard_part(self) -> "Problem":
         clauses = tuple(clause for clause in self.clauses if clause.penalty == math.inf)
@@ -192,6 +247,21 @@ _NO_PAIRS = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
 
 def empty_problem(size: int) -> Problem:
     return Problem(size, *_NO_PAIRS)
+
+
+def side_by_side(problems: Sequence[Problem]) -> Problem:
+    """One unscaled problem that has these, which are unscaled too, as its components."""
+    if len(problems) == 1:
+        return problems[0]
+    offsets = [0, *accumulate(problem.size for problem in problems)]
+    placed = list(zip(problems, offsets, strict=False))
+    return Problem(
+        offsets[-1],
+        np.concatenate([problem.first + offset for problem, offset in placed]),
+        np.concatenate([problem.second + offset for problem, offset in placed]),
+        np.concatenate([problem.penalty for problem in problems]),
+        tuple(c.renumbered(range(offset, offsets[-1])) for problem, offset in placed for c in problem.clauses),
+    )
 
 
 def _group(labels: Indices, count: int) -> tuple[Indices, NDArray[np.intp]]:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._jobs import Job, row_blocks
 from prefcore._kernels.magnitude import Magnitude
+from prefcore.errors import InconsistentError, TooLargeError
 from prefcore.logic.grounding import Template
 from prefcore.options import check_memory
 from prefcore.orderings import reports
 from prefcore.orderings.best_orders import best_order
-from prefcore.orderings.cases import Case
 from prefcore.orderings.conflicts import EVIDENCE, Sources, inconsistency, unsatisfiable_part
 from prefcore.orderings.counting import Counting
 from prefcore.orderings.engines.base import Goal
@@ -32,11 +34,19 @@ from prefcore.results import Plan
 
 # 1 - P(not query) loses as many digits as it has leading zeros, so it stands only above this.
 MIN_COMPLEMENT = 0.01
-MAX_IMPLIED = 20
+_ESTIMATES = {
+    Goal.WEIGHT: "model.estimate_log_partition()",
+    Goal.COUNT: "OrderingModel.from_poset(p).estimate_log_partition(), or count --estimate on the command line",
+    Goal.RANKS: "model.estimate_ranks()",
+    Goal.PAIRWISE: "model.estimate_pairwise()",
+}
+_ESTIMATE_QUERY = "model.estimate(query), or query --estimate on the command line"
 
 
 class Inference:
     """A model under some evidence. InconsistentError is raised, early if it can be, when no ordering is left."""
+
+    has_closed_forms = False
 
     def __init__(
         self,
@@ -47,18 +57,19 @@ class Inference:
         evidence: Sequence[Template],
         method: str,
     ) -> None:
-        self._planner = Planner(method, Goal.WEIGHT, cache)
+        self.planner = Planner(method, Goal.WEIGHT, cache)
         self._vocabulary = vocabulary
         self._everyone = np.arange(problem.size, dtype=np.int32)
         observed = Statements()
         for template in evidence:
             vocabulary.ground(template, math.inf, observed, EVIDENCE)
-        self._problem = problem.times(observed.lower(problem.size, is_asked=True)) if evidence else problem
+        self.problem = problem.times(observed.lower(problem.size, is_asked=True)) if evidence else problem
         self._sources = Sources(vocabulary, statements, observed)
-        if self._problem.is_plainly_impossible:
+        if self.problem.is_plainly_impossible:
             raise inconsistency(self._sources)
         self._unsettled: list[Part] = []
-        if part := unsatisfiable_part(self._problem, self._unsettled):
+        self._instead = ""  # the estimate to suggest, where the goal does not tell
+        if part := unsatisfiable_part(self.problem, self._unsettled):
             raise inconsistency(self._sources, part)
 
     def partition(self) -> Magnitude:
@@ -79,7 +90,7 @@ class Inference:
             return _as_probabilities(Marginals(planner, job).pairwise(task.node))
 
     def sample(self, count: int, rng: "np.random.Generator") -> NDArray[np.intp]:
-        size = self._problem.size
+        size = self.problem.size
         check_memory(24 * count * size, f"the samples of {size:,} elements")
         if not count * size:
             return np.empty((count, size), np.intp)
@@ -93,70 +104,88 @@ class Inference:
 
     def best_order(self, seconds: float) -> tuple[Indices, bool]:
         try:
-            return best_order(self._problem, seconds)
+            return best_order(self.problem, seconds)
         except Unsatisfiable:
             raise inconsistency(self._sources) from None
 
     def order_probability(self, order: Indices) -> Magnitude:
         self._settle()
-        weight = self._problem.scale * Magnitude.exp_of_sum(-self._problem.penalties_of(order))
+        weight = self.problem.scale * Magnitude.exp_of_sum(-self.problem.penalties_of(order))
         return weight / self.partition() if weight else ZERO
 
     def probability(self, query: Template) -> Magnitude:
+        self._instead = _ESTIMATE_QUERY
         self._settle()
-        holds = self._event(query, math.inf)
+        holds = self.event(query)
         if (tasks := self._by_negation(query, holds)) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
             return Magnitude(rest)
         return self._divide(self._ratio("the query", holds))
 
     def explain(self, query: Template | None) -> Plan:
-        if query is None:
-            tasks = [self._whole(Goal.WEIGHT)]
-        else:
-            holds = self._event(query, math.inf)
-            tasks = self._by_negation(query, holds) or self._ratio("the query", holds)
-        return reports.describe(tasks, self._planner, self._vocabulary.elements.values)
+        return reports.describe(self.tasks(query or Goal.WEIGHT), self.planner, self._vocabulary.elements.values)
 
-    def _event(self, query: Template, weight: float) -> Problem:
+    def tasks(self, question: Template | Goal) -> list[Task]:
+        """What an exact answer would run."""
+        if isinstance(question, Goal):
+            return [self._whole(question)]
+        holds = self.event(question)
+        return self._by_negation(question, holds) or self._ratio("the query", holds)
+
+    def against(self, rival_seconds: float) -> Self:
+        """The same, but planning with only the effort that is worth it beside another way to answer."""
+        hurried = copy(self)
+        hurried.planner = Planner(self.planner.method, Goal.WEIGHT, self.planner.cache, rival_seconds)
+        return hurried
+
+    def inconsistency(self) -> InconsistentError:
+        return inconsistency(self._sources)
+
+    def event(self, query: Template, weight: float = math.inf) -> Problem:
         statements = Statements()
         self._vocabulary.ground(query, weight, statements)
-        return statements.lower(self._problem.size, is_asked=True)
+        return statements.lower(self.problem.size, is_asked=True)
+
+    def touched_by(self, event: Problem) -> tuple[Problem, Problem]:
+        """The unscaled model, and the event, on just the components that the event touches."""
+        if (sides := self._sides(event)) is None or sides.all():
+            return self.problem.with_clauses(self.problem.clauses, ONE), event
+        inside = next(event.split(2, sides)).problem
+        return next(self.problem.split(2, sides)).problem, inside.with_clauses(inside.clauses, event.scale)
+
+    def _sides(self, event: Problem) -> Indices | None:
+        """0 for the elements in the components that an event touches, and 1 for the others. None if connected."""
+        count, labels = self.problem.components
+        if count <= 1:
+            return None
+        side = np.ones(count, np.int32)
+        side[labels[event.first]] = side[labels[event.second]] = 0
+        for clause in event.clauses:
+            side[labels[list(clause.scope)]] = 0
+        return side[labels]
 
     def _by_negation(self, query: Template, holds: Problem) -> list[Task]:
         """A disjunction takes a case for each term, but its negation is only pairs. Empty if that is no help."""
-        if query.ranges or not holds.clauses or (fails := self._event(query, -math.inf)).clauses:
+        if query.ranges or not holds.clauses or (fails := self.event(query, -math.inf)).clauses:
             return []
         tasks = self._ratio("the query's negation", fails)
-        return tasks if self._planner.fits(in_sequence(task.node for task in tasks)) else []
+        return tasks if self.planner.fits(in_sequence(task.node for task in tasks)) else []
 
     def _ratio(self, purpose: str, event: Problem) -> list[Task]:
         """The totals with and without the event, over the components that it touches.
 
         An event that hard pairs rule out needs only the first, and one that they imply needs none.
         """
-        base, both = self._problem, self._problem.times(event)
+        base, both = self.problem, self.problem.times(event)
         if both.is_plainly_impossible:
             return [Task(purpose, both, self._everyone, Impossible())]
-        if not event.clauses and self._are_implied(event):
+        if not event.clauses and (base.size > 12 or not len(event.first)) and base.implies(event):
             return []
-        (count, labels), members = base.components, self._everyone
-        if count > 1:
-            side = np.ones(count, np.int32)
-            side[labels[event.first]] = side[labels[event.second]] = 0
-            for clause in event.clauses:
-                side[labels[list(clause.scope)]] = 0
-            members, base = next(base.split(2, side[labels]))
-            touched = next(both.split(2, side[labels])).problem
-            both = touched.with_clauses(touched.clauses, both.scale / self._problem.scale)
+        members = self._everyone
+        if (sides := self._sides(event)) is not None:
+            members, base = next(base.split(2, sides))
+            touched = next(both.split(2, sides)).problem
+            both = touched.with_clauses(touched.clauses, both.scale / self.problem.scale)
         return [self._task(purpose, both, members), self._task("the partition function", base, members)]
-
-    def _are_implied(self, event: Problem) -> bool:
-        """Whether hard pairs imply each of a few pairs, since its reverse would close a cycle."""
-        is_worth_checking = self._problem.size > 12 and self._problem.terms.hard_pairs > 0
-        if len(event.first) > (MAX_IMPLIED if is_worth_checking else 0):
-            return False
-        reversed_pairs = (Case(((b, a),), ()) for a, b in zip(event.first, event.second, strict=True))
-        return all(case.applied_to(self._problem).is_plainly_impossible for case in reversed_pairs)
 
     def _divide(self, tasks: list[Task]) -> Magnitude:
         if len(tasks) < 2:
@@ -173,13 +202,13 @@ class Inference:
                 raise inconsistency(self._sources, part)
 
     def _task(self, purpose: str, problem: Problem, members: Indices) -> Task:
-        return Task(purpose, problem, members, self._planner.plan(problem))
+        return Task(purpose, problem, members, self.planner.plan(problem))
 
     def _whole(self, goal: Goal) -> Task:
-        return Task(goal.value, self._problem, self._everyone, self._planner.aiming_at(goal).plan(self._problem))
+        return Task(goal.value, self.problem, self._everyone, self.planner.aiming_at(goal).plan(self.problem))
 
     def _check_matrix(self, goal: Goal) -> None:
-        size = self._problem.size
+        size = self.problem.size
         check_memory(32 * size * size, f"{goal.value} of {size:,} elements")
 
     def _weigh(self, tasks: list[Task]) -> list[Magnitude]:
@@ -190,21 +219,25 @@ class Inference:
     def _running(self, tasks: list[Task], goal: Goal, more_seconds: float = 0) -> Iterator[tuple[Planner, Job]]:
         """Refuse the tasks if they are too large, before they start or as soon as that shows."""
         self._settle()
-        planner, elements = self._planner.aiming_at(goal), self._vocabulary.elements.values
+        planner, elements = self.planner.aiming_at(goal), self._vocabulary.elements.values
         cost = in_sequence(task.node for task in tasks)
         if not planner.fits(cost):
-            raise reports.too_large(tasks, planner, elements, self._advice(tasks, goal))
+            raise self._with_estimate(reports.too_large(tasks, planner, elements, self._advice(tasks, goal)), goal)
         try:
             with Job("exact inference", cost.seconds + more_seconds) as job:
                 yield planner, job
         except DoesNotFit as error:
             if error.memory is None:
-                raise reports.no_engine_fits(error.leaf, planner) from None
-            raise reports.out_of_memory(error.leaf, error.memory, planner) from None
+                raise self._with_estimate(reports.no_engine_fits(error.leaf, planner), goal) from None
+            raise self._with_estimate(reports.out_of_memory(error.leaf, error.memory, planner), goal) from None
+
+    def _with_estimate(self, error: TooLargeError, goal: Goal) -> TooLargeError:
+        call = self._instead or _ESTIMATES.get(goal)
+        return TooLargeError(f"{error}\nFor an answer with an error bar, use {call}.") if call else error
 
     def _advice(self, tasks: list[Task], goal: Goal) -> str:
-        if self._planner.method != "auto":
-            free = Planner("auto", goal, self._planner.cache)
+        if self.planner.method != "auto":
+            free = Planner("auto", goal, self.planner.cache)
             if free.fits(in_sequence(free.plan(replace(task.problem, turns=None)) for task in tasks)):
                 return 'It fits with method="auto" and no forced order.'
         return ""

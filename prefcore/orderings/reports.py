@@ -12,7 +12,7 @@ from prefcore.orderings.plans import Leaf, Node, in_sequence, leaves
 from prefcore.orderings.problem import Indices, Problem
 from prefcore.results import Component, Option, Plan
 
-_HOPELESS = "No machine is enough: it takes fewer elements, or fewer statements that link them."
+_HOPELESS = "No machine is enough for an exact answer: that takes fewer elements, or fewer statements that link them."
 
 
 class Task(NamedTuple):

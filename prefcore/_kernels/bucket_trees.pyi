@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_WIDTH: int
+
+class BucketTree:
+    width: int
+    def __init__(self, starts: NDArray[np.intp], scopes: NDArray[np.int32], order: NDArray[np.int32]) -> None: ...
+    def widths(self) -> NDArray[np.intp]: ...

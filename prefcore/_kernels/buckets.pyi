@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.bucket_trees import BucketTree
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import Run
+
+def total_weight(
+    tree: BucketTree,
+    sizes: NDArray[np.int32],
+    patterns: NDArray[np.int32],
+    pattern_starts: NDArray[np.intp],
+    logs: NDArray[np.float64],
+    log_starts: NDArray[np.intp],
+    run: Run,
+) -> Magnitude: ...

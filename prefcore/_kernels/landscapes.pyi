@@ -1,0 +1,7 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.terms import Terms
+
+class Landscape:
+    def __init__(self, terms: Terms, is_fixed: NDArray[np.uint8]) -> None: ...

@@ -1,0 +1,80 @@
+"""The method "classes": each equivalence class's score times its size, which the other engines count."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import Run
+from prefcore.orderings.classes import ClassList, class_size, complement_of
+from prefcore.orderings.engines.base import Engine, Goal
+from prefcore.orderings.problem import ONE, ZERO, Problem
+
+if TYPE_CHECKING:
+    from prefcore.orderings.planner import Planner
+
+FEW_STATEMENTS = 10
+MAX_STATEMENTS = 40
+CLASS_SECONDS = 2.5e-4  # to set up and plan one count
+SECONDS_A_TERM = 1e-6
+
+
+def has_few_classes(problem: Problem) -> bool:
+    """Only a long formula gains by them. Other engines take the rest directly."""
+    is_long = any(complement_of(c) or complement_of(c.negated()) for c in problem.clauses[: FEW_STATEMENTS + 1])
+    return is_long and np.isfinite(problem.penalty).sum() + len(problem.clauses) <= FEW_STATEMENTS
+
+
+class TooManyClasses(Engine):
+    method = "classes"
+    obstacle = "the statements make too many classes"
+
+
+class Classes(Engine):
+    method = "classes"
+
+    def __init__(self, problem: Problem, goal: Goal, planner: "Planner", rival_seconds: float) -> None:
+        """Priced as if no class were empty, from the two that keep and that break everything."""
+        super().__init__(problem, goal)
+        self._planner = planner
+        soft = int(np.isfinite(problem.penalties()).sum())
+        if soft > MAX_STATEMENTS:
+            self.obstacle = f"it takes at most {MAX_STATEMENTS} weighted statements"
+            return
+        long = [c for c in problem.clauses if complement_of(c) or (c.penalty < math.inf and complement_of(c.negated()))]
+        classes = min(2.0**soft, math.factorial(min(problem.size, 20)))
+        required = 2.0 ** min(sum(clause.penalty == math.inf for clause in long), 100)
+        terms = problem.size + len(problem.first) + sum(len(clause.tests) for clause in problem.clauses)
+        setting_up = classes * required * 1.5 ** min(len(long), 100) * (CLASS_SECONDS + SECONDS_A_TERM * terms)
+        if setting_up > rival_seconds:
+            self.obstacle = "not priced, since that would take longer than the answer"
+            return
+        listing = ClassList(problem)
+        costs = [planner.plan(_costliest_count(listing.breaking(np.full(soft, b)).problem)).cost for b in (False, True)]
+        self.seconds = setting_up + classes * required * max(cost.seconds for cost in costs)
+        self.memory = max(cost.memory for cost in costs) + 100 * terms
+        if self.seconds == math.inf:
+            self.obstacle = "no engine can count its classes"
+
+    def total_weight(self, run: Run) -> Magnitude:
+        from prefcore.orderings.execution import Execution  # it imports the planner, which imports the engines
+
+        total = ZERO
+        with Job("exact inference", self.seconds) as job:
+            execution = Execution(self._planner, Job())
+            for member in ClassList(self.problem):
+                total += member.score * class_size(member.problem, execution.weigh)
+                job.advance(self.seconds / 2 ** np.isfinite(self.problem.penalties()).sum())
+        return total
+
+
+def _costliest_count(problem: Problem) -> Problem:
+    """With each long disjunction's complement in its place, wherever that leaves any ordering."""
+    for clause in problem.clauses:
+        if opposite := complement_of(clause):
+            problem = problem.with_clauses(tuple(c for c in problem.clauses if c is not clause), ONE)
+            if not (narrowed := problem.requiring(opposite)).is_plainly_impossible:
+                problem = narrowed
+    return problem

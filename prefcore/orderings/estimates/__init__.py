@@ -1,0 +1,1 @@
+"""Answers with error bars, for models past the exact limit. Internal."""

@@ -1,0 +1,174 @@
+"""log Z by annealed importance sampling (Neal 2001), from a relaxation that is solved exactly."""
+
+import math
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore._intervals import normal_quantile, student_quantile
+from prefcore._jobs import OutOfTime
+from prefcore._kernels.gibbs import CHAINS
+from prefcore._kernels.runs import Run
+from prefcore._targets import Target
+from prefcore.errors import ConvergenceError
+from prefcore.orderings.estimates.relaxations import Relaxation
+from prefcore.orderings.estimates.walks import Walk, make_walk, positions_of
+from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.results import Estimate
+
+GROUPS = 8
+MAX_TASKS = 32
+MAX_START_CELLS = 20_000_000
+MIN_EFFECTIVE = 64  # runs; with fewer, the weights' variance cannot be trusted
+MAX_SWEEPS = 1e12
+NO_ORDERING = (
+    "no chain found an ordering that satisfies the hard statements and the evidence. There may be none, "
+    "or it may take more time."
+)
+
+
+class _Pool(NamedTuple):
+    """The log weights of independent runs of one length."""
+
+    logs: Reals
+    sweeps: "np.typing.NDArray[np.intp]"
+
+    def log_mean(self) -> float:
+        top = self.logs.max()
+        return float(top + np.log(np.exp(self.logs - top).mean())) if top > -math.inf else -math.inf
+
+    def relative_variance(self) -> float:
+        mean = self.log_mean()
+        return float(np.exp(self.logs - mean).var(ddof=1)) if mean > -math.inf else float(len(self.logs))
+
+    def effective_runs(self) -> float:
+        return len(self.logs) / (1 + self.relative_variance())
+
+    def half_width(self, confidence: float) -> float:
+        error = math.sqrt(self.relative_variance() / len(self.logs))
+        # Runs that all agree may still have missed something that happens once in as many sweeps.
+        return (
+            student_quantile(confidence, int(self.effective_runs()) + 1) * error
+            + 3 / self.logs.size / self.sweeps.sum()
+        )
+
+
+def annealing_seconds(problem: Problem, target: Target) -> float:
+    """A guess, before any run."""
+    walk = make_walk(problem, np.zeros(len(problem.first), bool))
+    squared_length = min(float(np.minimum(np.minimum(problem.penalties(), 9) ** 2 / 5, 2).sum()), 6 * problem.size)
+    runs = max((normal_quantile(target.confidence) / target.tol) ** 2, 3 * GROUPS * CHAINS)
+    return 0.02 + walk.sweep_seconds / CHAINS * runs * squared_length
+
+
+def estimate_log_total(problem: Problem, target: Target) -> Estimate[float]:
+    """For an unscaled problem."""
+    relaxation = Relaxation(problem)
+    start = relaxation.total_weight().log()
+    if relaxation.is_whole:
+        return Estimate(start, start, start, "mcmc", True, "confidence")
+    pool = _Annealer(relaxation, make_walk(problem, relaxation.is_fixed), target).refine()
+    if (value := start + pool.log_mean()) == -math.inf:
+        raise ConvergenceError(NO_ORDERING)
+    if pool.effective_runs() >= MIN_EFFECTIVE / 2:
+        half = pool.half_width(target.confidence)
+        is_met = half <= target.tol and pool.effective_runs() >= MIN_EFFECTIVE
+        return Estimate(value, value - half, value + half, "mcmc", is_met, "confidence")
+    # A few runs have all the weight. Markov's inequality still bounds it below; above, take the logs as normal.
+    finite = pool.logs[np.isfinite(pool.logs)]
+    margin = math.log(2 / (1 - target.confidence))
+    high = min(start, max(value, start + float(finite.mean() + finite.var())) + margin)
+    return Estimate(value, value - margin, high, "mcmc", False, "none")
+
+
+class _Annealer:
+    def __init__(self, relaxation: Relaxation, walk: Walk, target: Target) -> None:
+        self._relaxation, self._walk, self._target = relaxation, walk, target
+        affordable = 0.2 * target.budget.left() / walk.sweep_seconds
+        self._groups = GROUPS if affordable > 50 * GROUPS else 2
+        self._levels = walk.levels(affordable / self._groups)
+        self._lengths = np.ones(len(self._levels) - 1)
+
+    def refine(self) -> _Pool:
+        """Lengthen the runs until their weights are even enough, or add runs where that does as well."""
+        target, is_length_useless = self._target, False
+        pool = self._run(np.ones(len(self._lengths), np.intp), self._groups, must_finish=True)
+        with suppress(OutOfTime):
+            while (need := self._need(pool)) > 1:
+                is_sound, sweeps, groups = (
+                    pool.effective_runs() >= MIN_EFFECTIVE / 4,
+                    pool.sweeps.sum(),
+                    len(pool.logs) // CHAINS,
+                )
+                a_group = sweeps * self._walk.sweep_seconds + 2e-6 * self._walk.problem.size + 1e-4
+                if is_sound and (need <= 2.5 or is_length_useless):
+                    wanted = min(math.ceil(groups * min(1.15 * need - 1, 8)), self._most_groups())
+                    if not (
+                        more := int(
+                            target.budget.grant(wanted * a_group, (need - 1) * groups * a_group) / a_group + 1e-9
+                        )
+                    ):
+                        break
+                    pool = _Pool(np.append(pool.logs, self._run(pool.sweeps, more).logs), pool.sweeps)
+                    continue
+                wanted = min(1.25 * need, 200) if is_sound else 5
+                groups = min(groups * (1 if is_sound or sweeps < 5000 else 2), max(self._most_groups(), groups))
+                cost = groups * a_group
+                factor = target.budget.grant(wanted * cost, self._guess_need(pool) * cost) / cost
+                if factor < 1.3 or sweeps * factor > MAX_SWEEPS:
+                    break
+                longer = self._run(self._schedule(factor * sweeps), groups)
+                is_length_useless = is_sound and longer.relative_variance() * factor**0.5 > pool.relative_variance()
+                pool = longer
+        return pool
+
+    def _need(self, pool: _Pool) -> float:
+        """By what factor the work falls short."""
+        by_width = (pool.half_width(self._target.confidence) / self._target.tol) ** 2
+        return max(by_width, MIN_EFFECTIVE / pool.effective_runs())
+
+    def _guess_need(self, pool: _Pool) -> float:
+        """The same where the weights are too uneven to tell, from the spread of their logarithms."""
+        finite = pool.logs[np.isfinite(pool.logs)]
+        if pool.effective_runs() >= MIN_EFFECTIVE / 4 or len(finite) < 2:
+            return self._need(pool)
+        variance = (np.subtract(*np.quantile(finite, [0.84, 0.5]))) ** 2
+        return float(variance * max(1, 4 / self._target.tol**2 / len(pool.logs)))
+
+    def _most_groups(self) -> int:
+        return min(max(MAX_START_CELLS // (CHAINS * self._walk.problem.size), 2), 4096)
+
+    def _schedule(self, sweeps: float) -> "np.typing.NDArray[np.intp]":
+        """Even speed along the path, by lengths that are smoothed, since each is measured roughly."""
+        smooth = np.convolve(np.pad(self._lengths, 2, "edge"), [1, 2, 3, 2, 1], "valid")
+        shares = smooth + 0.05 * smooth.mean() + 1e-100
+        return np.asarray(np.ceil(sweeps * shares / shares.sum()), np.intp)
+
+    def _run(self, sweeps: "np.typing.NDArray[np.intp]", groups: int, must_finish: bool = False) -> _Pool:
+        walk, target = self._walk, self._target
+        starts = self._relaxation.sample(groups * CHAINS, target.rng).reshape(groups, CHAINS, -1)
+        shares = np.array_split(starts, min(groups, MAX_TASKS))
+        tasks = [
+            partial(_anneal, walk, self._levels, sweeps, orders, seed)
+            for orders, seed in zip(shares, target.seeds(len(shares)), strict=True)
+        ]
+        seconds = groups * (sweeps.sum() * walk.sweep_seconds + 1e-4)
+        logs, costs = zip(*target.run(tasks, "annealing", seconds, walk.memory(), must_finish), strict=True)
+        if groups >= self._groups:
+            self._lengths = walk.lengths(self._levels, sum(costs) / (groups * CHAINS))
+        return _Pool(np.concatenate(logs), sweeps)
+
+
+def _anneal(
+    walk: Walk, levels: Reals, sweeps: "np.typing.NDArray[np.intp]", starts: Indices, seed: int, run: Run
+) -> tuple[Reals, Reals]:
+    """Each run's log weight, and the sum of the runs' costs at each level."""
+    sampler, rng = walk.sampler(seed, run), np.random.default_rng(seed)
+    logs, total = [], np.zeros((len(levels), 2))
+    for orders in starts:
+        weights, costs = sampler.anneal(positions_of(orders, rng), levels, sweeps)
+        logs.append(np.where(costs[-1, 1] > 0, -np.inf, weights))
+        total += costs.sum(axis=2)
+    return np.concatenate(logs), total

@@ -1,0 +1,168 @@
+"""The method "grid": cut the positions into bins, eliminate, and extrapolate to infinitely many bins.
+
+With N bins the total is a polynomial in 1 / N, whose constant term is the true one.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore._jobs import OutOfTime
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.pair_graphs import adjacency
+from prefcore._kernels.runs import OverBudget, Run
+from prefcore._targets import Target
+from prefcore.factors.elimination import Elimination, Scopes, Tables, find_elimination
+from prefcore.factors.elimination_orders import Graph
+from prefcore.options import current
+from prefcore.orderings.problem import Clause, Indices, Problem, Reals
+from prefcore.results import Estimate
+
+BINS = (4, 6, 8, 10, 12, *(step << shift for shift in range(2, 11) for step in (4, 5, 6, 7)))
+FIRST_ROUND = 4
+WINDOW = 9  # the latest totals that an extrapolation goes through
+TYPICAL_BINS = 24
+MAX_WIDTH = 6
+MAX_SCOPE = 5
+# Where ties outweigh the truth, the logarithm drifts by a steady step. Only far smaller steps mean convergence.
+MAX_TRUSTED_ERROR = 1e-3
+
+
+class Grid(NamedTuple):
+    """A problem in which every element has a term, as discrete factors."""
+
+    problem: Problem
+    elimination: Elimination
+    logs: Reals
+    log_starts: "np.typing.NDArray[np.intp]"
+
+    def seconds(self, bins: float) -> float:
+        return self.elimination.seconds(bins) + sum(2e-8 * bins**arity for arity in self._arities()) + 5e-5
+
+    def memory(self, bins: float) -> float:
+        return self.elimination.memory(bins) + 16.0 * bins ** max(self._arities())
+
+    def typical_seconds(self) -> float:
+        return sum(self.seconds(bins) for bins in BINS if bins <= TYPICAL_BINS)
+
+    def mean_weight(self, bins: int, run: Run) -> Magnitude:
+        arities, problem = self._arities(), self.problem
+        patterns = [_tie_pattern(bins, arity) for arity in arities]
+        start_of = np.zeros(MAX_SCOPE + 1, np.intp)
+        start_of[arities] = np.cumsum([0, *map(len, patterns)])[:-1]
+        starts = start_of[[2, *(len(clause.scope) for clause in problem.clauses)]]
+        starts = np.append(np.full(len(problem.first), starts[0]), starts[1:])
+        tables = Tables(np.concatenate(patterns), starts, self.logs, self.log_starts)
+        total = self.elimination.total_weight(np.full(problem.size, bins, np.int32), tables, run)
+        return total / Magnitude(bins) ** problem.size
+
+    def _arities(self) -> list[int]:
+        return sorted({2, *(len(clause.scope) for clause in self.problem.clauses)})
+
+
+def make_grid(problem: Problem) -> Grid | None:
+    """None if the problem is too wide."""
+    clauses, pairs = problem.clauses, len(problem.first)
+    if pairs > MAX_WIDTH * problem.size or any(len(clause.scope) > MAX_SCOPE for clause in clauses):
+        return None
+    arities = np.append(np.full(pairs, 2), np.array([len(clause.scope) for clause in clauses], np.intp))
+    in_clauses = np.array([v for clause in clauses for v in clause.scope], np.int32)
+    variables = np.append(np.stack([problem.first, problem.second], 1), in_clauses)
+    scopes = Scopes(np.append(0, arities.cumsum()), variables)
+    if not (elimination := find_elimination(scopes, Graph(*adjacency(problem.terms)), TYPICAL_BINS, MAX_WIDTH)):
+        return None
+    logs = [_mixed(np.array([0.5, 1, 0, 0]), problem.penalty[:, None]).ravel()]
+    logs += [_mixed(_share_satisfied(clause.shape()), clause.penalty) for clause in clauses]
+    return Grid(problem, elimination, np.concatenate(logs), np.append(0, (arities**arities).cumsum()))
+
+
+def estimate_log_ratio(above: Grid, below: Grid | None, target: Target) -> Estimate[float] | None:
+    """log(the total of `above`), less that of `below`, without their scales. None if even the coarsest do not fit."""
+    grids = [above, below] if below else [above]
+    # Two ties are exact, so that 1 / N drops out, unless several terms compare the same two elements.
+    lowest_power = 1 if any(grid.problem.clauses for grid in grids) else 2
+    best: tuple[float, float] | None = None
+    ratios: list[Magnitude] = []
+    values: list[float] = []
+    for ratio in _ratios(grids, target):
+        ratios.append(ratio)
+        weights = _extrapolation(BINS[: len(ratios)][-WINDOW:], lowest_power)
+        values.append(float(weights @ [(other / ratios[0]).log() for other in ratios[-WINDOW:]]))
+        if len(values) < FIRST_ROUND:
+            continue
+        steps = np.abs(np.diff(values[-4:]))
+        rounding = 2e-16 * np.abs(weights).sum() * (above.problem.size + abs(values[-1]) + 10)
+        error = float(max(2 * steps[-1], steps[-2] / 2, steps[-3] / 20, rounding))
+        best = (error, values[-1]) if best is None or error < best[0] or best[0] > MAX_TRUSTED_ERROR else best
+        if error <= max(min(target.tol, MAX_TRUSTED_ERROR), rounding):
+            break
+    if best is None:
+        return None
+    error, value = best
+    orderings = Magnitude.factorial(above.problem.size) / Magnitude.factorial(below.problem.size if below else 0)
+    value += (ratios[0] * orderings).log()
+    error += 4e-16 * abs(value)
+    if error > MAX_TRUSTED_ERROR:  # it may be off by as much as the whole correction, or more
+        error = max(error, abs(values[-1] - (ratios[-1] / ratios[0]).log()))
+    return Estimate(value, value - error, value + error, "grid", error <= min(target.tol, MAX_TRUSTED_ERROR), "none")
+
+
+def _ratios(grids: Sequence[Grid], target: Target) -> Iterator[Magnitude]:
+    """For each number of bins in turn, as far as the budget goes."""
+    at = 0
+    with suppress(OutOfTime, OverBudget):
+        while batch := BINS[at : at + (FIRST_ROUND if at == 0 else 2 // len(grids))]:
+            costs = [sum(grid.seconds(bins) for grid in grids) for bins in batch]
+            if at and sum(costs) > target.budget.left():
+                batch, costs = batch[:1], costs[:1]
+            memory = max(grid.memory(batch[-1]) for grid in grids)
+            if sum(costs) > max(target.budget.left(), 0.01) or memory > current().memory:
+                return
+            tasks = [partial(grid.mean_weight, bins) for bins in batch[::-1] for grid in grids]
+            totals = target.run(tasks, "grid", sum(costs), memory, must_finish=at == 0)[::-1]
+            yield from totals if len(grids) == 1 else (a / b for b, a in zip(totals[::2], totals[1::2], strict=True))
+            at += len(batch)
+
+
+def _extrapolation(bins: Sequence[int], lowest_power: int) -> Reals:
+    """Weights that give the constant term of a function in the span of 1 and h ** k, from the lowest power up."""
+    steps = bins[0] / np.array(bins, np.float64)
+    gaps = steps[:, None] - steps + np.eye(len(bins))
+    weights: Reals = 1 / (steps**lowest_power * gaps.prod(axis=1))
+    return weights / math.fsum(weights)
+
+
+def _mixed(share: Reals, penalty: Reals | float) -> Reals:
+    """log(share + (1 - share) * exp(-penalty))"""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.logaddexp(np.log(share), np.log1p(-share) - penalty))
+
+
+def _tie_pattern(bins: int, arity: int) -> Indices:
+    """For each tuple of bins, a code for its order with ties: digit i counts those strictly before element i."""
+    axes = np.indices((bins,) * arity, np.int32, sparse=True)
+    code = np.zeros((bins,) * arity, np.int32)
+    for own in axes:
+        code *= arity
+        for other in axes:
+            code += other < own
+    return code.ravel()
+
+
+@cache
+def _tie_breaks(arity: int) -> tuple[Indices, "np.typing.NDArray[np.bool_]"]:
+    """All the orderings as places[element, ordering], and whether each code allows each of them."""
+    places = np.array(list(permutations(range(arity))), np.int32).T
+    digits = np.indices((arity,) * arity).reshape(arity, -1, 1)
+    clashes = (digits[:, None] < digits) & (places[:, None, None] > places[:, None])
+    return places, ~clashes.any(axis=(0, 1))
+
+
+def _share_satisfied(shape: Clause) -> Reals:
+    places, is_allowed = _tie_breaks(len(shape.scope))
+    return np.asarray((is_allowed & shape.holds_in(places)).sum(axis=1) / is_allowed.sum(axis=1))

@@ -1,0 +1,149 @@
+"""List the ways to keep or break some terms, cheapest first, skipping those that would need a cycle."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdlib cimport free
+
+from prefcore._kernels.heaps cimport grown
+from prefcore._kernels.runs cimport Arena, Pulse, Run, charge, must_stop, pulse_of
+
+# All the ways that break `term` and what `parent` breaks, and keep the other terms before it.
+ctypedef struct Node:
+    double cost
+    int parent
+    int term
+
+
+cdef class ClassSearch:
+    """Keeping term t takes the pairs of stretch 2t + 1, and breaking it those of 2t + 2. Stretch 0 always holds.
+
+    Stretch s is first[starts[s]:starts[s + 1]] before the same of second. Stretch 0 must have no cycle.
+    """
+
+    cdef Arena arena
+    cdef const Py_ssize_t[::1] starts
+    cdef const int[::1] first, second
+    cdef const double[::1] penalty
+    cdef Node* nodes
+    cdef int* heap
+    cdef Py_ssize_t node_count, node_capacity, heap_count, heap_capacity
+    cdef int size
+    cdef int* latest  # for each element, its last assumed pair, or -1
+    cdef int* earlier  # for each pair, the one assumed before it from the same element
+    cdef int* stack
+    cdef long long* seen
+    cdef long long searches, work
+
+    def __init__(
+        self,
+        int size,
+        const Py_ssize_t[::1] starts,
+        const int[::1] first,
+        const int[::1] second,
+        const double[::1] penalty,
+    ):
+        self.size, self.starts, self.first, self.second, self.penalty = size, starts, first, second, penalty
+        self.arena = Arena()
+        self.latest = <int*> self.arena.take(size, sizeof(int))
+        self.earlier = <int*> self.arena.take(first.shape[0], sizeof(int))
+        self.stack = <int*> self.arena.take(size, sizeof(int))
+        self.seen = <long long*> self.arena.zeros(size, sizeof(long long))
+        self.push(Node(0, -1, -1))
+
+    def __dealloc__(self):
+        free(self.nodes)
+        free(self.heap)
+
+    def least_cost(self):
+        """No way that is still to come costs less."""
+        return self.nodes[self.heap[0]].cost if self.heap_count else INFINITY
+
+    def advance(self, Run run not None):
+        """Which terms the next way breaks, or None at the end. After an error, no way has been lost."""
+        cdef Pulse pulse = pulse_of(&run.control)
+        cdef int terms = self.penalty.shape[0]
+        result = np.empty(terms, bool)
+        cdef unsigned char[::1] is_broken = result.view(np.uint8)
+        while self.heap_count:
+            run.control.memory_held = 0
+            charge(&run.control, 2.0 * (self.node_count + terms + 64) * (sizeof(Node) + sizeof(int)))
+            must_stop(&pulse, self.work)
+            run.finish()
+            self.work = self.size + self.first.shape[0]
+            if self.descend(self.pop(), is_broken):
+                return result
+        return None
+
+    cdef bint descend(self, int node, unsigned char[::1] is_broken) except -1:
+        """Keep every term after the node's, and leave a node behind for breaking each."""
+        cdef int last = self.nodes[node].term, at = node, term, v
+        cdef Py_ssize_t stretch
+        for term in range(is_broken.shape[0]):
+            is_broken[term] = False
+        while at > 0:
+            is_broken[self.nodes[at].term], at = True, self.nodes[at].parent
+        for v in range(self.size):
+            self.latest[v] = -1
+        self.assume(0, False)
+        for term in range(last):
+            self.assume(2 * term + 1 + is_broken[term], False)
+        if last >= 0 and not self.assume(2 * last + 2, True):
+            return False
+        for term in range(last + 1, is_broken.shape[0]):
+            stretch = 2 * term + 2
+            if self.starts[stretch + 1] != self.starts[stretch] + 1 or not self.closes_cycle(self.starts[stretch]):
+                self.push(Node(self.nodes[node].cost + self.penalty[term], node, term))
+            if not self.assume(2 * term + 1, True):
+                return False
+        return True
+
+    cdef bint assume(self, Py_ssize_t stretch, bint checks) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.starts[stretch], self.starts[stretch + 1]):
+            if checks and self.closes_cycle(i):
+                return False
+            self.earlier[i], self.latest[self.first[i]] = self.latest[self.first[i]], i
+        return True
+
+    cdef bint closes_cycle(self, Py_ssize_t pair) noexcept:
+        cdef int count = 1, arc, v
+        self.searches += 1
+        self.stack[0], self.seen[self.second[pair]] = self.second[pair], self.searches
+        while count and self.seen[self.first[pair]] != self.searches:
+            count -= 1
+            arc = self.latest[self.stack[count]]
+            while arc >= 0:
+                v, arc, self.work = self.second[arc], self.earlier[arc], self.work + 1
+                if self.seen[v] != self.searches:
+                    self.stack[count], self.seen[v], count = v, self.searches, count + 1
+        return self.seen[self.first[pair]] == self.searches
+
+    cdef inline bint precedes(self, int a, int b) noexcept:
+        """Ties go to the later node, which reaches a whole way sooner."""
+        return self.nodes[a].cost < self.nodes[b].cost or (self.nodes[a].cost == self.nodes[b].cost and a > b)
+
+    cdef int push(self, Node node) except -1:
+        cdef Py_ssize_t at = self.heap_count
+        if self.node_count == self.node_capacity:
+            self.nodes = <Node*> grown(self.nodes, &self.node_capacity, sizeof(Node))
+        if self.heap_count == self.heap_capacity:
+            self.heap = <int*> grown(self.heap, &self.heap_capacity, sizeof(int))
+        self.nodes[self.node_count] = node
+        while at and self.precedes(self.node_count, self.heap[(at - 1) // 2]):
+            self.heap[at], at = self.heap[(at - 1) // 2], (at - 1) // 2
+        self.heap[at] = self.node_count
+        self.node_count, self.heap_count = self.node_count + 1, self.heap_count + 1
+        return 0
+
+    cdef int pop(self) noexcept:
+        self.heap_count -= 1
+        cdef int top = self.heap[0], moved = self.heap[self.heap_count]
+        cdef Py_ssize_t at = 0, child = 1
+        while child < self.heap_count:
+            child += child + 1 < self.heap_count and self.precedes(self.heap[child + 1], self.heap[child])
+            if not self.precedes(self.heap[child], moved):
+                break
+            self.heap[at], at, child = self.heap[child], child, 2 * child + 1
+        self.heap[at] = moved
+        return top

@@ -1,0 +1,97 @@
+# Sixteen independent chains side by side. No loop over lanes branches, so each one vectorises.
+
+from libc.stdint cimport uint64_t
+
+from prefcore._kernels.cells cimport as_double, power_of_two
+from prefcore._kernels.machine cimport bits_of, double_of, next_random
+
+
+cdef enum:
+    LANES = 16
+
+cdef extern from *:
+    # A value for each lane, in memory that no other argument reaches.
+    ctypedef double* Row "double* __restrict__"
+
+# xoroshiro128+ (Blackman and Vigna 2021), which needs no multiplication.
+ctypedef struct Streams:
+    uint64_t[LANES] low
+    uint64_t[LANES] high
+
+
+cdef inline void seed_streams(Streams* streams, uint64_t seed) noexcept nogil:
+    cdef int lane
+    for lane in range(LANES):
+        streams.low[lane] = next_random(&seed)
+        streams.high[lane] = next_random(&seed)
+
+
+cdef inline void draw_units(Streams* streams, Row units) noexcept nogil:
+    """Uniform on (0, 1)."""
+    cdef uint64_t low, high
+    cdef int lane
+    for lane in range(LANES):
+        low, high = streams.low[lane], streams.high[lane]
+        units[lane] = double_of((low + high) >> 12 | 0x3FF0000000000001ULL) - 1
+        high ^= low
+        streams.low[lane] = (low << 24 | low >> 40) ^ high ^ high << 16
+        streams.high[lane] = high << 37 | high >> 27
+
+
+cdef inline void fill_lanes(Row row, double value) noexcept nogil:
+    cdef int lane
+    for lane in range(LANES):
+        row[lane] = value
+
+
+cdef inline double lower(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double higher(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef inline double half_to_the(double x) noexcept nogil:
+    """2 ** -x for x in [0, 1000], to a relative error of 1e-11."""
+    cdef double whole = (x + 6755399441055744.0) - 6755399441055744.0
+    cdef double r = (whole - x) * 0.6931471805599453, r2 = r * r
+    cdef double even = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320))))
+    cdef double odd = 1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880))))
+    return (even + r * odd) * power_of_two(-whole)
+
+
+cdef inline double logarithm(double x) noexcept nogil:
+    """For a normal x > 0, to a relative error of 1e-10."""
+    cdef uint64_t exponent = (bits_of(x) + 0x00095F619980C433ULL) >> 52  # so that m is within sqrt(2) of 1
+    cdef double m = double_of(bits_of(x) + ((1023 - exponent) << 52))
+    cdef double s = (m - 1) / (m + 1), z = s * s
+    cdef double series = 2 + z * (2.0 / 3 + z * (2.0 / 5 + z * (2.0 / 7 + z * (2.0 / 9 + z * (2.0 / 11)))))
+    return s * series + (as_double(exponent) - 1023) * 0.6931471805599453
+
+
+cdef inline void exchange(Row key, Row load, Row later_key, Row later_load) noexcept nogil:
+    cdef double a, b, p, q
+    cdef int lane
+    for lane in range(LANES):
+        a, b, p, q = key[lane], later_key[lane], load[lane], later_load[lane]
+        key[lane], later_key[lane] = lower(b, a), higher(a, b)
+        load[lane], later_load[lane] = q if b < a else p, p if b < a else q
+
+
+cdef inline void sort_lanes(double* keys, double* loads, Py_ssize_t count) noexcept nogil:
+    """Sort `count` rows within each lane, by Batcher's merge exchange (Knuth 1973, Algorithm 5.2.2M)."""
+    cdef Py_ssize_t top = 1, p, q, r, gap, i
+    while 2 * top < count:
+        top *= 2
+    p = top
+    while p:
+        q, r, gap = top, 0, p
+        while gap:
+            i = r
+            while i + gap < count:
+                exchange(keys + i * LANES, loads + i * LANES, keys + (i + gap) * LANES, loads + (i + gap) * LANES)
+                i += 1
+                i += (i & p) ^ r
+            gap, q, r = q - p, q // 2, p
+        p //= 2
