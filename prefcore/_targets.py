@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 
 
 class Budget:
-    """Effort is counted in nominal seconds on one core, so that only a `deadline` makes a result depend on the clock."""
+    """Effort is in nominal seconds on one core, so that only a `deadline` makes a result depend on the clock."""
 
     def __init__(self, effort: float, deadline: float = math.inf) -> None:
         self.effort = effort

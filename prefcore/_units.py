@@ -1,4 +1,4 @@
-"""Sizes and durations as people write them."""
+"""Sizes, durations and intervals as people write them."""
 
 import math
 import re
@@ -35,3 +35,10 @@ def format_seconds(seconds: float) -> str:
 
 def format_count(count: float) -> str:
     return f"{count:,.0f}" if count < 1e10 else f"{count:.2g}"
+
+
+def format_interval(value: float, low: float, high: float) -> str:
+    """With the digits that the width makes worth reading."""
+    width = high - low
+    digits = min(int(math.log10(max(abs(value), width) / width)) + 3, 15) if 0 < width < math.inf else 7
+    return f"{value:.{digits}g} in [{low:.{digits}g}, {high:.{digits}g}]"

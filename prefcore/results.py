@@ -1,6 +1,5 @@
 """What models return besides numbers and arrays."""
 
-import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Generic, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._units import format_bytes, format_count, format_seconds
+from prefcore._units import format_bytes, format_count, format_interval, format_seconds
 from prefcore.errors import listed
 
 _SHOWN = 12
@@ -47,9 +46,7 @@ class Estimate(Generic[_Value]):
         if isinstance(self.value, np.ndarray):
             figures = " × ".join(map(str, self.value.shape)) + " table" + (f" within {error:.2g}" if error else "")
         elif error:
-            leading = math.log10(max(abs(self.value), error) / error) if error < math.inf else 4
-            digits = min(int(leading) + 3, 15)
-            figures = f"{self.value:.{digits}g} in [{self.low:.{digits}g}, {self.high:.{digits}g}]"
+            figures = format_interval(self.value, float(self.low), float(self.high))
         else:
             figures = f"{self.value:.10g}"
         verdict = "" if self.converged else ", not converged"

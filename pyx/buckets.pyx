@@ -163,8 +163,7 @@ cdef Table* expanded(Pass* work, BucketTree tree, Py_ssize_t f, real* kind) noex
     cdef const int* pattern = work.patterns + work.pattern_starts[f]
     cdef real* row = <real*> table.cells
     while row < <real*> table.cells + table.count:
-        for i in range(length):
-            row[i] = values[pattern[at + i * strides[last]]]
+        look_up(row, values, pattern + at, strides[last], length)
         row += length
         for k in range(last - 1, -1, -1):
             digits[k] = digits[k] + 1 if digits[k] + 1 < work.sizes[table.axes[k]] else 0
@@ -172,6 +171,11 @@ cdef Table* expanded(Pass* work, BucketTree tree, Py_ssize_t f, real* kind) noex
             if digits[k]:
                 break
     return table
+
+
+cdef inline void look_up(real* row, const real* values, const int* codes, Py_ssize_t stride, int count) noexcept nogil:
+    for _ in range(count):
+        row[0], row, codes = values[codes[0]], row + 1, codes + stride
 
 
 cdef void deliver(Pass* work, int bucket, Table* table, real* kind) noexcept nogil:
@@ -242,7 +246,9 @@ cdef void contract(Pass* work, Table* result, const Table* tables, int summed_ax
             normalise(<double*> result.cells, result.count, &work.scale)
 
 
-cdef dispatched fill(const Contraction* job, Py_ssize_t first, Py_ssize_t last, real* scratch, Pulse* pulse) noexcept nogil:
+cdef dispatched fill(
+    const Contraction* job, Py_ssize_t first, Py_ssize_t last, real* scratch, Pulse* pulse
+) noexcept nogil:
     if not pulse.control.stop:
         fill_rows(job, first, last, scratch, pulse)
 

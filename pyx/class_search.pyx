@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
 from libc.stdlib cimport free
 
 from prefcore._kernels.heaps cimport grown
-from prefcore._kernels.runs cimport Arena, Pulse, Run, charge, must_stop, pulse_of
+from prefcore._kernels.runs cimport OVER_BUDGET, Arena, Pulse, Run, charge, must_stop, pulse_of
 
 # All the ways that break `term` and what `parent` breaks, and keep the other terms before it.
 ctypedef struct Node:
@@ -34,6 +33,7 @@ cdef class ClassSearch:
     cdef int* stack
     cdef long long* seen
     cdef long long searches, work
+    cdef double steps_left
 
     def __init__(
         self,
@@ -42,9 +42,10 @@ cdef class ClassSearch:
         const int[::1] first,
         const int[::1] second,
         const double[::1] penalty,
+        double most_steps,
     ):
         self.size, self.starts, self.first, self.second, self.penalty = size, starts, first, second, penalty
-        self.arena = Arena()
+        self.arena, self.steps_left = Arena(), most_steps
         self.latest = <int*> self.arena.take(size, sizeof(int))
         self.earlier = <int*> self.arena.take(first.shape[0], sizeof(int))
         self.stack = <int*> self.arena.take(size, sizeof(int))
@@ -55,10 +56,6 @@ cdef class ClassSearch:
         free(self.nodes)
         free(self.heap)
 
-    def least_cost(self):
-        """No way that is still to come costs less."""
-        return self.nodes[self.heap[0]].cost if self.heap_count else INFINITY
-
     def advance(self, Run run not None):
         """Which terms the next way breaks, or None at the end. After an error, no way has been lost."""
         cdef Pulse pulse = pulse_of(&run.control)
@@ -68,6 +65,9 @@ cdef class ClassSearch:
         while self.heap_count:
             run.control.memory_held = 0
             charge(&run.control, 2.0 * (self.node_count + terms + 64) * (sizeof(Node) + sizeof(int)))
+            self.steps_left -= 1
+            if self.steps_left < 0:
+                run.control.stop = OVER_BUDGET
             must_stop(&pulse, self.work)
             run.finish()
             self.work = self.size + self.first.shape[0]

@@ -163,9 +163,18 @@ cdef inline void fill_row(
     if job.summed == 1 or job.row < CHUNK:
         sum_rows(target, job.row, job.summed, weights, left, left_stride, right, right_stride)
         return
-    for i in range((job.row + CHUNK - 1) // CHUNK):
-        start = min(i * CHUNK, job.row - CHUNK)  # the last chunk overlaps the one before
-        sum_chunk(target, start, job.summed, weights, left, left_stride, right, right_stride)
+    # Several vectors at once hide the latency of a sum. The last chunk may overlap the one before.
+    start = 0
+    while start < job.row:
+        if real is double and job.row >= 3 * CHUNK and job.row - start > 2 * CHUNK:
+            start = min(start + 3 * CHUNK, job.row)
+            sum_chunk(target, start, 3 * CHUNK, job.summed, weights, left, left_stride, right, right_stride)
+        elif real is double and job.row >= 2 * CHUNK and job.row - start > CHUNK:
+            start = min(start + 2 * CHUNK, job.row)
+            sum_chunk(target, start, 2 * CHUNK, job.summed, weights, left, left_stride, right, right_stride)
+        else:
+            start = min(start + CHUNK, job.row)
+            sum_chunk(target, start, CHUNK, job.summed, weights, left, left_stride, right, right_stride)
 
 
 cdef inline void fold(real* row, const real* cells, const Operand* operand, Py_ssize_t count, bint has) noexcept nogil:
@@ -207,7 +216,8 @@ cdef inline void sum_rows(
 
 cdef inline void sum_chunk(
     real* target,
-    Py_ssize_t start,
+    Py_ssize_t end,
+    Py_ssize_t width,
     Py_ssize_t summed,
     const real* weights,
     const real* left,
@@ -215,24 +225,24 @@ cdef inline void sum_chunk(
     const real* right,
     Py_ssize_t right_stride,
 ) noexcept nogil:
-    cdef real[CHUNK] total
+    cdef real[3 * CHUNK] total
     cdef real weight
-    cdef Py_ssize_t v, i
-    for i in range(CHUNK):
+    cdef Py_ssize_t start = end - width, v, i
+    for i in range(width):
         assign(&total[i], wide_zero())
     left += start
     if right == NULL:
         for v in range(summed):
             weight = weights[v]
-            for i in range(CHUNK):
+            for i in range(width):
                 total[i] = plus(total[i], times(weight, left[i]))
             left += left_stride
     else:
         right += start
         for v in range(summed):
             weight = weights[v]
-            for i in range(CHUNK):
+            for i in range(width):
                 total[i] = plus(total[i], times(times(weight, left[i]), right[i]))
             left, right = left + left_stride, right + right_stride
-    for i in range(CHUNK):
+    for i in range(width):
         target[start + i] = settled(total[i])

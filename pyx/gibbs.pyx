@@ -7,9 +7,9 @@ import numpy as np
 
 from libc.stdint cimport uint64_t
 
-from prefcore._kernels.gibbs_moves cimport Mover, choose, measure, prepare_distances, respace, sweep
+from prefcore._kernels.gibbs_moves cimport Mover, measure, prepare_distances, respace, sweep
 from prefcore._kernels.landscapes cimport KINDS, Landscape
-from prefcore._kernels.lanes cimport LANES, Row, draw_units, logarithm, seed_streams
+from prefcore._kernels.lanes cimport LANES, Row, draw_units, logarithm, masked, seed_streams, sign_mask
 from prefcore._kernels.machine cimport dispatched
 from prefcore._kernels.runs cimport Arena, Run, charge, must_stop, pulse_of
 
@@ -27,14 +27,16 @@ cdef class Sampler:
 
     def __init__(self, Landscape landscape not None, int stride, uint64_t seed, Run run not None):
         cdef Py_ssize_t size = landscape.terrain.model.size
-        cdef Py_ssize_t rows = max(landscape.terrain.most_breaks, size) + 2, tests = landscape.terrain.most_tests + 2
+        cdef Py_ssize_t rows = landscape.terrain.most_breaks + 2, tests = landscape.terrain.most_tests + 2
         self.arena, self.landscape, self.run, self.stride = Arena(), landscape, run, stride
-        charge(&run.control, (3 * rows + tests) * LANES * sizeof(double))
+        charge(&run.control, (3 * rows + 2 * size + tests) * LANES * sizeof(double))
         run.finish()
         self.mover.terrain, self.mover.pulse = &landscape.terrain, pulse_of(&run.control)
         self.mover.keys = aligned_rows(self.arena, rows)
         self.mover.steps = aligned_rows(self.arena, rows)
-        self.mover.costs = aligned_rows(self.arena, landscape.terrain.most_breaks + 2)
+        self.mover.costs = aligned_rows(self.arena, rows)
+        self.mover.line = aligned_rows(self.arena, size + 1)
+        self.mover.in_line = aligned_rows(self.arena, size + 1)
         self.mover.distances = aligned_rows(self.arena, tests) + 2 * LANES
         self.mover.buckets = <int*> self.arena.take(2 * size + 2, sizeof(int))
         prepare_distances(&self.mover)
@@ -125,7 +127,7 @@ cdef dispatched find_costs(Mover* mover, double* x, double* costs) noexcept nogi
 cdef dispatched offer_swap(Mover* mover, Row hot, Row cold, const double* levels, const double* costs) noexcept nogil:
     """`levels` and `costs` are the hotter state's, and the colder one's follow them."""
     cdef double[LANES] margin
-    cdef double a, b
+    cdef double change
     cdef Py_ssize_t v, lane
     draw_units(&mover.streams, margin)
     for lane in range(LANES):
@@ -133,9 +135,9 @@ cdef dispatched offer_swap(Mover* mover, Row hot, Row cold, const double* levels
         margin[lane] += (levels[3] - levels[1]) * (costs[3 * LANES + lane] - costs[LANES + lane])
     for v in range(mover.terrain.model.size):
         for lane in range(LANES):
-            a, b = hot[v * LANES + lane], cold[v * LANES + lane]
-            hot[v * LANES + lane] = choose(margin[lane] > 0, b, a)
-            cold[v * LANES + lane] = choose(margin[lane] > 0, a, b)
+            change = masked(cold[v * LANES + lane] - hot[v * LANES + lane], ~sign_mask(margin[lane]))  # exact in [1, 2]
+            hot[v * LANES + lane] += change
+            cold[v * LANES + lane] -= change
 
 
 def count_ranks(const int[:, :, ::1] ranks, int[:, :, ::1] counts):

@@ -1,6 +1,8 @@
 # Moves of sixteen chains at once. Element v is at x[v * LANES + lane], in [1, 2], where doubles are evenly spaced.
 
-from libc.math cimport M_LOG2E, isinf
+from libc.float cimport DBL_EPSILON
+from libc.math cimport M_LOG2E, fabs, isinf
+from libc.stdint cimport uint64_t
 
 from prefcore._kernels.landscapes cimport HARD, SOFT, Crossing, Link, Terrain
 from prefcore._kernels.lanes cimport (
@@ -13,25 +15,31 @@ from prefcore._kernels.lanes cimport (
     higher,
     logarithm,
     lower,
+    masked,
+    picked,
+    sign_mask,
     sort_lanes,
 )
-from prefcore._kernels.machine cimport prefetch
+from prefcore._kernels.machine cimport bits_of, double_of, prefetch
 from prefcore._kernels.runs cimport Pulse, must_stop
 from prefcore._kernels.terms cimport HOLDS, Model, Test
 
 
 cdef enum:
-    MAX_NETWORK = 2048  # past this many elements, sorting one lane at a time is quicker
+    MAX_NETWORK = 512  # past this many elements, sorting one lane at a time is quicker
     LOOKAHEAD = 12
+    MAX_BITS = 800  # between two densities that doubles must tell apart
 
 ctypedef struct Mover:
     const Terrain* terrain
     Streams streams
     Pulse pulse
-    double* keys  # these three hold a row for each break of an element, or for each element, and two more
+    double* keys  # these three hold a row for each break of an element, and two more
     double* steps
     double* costs
     double* distances  # a row for each test of a clause, after the rows for FAILS and HOLDS
+    double* line  # all the positions in order, and one more row
+    double* in_line  # whose they are, in the bits of doubles
     int* buckets
 
 
@@ -82,14 +90,41 @@ cdef inline void clamp(Row target, Row source, Row low, Row high) noexcept nogil
 cdef inline void update(Mover* mover, double* x, Py_ssize_t v, const double* scales) noexcept nogil:
     """Draw v's position given the others'. Its density is constant between those that it is compared with."""
     cdef const Terrain* terrain = mover.terrain
-    cdef double[LANES] low, high, units
+    cdef double[LANES] low, high, units, old
     cdef double* own = x + v * LANES
+    cdef double span = 0
+    cdef Py_ssize_t i, count, lane
+    find_limits(terrain, x, v, low, high)
+    draw_units(&mover.streams, units)
+    for i in range(terrain.link_start[v], terrain.link_start[v + 1]):
+        span += fabs(terrain.links[i].step) * scales[terrain.links[i].kind]
+    cdef bint has_crossings = terrain.crossing_start[v] < terrain.crossing_start[v + 1]
+    # Mild steps are carried as ratios of densities, and others as costs in bits.
+    cdef bint is_mild = span * M_LOG2E < MAX_BITS and not has_crossings
+    if terrain.is_dense:
+        count = read_line(mover, v, scales, is_mild, low, high)
+        shift(old, own, 0)
+    elif span == 0 and not has_crossings:
+        for lane in range(LANES):
+            own[lane] = low[lane] + units[lane] * (high[lane] - low[lane])
+        return
+    else:
+        count = list_breaks(mover, x, v, scales, is_mild, low, high)
+        sort_lanes(mover.keys + LANES, mover.steps + LANES, count)
+    shift(mover.keys, low, 0)
+    shift(mover.keys + (count + 1) * LANES, high, 0)
+    if is_mild:
+        multiply_ratios(mover.costs, mover.steps, count)
+    else:
+        add_costs(mover.costs, mover.keys, mover.steps, count)
+    draw_position(own, units, mover.keys, mover.costs, count)
+    if terrain.is_dense:
+        move_in_line(mover.line, mover.in_line, count, v, old, own)
+
+
+cdef inline void find_limits(const Terrain* terrain, double* x, Py_ssize_t v, Row low, Row high) noexcept nogil:
     cdef double* other
-    cdef const Link* link
-    cdef const Crossing* crossing
-    cdef double penalty
-    cdef Py_ssize_t i, count = 0
-    cdef int lane
+    cdef Py_ssize_t i, lane
     fill_lanes(low, 1)
     fill_lanes(high, 2)
     for i in range(terrain.limit_start[2 * v], terrain.limit_start[2 * v + 1]):
@@ -100,40 +135,112 @@ cdef inline void update(Mover* mover, double* x, Py_ssize_t v, const double* sca
         other = x + <Py_ssize_t> terrain.limits[i] * LANES
         for lane in range(LANES):
             high[lane] = lower(high[lane], other[lane])
+
+
+cdef inline double step_of(const Link* link, const double* scales, bint is_mild) noexcept nogil:
+    cdef double bits = link.step * scales[link.kind] * M_LOG2E
+    return half_to_the(bits) if is_mild else bits
+
+
+cdef inline Py_ssize_t list_breaks(
+    Mover* mover, double* x, Py_ssize_t v, const double* scales, bint is_mild, Row low, Row high
+) noexcept nogil:
+    """Fill the keys and the steps from row 1, in no order, and return how many there are."""
+    cdef const Terrain* terrain = mover.terrain
+    cdef double* other
+    cdef const Link* link
+    cdef const Crossing* crossing
+    cdef double bits
+    cdef Py_ssize_t i, count = 0
     for i in range(terrain.link_start[v], terrain.link_start[v + 1]):
         link, count = &terrain.links[i], count + 1
         if i + LOOKAHEAD < terrain.link_start[terrain.model.size]:
             prefetch(x + <Py_ssize_t> link[LOOKAHEAD].other * LANES)
             prefetch(x + <Py_ssize_t> link[LOOKAHEAD].other * LANES + 8)
         clamp(mover.keys + count * LANES, x + <Py_ssize_t> link.other * LANES, low, high)
-        fill_lanes(mover.steps + count * LANES, link.step * scales[link.kind] * M_LOG2E)
+        fill_lanes(mover.steps + count * LANES, step_of(link, scales, is_mild))
     for i in range(terrain.crossing_start[v], terrain.crossing_start[v + 1]):
         crossing, count = &terrain.crossings[i], count + 1
-        other, penalty = x + <Py_ssize_t> crossing.other * LANES, terrain.model.clause_penalty[crossing.clause]
-        penalty = M_LOG2E * (scales[<int> HARD] if isinf(penalty) else penalty * scales[<int> SOFT])
+        other, bits = x + <Py_ssize_t> crossing.other * LANES, terrain.model.clause_penalty[crossing.clause]
+        bits = M_LOG2E * (scales[<int> HARD] if isinf(bits) else bits * scales[<int> SOFT])
         clamp(mover.keys + count * LANES, other, low, high)
         fill_lanes(mover.steps + count * LANES, 0)
-        shift(own, other, 2.220446049250313e-16)
-        add_clause(mover, x, crossing.clause, penalty, mover.steps + count * LANES)
-        shift(own, other, -2.220446049250313e-16)
-        add_clause(mover, x, crossing.clause, -penalty, mover.steps + count * LANES)
-    draw_units(&mover.streams, units)
-    if count == 0:
+        shift(x + v * LANES, other, DBL_EPSILON)
+        add_clause(mover, x, crossing.clause, bits, mover.steps + count * LANES)
+        shift(x + v * LANES, other, -DBL_EPSILON)
+        add_clause(mover, x, crossing.clause, -bits, mover.steps + count * LANES)
+    return count
+
+
+cdef inline Py_ssize_t read_line(
+    Mover* mover, Py_ssize_t v, const double* scales, bint is_mild, Row low, Row high
+) noexcept nogil:
+    """The same for a dense model, in order, with every element as a break."""
+    cdef const Terrain* terrain = mover.terrain
+    cdef double* step_at = mover.costs
+    cdef Py_ssize_t size = terrain.model.size, i
+    for i in range(size):
+        step_at[i] = is_mild
+    for i in range(terrain.link_start[v], terrain.link_start[v + 1]):
+        step_at[terrain.links[i].other] = step_of(&terrain.links[i], scales, is_mild)
+    for i in range(size):
+        clamp(mover.keys + (i + 1) * LANES, mover.line + i * LANES, low, high)
+    look_up(mover.steps + LANES, step_at, mover.in_line, size * LANES)
+    return size
+
+
+cdef inline void look_up(Row target, Row table, Row indices, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        target[i] = table[bits_of(indices[i])]
+
+
+cdef inline void move_in_line(Row line, Row who, Py_ssize_t size, Py_ssize_t v, Row old, Row new) noexcept nogil:
+    """Close up the gap that v leaves, and open one where it goes. The line has a spare row at its end."""
+    cdef double[LANES] held, held_who
+    cdef double place, element
+    cdef uint64_t is_before
+    cdef Py_ssize_t r, at, lane
+    shift(held, new, 0)
+    fill_lanes(held_who, double_of(v))
+    fill_lanes(line + size * LANES, 3)
+    for r in range(size):
         for lane in range(LANES):
-            own[lane] = low[lane] + units[lane] * (high[lane] - low[lane])
-        return
-    sort_lanes(mover.keys + LANES, mover.steps + LANES, count)
-    shift(mover.keys, low, 0)
-    shift(mover.keys + (count + 1) * LANES, high, 0)
-    draw_position(own, units, mover.keys, mover.steps, mover.costs, count)
+            at = r * LANES + lane
+            is_before = sign_mask(line[at] - old[lane])
+            place, element = picked(line[at], line[at + LANES], is_before), picked(who[at], who[at + LANES], is_before)
+            is_before = sign_mask(place - held[lane])
+            line[at], who[at] = picked(place, held[lane], is_before), picked(element, held_who[lane], is_before)
+            held[lane] = picked(held[lane], place, is_before)
+            held_who[lane] = picked(held_who[lane], element, is_before)
 
 
-cdef inline void draw_position(Row own, Row units, Row keys, Row steps, Row costs, Py_ssize_t count) noexcept nogil:
-    """Interval i runs from keys[i] to keys[i + 1], and entering it from the left costs steps[i] bits."""
-    cdef double[LANES] total, least, start, rest, density
-    cdef double cost, mass
+cdef inline void form_line(Mover* mover, double* x) noexcept nogil:
+    cdef Py_ssize_t v
+    for v in range(mover.terrain.model.size):
+        shift(mover.line + v * LANES, x + v * LANES, 0)
+        fill_lanes(mover.in_line + v * LANES, double_of(v))
+    fill_lanes(mover.in_line + mover.terrain.model.size * LANES, 0)
+    sort_lanes(mover.line, mover.in_line, mover.terrain.model.size)
+
+
+cdef inline void multiply_ratios(Row densities, Row steps, Py_ssize_t count) noexcept nogil:
+    """Interval i runs from keys[i] to keys[i + 1], and steps[i] belongs to its left end."""
+    cdef double[LANES] density
+    cdef Py_ssize_t i, lane
+    fill_lanes(density, 1)
+    fill_lanes(densities, 1)
+    for i in range(1, count + 1):
+        for lane in range(LANES):
+            density[lane] *= steps[i * LANES + lane]
+            densities[i * LANES + lane] = density[lane]
+
+
+cdef inline void add_costs(Row costs, Row keys, Row steps, Py_ssize_t count) noexcept nogil:
+    """The same from costs, which it leaves as densities."""
+    cdef double[LANES] total, least
+    cdef double cost
     cdef Py_ssize_t i, at, lane
-    cdef bint is_reached
     # Rises are summed from the left and falls from the right, so that a huge step cannot swamp a small one.
     fill_lanes(total, 0)
     fill_lanes(costs + count * LANES, 0)
@@ -151,34 +258,44 @@ cdef inline void draw_position(Row own, Row units, Row keys, Row steps, Row cost
             costs[at] += total[lane]
             cost = costs[at]
             least[lane] = lower(least[lane], cost if keys[at + LANES] > keys[at] else 1e300)
-    fill_lanes(total, 0)
     for i in range(count + 1):
         for lane in range(LANES):
             at = i * LANES + lane
-            costs[at] = half_to_the(lower(higher(costs[at] - least[lane], 0), 800))
-            total[lane] += costs[at] * (keys[at + LANES] - keys[at])
-    for lane in range(LANES):
-        total[lane], start[lane], rest[lane], density[lane] = total[lane] * units[lane], keys[lane], 0, 1
+            costs[at] = half_to_the(lower(higher(costs[at] - least[lane], 0), MAX_BITS))
+
+
+cdef inline void draw_position(Row own, Row units, Row keys, Row densities, Py_ssize_t count) noexcept nogil:
+    """Invert the distribution function, at a target that falls in one interval. Sums pick it out without a branch."""
+    cdef double[LANES] target, place, rest, density
+    cdef double mass, left
+    cdef uint64_t is_reached, is_here
+    cdef Py_ssize_t i, at, lane
+    fill_lanes(target, 0)
     for i in range(count + 1):
         for lane in range(LANES):
             at = i * LANES + lane
-            cost, mass = costs[at], costs[at] * (keys[at + LANES] - keys[at])
-            is_reached = (total[lane] >= 0) & (total[lane] < mass)
-            start[lane] = choose(is_reached, keys[at], start[lane])
-            rest[lane] = choose(is_reached, total[lane], rest[lane])
-            density[lane] = choose(is_reached, cost, density[lane])
-            total[lane] -= mass
+            target[lane] += densities[at] * (keys[at + LANES] - keys[at])
     for lane in range(LANES):
-        own[lane] = start[lane] + rest[lane] / density[lane]
-
-
-cdef inline double choose(bint condition, double yes, double no) noexcept nogil:
-    return yes if condition else no
+        target[lane], place[lane], rest[lane], density[lane] = target[lane] * units[lane], keys[lane], 0, 0
+    for i in range(count + 1):
+        for lane in range(LANES):
+            at, left = i * LANES + lane, target[lane]
+            mass = densities[at] * (keys[at + LANES] - keys[at])
+            is_reached = ~sign_mask(left)
+            is_here = is_reached & sign_mask(left - mass)
+            place[lane] = higher(place[lane], masked(keys[at], is_reached))
+            rest[lane] += masked(left, is_here)
+            density[lane] += masked(densities[at], is_here)
+            target[lane] = left - mass
+    for lane in range(LANES):
+        own[lane] = place[lane] + rest[lane] / higher(density[lane], 1e-300)
 
 
 cdef inline void sweep(Mover* mover, double* x, const double* scales) noexcept nogil:
     cdef const Terrain* terrain = mover.terrain
     cdef Py_ssize_t v, links, crossings
+    if terrain.is_dense:
+        form_line(mover, x)
     for v in range(terrain.model.size):
         update(mover, x, v, scales)
         links = terrain.link_start[v + 1] - terrain.link_start[v]
@@ -211,7 +328,7 @@ cdef inline void measure(Mover* mover, double* x, Row soft, Row hard) noexcept n
 cdef inline void add_pair(Row total, Row first, Row second, double penalty) noexcept nogil:
     cdef int lane
     for lane in range(LANES):
-        total[lane] += choose(first[lane] > second[lane], penalty, 0)
+        total[lane] += masked(penalty, sign_mask(second[lane] - first[lane]))
 
 
 cdef inline void respace(Mover* mover, double* x, int* ranks) noexcept nogil:
@@ -220,17 +337,13 @@ cdef inline void respace(Mover* mover, double* x, int* ranks) noexcept nogil:
     Single moves even out the gaps only by diffusion, which takes length ** 2 sweeps along a chain.
     """
     cdef Py_ssize_t size = mover.terrain.model.size, r, at, lane
-    cdef double* places = mover.keys
-    cdef double* order = mover.steps
+    cdef double* places = mover.line
     cdef double[LANES] total, units
     if size <= MAX_NETWORK:
-        for r in range(size):
-            shift(places + r * LANES, x + r * LANES, 0)
-            fill_lanes(order + r * LANES, r)
-        sort_lanes(places, order, size)
+        form_line(mover, x)
     else:
         for lane in range(LANES):
-            sort_by_buckets(mover, x + lane, order + lane)
+            sort_by_buckets(mover, x + lane, mover.in_line + lane)
     fill_lanes(total, 0)
     for r in range(size + 1):
         draw_units(&mover.streams, units)
@@ -241,7 +354,7 @@ cdef inline void respace(Mover* mover, double* x, int* ranks) noexcept nogil:
         total[lane] = 1 / total[lane]
     for r in range(size):
         for lane in range(LANES):
-            at = <Py_ssize_t> order[r * LANES + lane] * LANES + lane
+            at = bits_of(mover.in_line[r * LANES + lane]) * LANES + lane
             x[at] = 1 + places[r * LANES + lane] * total[lane]
             if ranks != NULL:
                 ranks[at] = r
@@ -252,7 +365,7 @@ cdef inline void sort_by_buckets(Mover* mover, const double* x, double* order) n
     cdef Py_ssize_t size = mover.terrain.model.size, v, at
     cdef int* ends = mover.buckets
     cdef int* who = ends + size + 2
-    cdef double* own = mover.keys
+    cdef double* own = mover.line
     cdef double* ordered = own + size
     cdef double place
     cdef int moved
@@ -273,4 +386,4 @@ cdef inline void sort_by_buckets(Mover* mover, const double* x, double* order) n
             ordered[at], who[at], at = ordered[at - 1], who[at - 1], at - 1
         ordered[at], who[at] = place, moved
     for v in range(size):
-        order[v * LANES] = who[v]
+        order[v * LANES] = double_of(who[v])

@@ -32,6 +32,7 @@ ctypedef struct Terrain:
     Crossing* crossings
     Py_ssize_t most_breaks  # links and crossings of one element
     Py_ssize_t most_tests
+    bint is_dense  # it is quicker to keep all the elements in order than to sort each one's links
 
 
 cdef class Landscape:

@@ -5,6 +5,10 @@ from libc.math cimport isinf
 from prefcore._kernels.terms cimport Index, index_by
 
 
+cpdef bint is_dense(double size, double links, Py_ssize_t clauses) noexcept:
+    return not clauses and links > size * (12 + 0.38 * size)
+
+
 cdef class Landscape:
     """Pairs that are fixed keep their penalty all along the path. The hard ones among them are limits."""
 
@@ -14,6 +18,10 @@ cdef class Landscape:
         self.terrain.is_fixed = &is_fixed[0] if terms.model.pairs else NULL
         self.list_pairs()
         self.list_crossings()
+        links = self.terrain.link_start[terms.model.size]
+        self.terrain.is_dense = is_dense(terms.model.size, links, terms.model.clauses)
+        if self.terrain.is_dense:
+            self.terrain.most_breaks = terms.model.size
 
     cdef int list_pairs(self) except -1:
         cdef Terrain* terrain = &self.terrain

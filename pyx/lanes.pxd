@@ -10,6 +10,24 @@ cdef enum:
     LANES = 16
 
 cdef extern from *:
+    """
+    static inline void pc_exchange(double *key, double *load, double *later_key, double *later_load) {
+    #if defined(__clang__)
+    #pragma clang loop vectorize(assume_safety)
+    #else
+    #pragma GCC ivdep
+    #endif
+        for (int lane = 0; lane < 16; lane++) {
+            uint64_t a = pc_bits_of(key[lane]), b = pc_bits_of(later_key[lane]), swaps = -((b - a) >> 63);
+            uint64_t p = pc_bits_of(load[lane]), q = pc_bits_of(later_load[lane]);
+            key[lane] = pc_double_of(a ^ ((a ^ b) & swaps)), later_key[lane] = pc_double_of(b ^ ((a ^ b) & swaps));
+            load[lane] = pc_double_of(p ^ ((p ^ q) & swaps)), later_load[lane] = pc_double_of(q ^ ((p ^ q) & swaps));
+        }
+    }
+    """
+    # Keys are positive. In C for the pragma, and on bits because GCC turns a choice into branches and masked stores.
+    void exchange "pc_exchange"(double* key, double* load, double* later_key, double* later_load) noexcept nogil
+
     # A value for each lane, in memory that no other argument reaches.
     ctypedef double* Row "double* __restrict__"
 
@@ -52,8 +70,20 @@ cdef inline double higher(double a, double b) noexcept nogil:
     return a if a > b else b
 
 
+cdef inline uint64_t sign_mask(double x) noexcept nogil:
+    return -(bits_of(x) >> 63)
+
+
+cdef inline double masked(double x, uint64_t mask) noexcept nogil:
+    return double_of(bits_of(x) & mask)
+
+
+cdef inline double picked(double yes, double no, uint64_t mask) noexcept nogil:
+    return double_of(bits_of(no) ^ (bits_of(yes) ^ bits_of(no)) & mask)
+
+
 cdef inline double half_to_the(double x) noexcept nogil:
-    """2 ** -x for x in [0, 1000], to a relative error of 1e-11."""
+    """2 ** -x for |x| up to 1000, to a relative error of 1e-11."""
     cdef double whole = (x + 6755399441055744.0) - 6755399441055744.0
     cdef double r = (whole - x) * 0.6931471805599453, r2 = r * r
     cdef double even = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320))))
@@ -68,15 +98,6 @@ cdef inline double logarithm(double x) noexcept nogil:
     cdef double s = (m - 1) / (m + 1), z = s * s
     cdef double series = 2 + z * (2.0 / 3 + z * (2.0 / 5 + z * (2.0 / 7 + z * (2.0 / 9 + z * (2.0 / 11)))))
     return s * series + (as_double(exponent) - 1023) * 0.6931471805599453
-
-
-cdef inline void exchange(Row key, Row load, Row later_key, Row later_load) noexcept nogil:
-    cdef double a, b, p, q
-    cdef int lane
-    for lane in range(LANES):
-        a, b, p, q = key[lane], later_key[lane], load[lane], later_load[lane]
-        key[lane], later_key[lane] = lower(b, a), higher(a, b)
-        load[lane], later_load[lane] = q if b < a else p, p if b < a else q
 
 
 cdef inline void sort_lanes(double* keys, double* loads, Py_ssize_t count) noexcept nogil:

@@ -86,6 +86,28 @@ def test_an_interrupt_stops_a_long_kernel(tmp_path, kernel):
     assert "prefcore._kernels.runs.poll" in done.stderr  # raised inside the kernel, not after it
 
 
+INTERRUPTED_ESTIMATE = """
+import signal, sys, threading
+import prefcore as pc
+
+method, threads = sys.argv[1], int(sys.argv[2])
+model = pc.OrderingModel.from_poset([(v, v + step) for v in range(300) for step in (2, 5)])
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.4)
+try:
+    with pc.options(max_seconds=1e9, threads=threads):
+        model.estimate_log_partition(method=method, tol=1e-9)
+except KeyboardInterrupt:
+    print(threading.active_count())
+"""
+
+
+@pytest.mark.parametrize(("method", "threads"), [("mcmc", "1"), ("mcmc", "2"), ("tpa", "2"), ("grid", "2")])
+def test_an_interrupt_stops_an_estimate_and_its_threads(tmp_path, method, threads):
+    command = [sys.executable, "-c", INTERRUPTED_ESTIMATE, method, threads]
+    assert subprocess.check_output(command, text=True, timeout=30, cwd=tmp_path) == "1\n"
+
+
 def test_a_deep_search_on_a_small_stack(tmp_path):
     code = """
 import threading, prefcore as pc

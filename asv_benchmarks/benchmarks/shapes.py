@@ -43,6 +43,12 @@ def random_pairs(size, count, seed=0):
     return random.Random(seed).sample(list(combinations(range(size), 2)), count)
 
 
+def sparse_pairs(size, count, seed=0):
+    """Like random_pairs, for sizes at which not all pairs can be listed. A few may repeat."""
+    rng = random.Random(seed)
+    return [tuple(sorted(rng.sample(range(size), 2))) for _ in range(count)]
+
+
 def bipartite(size, density, seed=0):
     rng = random.Random(seed)
     return [(a, b) for a in range(size // 2) for b in range(size // 2, size) if rng.random() < density]

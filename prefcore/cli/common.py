@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore.orderings.planner import METHODS
+from prefcore.orderings.estimates.estimation import METHODS
+from prefcore.orderings.planner import APPROXIMATE
 from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
 
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
@@ -44,7 +45,9 @@ def add_file_arguments(parser: argparse.ArgumentParser, kinds: str) -> None:
 def add_model_arguments(parser: argparse.ArgumentParser, more_kinds: str = "") -> None:
     add_file_arguments(parser, f"a .ppln model, or PrefLib ballots (.soc .soi .toc .toi){more_kinds}")
     parser.add_argument("--given", metavar="F", action=_Once, help="evidence, such as 'a > b and c > d'")
-    parser.add_argument("--method", choices=METHODS, default="auto", help="all are exact (default auto)")
+    parser.add_argument(
+        "--method", choices=METHODS, default="auto", help=f"{', '.join(APPROXIMATE)} are estimates (default auto)"
+    )
     ballots = parser.add_argument_group("ballots")
     ballots.add_argument(
         "--accuracy",
@@ -57,6 +60,51 @@ def add_model_arguments(parser: argparse.ArgumentParser, more_kinds: str = "") -
         choices=["unknown", "last"],
         help="what a ballot says of what it omits (default unknown)",
     )
+
+
+def add_estimate_arguments(parser: argparse.ArgumentParser, tol: float, is_optional: bool = True) -> None:
+    group = parser.add_argument_group("estimates")
+    if is_optional:
+        group.add_argument("--estimate", action="store_true", help="accept an answer with an error bar")
+        group.add_argument("--seconds", metavar="S", type=float, help="print what there is by then")
+    group.add_argument("--tol", metavar="T", type=float, help=f"the error bar wanted (default {tol})")
+    group.add_argument("--confidence", metavar="P", type=float, help="how often it should hold (default 0.95)")
+    group.add_argument("--seed", metavar="N", type=int, help="(default 0)")
+    parser.set_defaults(default_tol=tol)
+
+
+def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for an estimate. Without --estimate, flags that need it are refused."""
+    given = {
+        name: value
+        for name in ("tol", "confidence", "seconds", "seed")
+        if (value := getattr(arguments, name)) is not None
+    }
+    flags = [f"--{name}" for name in given]
+    flags += [f"--method {arguments.method}"] if getattr(arguments, "method", "") in APPROXIMATE else []
+    if flags and not getattr(arguments, "estimate", True):
+        raise prefcore.ModelError(f"{flags[0]} is for estimates; add --estimate")
+    rng = given.pop("seed", 0)
+    return {"tol": arguments.default_tol, "confidence": 0.95, "seconds": None, "rng": rng, **given}
+
+
+def provenance(estimate: prefcore.Estimate[Any], confidence: float) -> str:
+    if estimate.guarantee == "exact":
+        return "exact"
+    kinds = {"confidence": f"{100 * confidence:.10g}% confidence", "bounds": "certain bounds", "none": "no guarantee"}
+    return f"estimated by {estimate.method}, {kinds[estimate.guarantee]}" + (
+        "" if estimate.converged else ", NOT CONVERGED"
+    )
+
+
+def provenance_fields(estimate: prefcore.Estimate[Any], confidence: float) -> dict[str, Any]:
+    level = confidence if estimate.guarantee == "confidence" else None
+    return {
+        "method": estimate.method,
+        "converged": estimate.converged,
+        "guarantee": estimate.guarantee,
+        "confidence": level,
+    }
 
 
 def add_poset_argument(parser: argparse.ArgumentParser) -> None:

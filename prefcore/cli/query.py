@@ -1,28 +1,54 @@
-"""Print the exact probability of each query."""
+"""Print the probability of each query: exact, or with --estimate within an error bar."""
 
 import argparse
 import math
+from typing import Any
 
-from prefcore.cli.common import add_model_arguments, load_model, print_json
+from prefcore._units import format_interval
+from prefcore.cli.common import (
+    add_estimate_arguments,
+    add_model_arguments,
+    estimate_options,
+    load_model,
+    print_json,
+    provenance,
+    provenance_fields,
+)
 from prefcore.orderings.vocabulary import read_question
+from prefcore.results import Estimate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
+    add_estimate_arguments(parser, 0.01)
     parser.add_argument("queries", metavar="QUERY", nargs="+", help="a formula in quotes, such as 'a > b'")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model, given, answers = load_model(arguments), arguments.given, []
+    options, model, given, answers = estimate_options(arguments), load_model(arguments), arguments.given, []
     for query in arguments.queries:
-        log = model.log_probability(query, given, method=arguments.method)
+        if arguments.estimate:
+            fields, text = _estimated(
+                model.estimate(query, given, method=arguments.method, **options), options["confidence"]
+            )
+        else:
+            log = model.log_probability(query, given, method=arguments.method)
+            fields, text = {"probability": math.exp(log), "log_probability": log}, format_probability(log)
         if arguments.json:
-            answers.append({"query": query, "given": given, "probability": math.exp(log), "log_probability": log})
+            answers.append({"query": query, "given": given, **fields})
         else:
             joint = "; also given" if len(read_question(query)) > 1 else " |"
-            print(f"P({query}{f'{joint} {given}' if given else ''}) = {format_probability(log)}", flush=True)
+            print(f"P({query}{f'{joint} {given}' if given else ''}) = {text}", flush=True)
     if arguments.json:
         print_json(answers)
+
+
+def _estimated(found: Estimate[float], confidence: float) -> tuple[dict[str, Any], str]:
+    fields = {"probability": found.value, "low": found.low, "high": found.high, **provenance_fields(found, confidence)}
+    figures = (
+        f"{found.value:.10g}" if found.guarantee == "exact" else format_interval(found.value, found.low, found.high)
+    )
+    return fields, f"{figures} ({provenance(found, confidence)})"
 
 
 def format_probability(log: float) -> str:

@@ -7,46 +7,78 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import prefcore
+from prefcore._targets import make_target
 from prefcore.cli.common import (
     POSET_SUFFIXES,
+    add_estimate_arguments,
     add_model_arguments,
     add_poset_argument,
+    estimate_options,
     load_model,
     load_poset,
     print_json,
+    provenance,
+    provenance_fields,
 )
+from prefcore.orderings.model import estimate_standings
+
+EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser, "; or a poset (.txt, .edges)")
     add_poset_argument(parser)
+    add_estimate_arguments(parser, 0.01, is_optional=False)
     parser.add_argument(
-        "--seconds", metavar="S", type=float, default=60, help="for proving the order best (default 60)"
+        "--seconds",
+        metavar="S",
+        type=float,
+        default=60,
+        help="for estimating the ranks, and again for proving the order best (default 60)",
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    model = _load(arguments)
+    model, options = _load(arguments), estimate_options(arguments)
     try:
-        ranks = model.ranks(arguments.given, method=arguments.method)
-    except prefcore.TooLargeError as error:
+        found = estimate_standings(
+            model, arguments.given, arguments.method, make_target(executor=None, **options), EXACT_SECONDS
+        )
+    except (prefcore.TooLargeError, prefcore.ConvergenceError) as error:
         print(f"prefcore: only the best order is shown, because {error}", file=sys.stderr)
-        ranks = None
+        found = None
     best = model.most_probable(arguments.given, seconds=arguments.seconds)
     index = {element: i for i, element in enumerate(model.elements)}
-    rows: list[dict[str, Any]] = []
-    for element in best:
-        row = None if ranks is None else ranks[index[element]]
-        expected = None if row is None else float(row @ np.arange(1, len(row) + 1))
-        chance = None if row is None else float(row[0])
-        rows.append({"element": element, "expected_rank": expected, "probability_best": chance})
+    rows = [{"element": element, **_figures(found, index[element])} for element in best]
     if arguments.json:
-        print_json({"order": rows, "optimal": best.optimal})
-    else:
-        _print_table(rows, ranks is not None)
-        print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
+        print_json(
+            {
+                "order": rows,
+                "optimal": best.optimal,
+                **(provenance_fields(found, options["confidence"]) if found else {}),
+            }
+        )
+        return
+    _print_table(rows)
+    print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
+    if found and found.guarantee != "exact":
+        print(f"Expected ranks and chances are not exact: {provenance(found, options['confidence'])}.")
+
+
+def _figures(found: prefcore.Estimate[NDArray[np.float64]] | None, element: int) -> dict[str, Any]:
+    if found is None:
+        return {"expected_rank": None, "probability_best": None}
+    shares, chances = zip(*(table[:, element].tolist() for table in (found.value, found.low, found.high)), strict=True)
+    ranks = [1 + share * (found.value.shape[1] - 1) for share in shares]
+    intervals = {"expected_rank_interval": ranks[1:], "probability_best_interval": chances[1:]}
+    return {
+        "expected_rank": ranks[0],
+        "probability_best": chances[0],
+        **({} if found.guarantee == "exact" else intervals),
+    }
 
 
 def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
@@ -60,15 +92,25 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     return prefcore.OrderingModel.from_poset(*load_poset(arguments))
 
 
-def _print_table(rows: list[dict[str, Any]], has_ranks: bool) -> None:
+def _print_table(rows: list[dict[str, Any]]) -> None:
     names = [str(row["element"]) for row in rows]
     names = [name if name.isprintable() else repr(name) for name in names]
-    width = max(map(_columns, ["element", *names]))
-    print(f"rank  {'element':{width}}  expected rank    P(best)" if has_ranks else "rank  element")
+    width, has_ranks = max(map(_columns, ["element", *names])), rows[0]["expected_rank"] is not None
+    heading = "expected rank    P(best)"
+    if "expected_rank_interval" in rows[0]:
+        heading = f"expected rank  {'interval':21}  P(best)  interval"
+    print(f"rank  {'element':{width}}  {heading}" if has_ranks else "rank  element")
     for rank, (name, row) in enumerate(zip(names, rows, strict=True), 1):
         padding = " " * (width - _columns(name))
-        figures = f"{padding}  {row['expected_rank']:13.3f}  {row['probability_best']:9.3g}" if has_ranks else ""
-        print(f"{rank:4}  {name}{figures}")
+        print(f"{rank:4}  {name}{f'{padding}  {_cells(row)}' if has_ranks else ''}")
+
+
+def _cells(row: dict[str, Any]) -> str:
+    rank, chance = row["expected_rank"], row["probability_best"]
+    if "expected_rank_interval" not in row:
+        return f"{rank:13.3f}  {chance:9.3g}"
+    ranks, chances = "{:.2f} to {:.2f}".format(*row["expected_rank_interval"]), row["probability_best_interval"]
+    return f"{rank:13.2f}  {ranks:21}  {chance:7.4f}  {chances[0]:.4f} to {chances[1]:.4f}"
 
 
 def _columns(text: str) -> int:

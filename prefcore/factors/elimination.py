@@ -16,9 +16,9 @@ from prefcore.factors.elimination_orders import Graph, candidate_orders
 Indices: TypeAlias = NDArray[np.int32]
 Offsets: TypeAlias = NDArray[np.intp]
 
-SECONDS_A_PRODUCT = 0.12e-9
-SECONDS_A_CELL = 1.5e-9
-SECONDS_A_BUCKET = 0.5e-6
+SECONDS_A_PRODUCT = 0.06e-9
+SECONDS_A_CELL = 3e-9
+SECONDS_A_BUCKET = 2e-6
 SEARCH_SHARE = 0.05
 
 
@@ -66,9 +66,11 @@ class Elimination:
 
     def seconds(self, states: float) -> float:
         """Nominal, if each variable has this many states."""
-        a_cell = SECONDS_A_PRODUCT * states * max(self.width - 1, 1) + 3 * SECONDS_A_CELL
-        by_width = enumerate(self._buckets_by_width)
-        return sum(count * (SECONDS_A_BUCKET + a_cell * states ** max(width, 2)) for width, count in by_width)
+        a_cell = SECONDS_A_PRODUCT * states + SECONDS_A_CELL
+        return sum(
+            count * (SECONDS_A_BUCKET + max(width, 1) * a_cell * states ** max(width, 1) + SECONDS_A_CELL * states**2)
+            for width, count in enumerate(self._buckets_by_width)
+        )
 
     def memory(self, states: float) -> float:
         """About the most bytes at once."""

@@ -25,9 +25,12 @@ class Class(NamedTuple):
 
 
 class ClassList:
-    """The classes of a problem in descending order of score. With an `event`, each is split by whether that holds."""
+    """The classes of a problem in descending order of score. With an `event`, each is split by whether that holds.
 
-    def __init__(self, problem: Problem, event: Problem | None = None) -> None:
+    The search raises OverBudget once it has too many branches open for the memory, or has taken `most_steps`.
+    """
+
+    def __init__(self, problem: Problem, event: Problem | None = None, most_steps: float = math.inf) -> None:
         self._hard, is_soft = problem.hard_part(), np.isfinite(problem.penalty)
         soft = [clause for clause in problem.clauses if clause.penalty < math.inf]
         self._has_query = event is not None and bool(len(event.first) or event.clauses)
@@ -52,7 +55,7 @@ class ClassList:
         self._stretch_of, self._penalties = stretch_of[by_stretch], penalties[order]
         self._first, self._second = np.ascontiguousarray(np.hstack(blocks)[:, by_stretch])
         starts = np.searchsorted(self._stretch_of, np.arange(2 * len(order) + 2))
-        self._search = ClassSearch(problem.size, starts, self._first, self._second, self._penalties)
+        self._search = ClassSearch(problem.size, starts, self._first, self._second, self._penalties, most_steps)
 
     def __iter__(self) -> Iterator[Class]:
         while (is_broken := Job().call(self._search.advance)) is not None:

@@ -447,10 +447,20 @@ def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:
     return count_orderings(OrderingModel.from_poset(p, elements))
 
 
-def count_orderings(model: OrderingModel) -> int:
+def require_all_hard(model: OrderingModel) -> None:
     if not model._statements.are_all_hard():
         raise ModelError("only hard statements have an exact count, and this model has weighted ones")
+
+
+def count_orderings(model: OrderingModel) -> int:
+    """For a model whose statements are all hard."""
     return model._inference([], None).count()
+
+
+def estimate_standings(
+    model: OrderingModel, given: str | None, method: str, target: Target, exact_seconds: float
+) -> Estimate[Reals]:
+    return model._estimation([], given, method, target).standings(exact_seconds)
 
 
 def read_model(path: Path, encoding: str | None) -> OrderingModel:

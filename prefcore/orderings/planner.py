@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from prefcore.errors import unknown
+from prefcore.errors import ModelError, unknown
 from prefcore.options import current
 from prefcore.orderings.cases import MAX_STEPS, SearchTooLong, split_into_cases
 from prefcore.orderings.classes import with_soft_pairs_as_clauses
@@ -21,6 +21,7 @@ from prefcore.orderings.problem import ONE, Clause, Part, Problem
 from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
 
 METHODS = ("auto", "enumerate", "tables", "subsets", "classes")
+APPROXIMATE = ("tpa", "mcmc", "grid")
 QUICK_SECONDS = 1e-4  # running an engine this cheap beats looking for a better one
 CASE_SECONDS = 2e-4  # to set up and plan one case
 MAX_CASES = 50_000
@@ -37,6 +38,8 @@ class Planner:
 
     def __init__(self, method: str, goal: Goal, cache: PlanCache, rival: float = math.inf) -> None:
         if not isinstance(method, str) or method not in METHODS:
+            if isinstance(method, str) and method in APPROXIMATE:
+                raise ModelError(f"the method {method!r} is not exact, so only the estimate calls take it")
             raise unknown("exact method", method, METHODS)
         self.method = method
         self.goal = goal

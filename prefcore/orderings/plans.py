@@ -100,7 +100,7 @@ class Product:
 
 @dataclass(eq=False)
 class Sum:
-    """A connected problem, as disjoint cases of `rest`. A few are planned, to price them all, and the others as they run."""
+    """A connected problem, as disjoint cases of `rest`. A few are planned, to price all; the others as they run."""
 
     problem: Problem
     rest: Problem

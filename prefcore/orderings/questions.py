@@ -37,7 +37,7 @@ MIN_COMPLEMENT = 0.01
 _ESTIMATES = {
     Goal.WEIGHT: "model.estimate_log_partition()",
     Goal.COUNT: "OrderingModel.from_poset(p).estimate_log_partition(), or count --estimate on the command line",
-    Goal.RANKS: "model.estimate_ranks()",
+    Goal.RANKS: "model.estimate_ranks(), or rank --method mcmc on the command line",
     Goal.PAIRWISE: "model.estimate_pairwise()",
 }
 _ESTIMATE_QUERY = "model.estimate(query), or query --estimate on the command line"

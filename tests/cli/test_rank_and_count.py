@@ -104,7 +104,53 @@ def test_rank_of_a_poset(run):
 def test_rank_says_what_it_could_not_do(run):
     rng = random.Random(0)
     text = "".join(f"{rng.gauss(0, 1)} e{a} > e{b}\n" for a in range(60) for b in range(a))
-    code, out, err = run("rank", text, "--seconds", "0", name="hard.ppln")
+    code, out, err = run("rank", text, "--seconds", "0", "--method", "subsets", name="hard.ppln")
     assert (code, len(out.splitlines())) == (0, 62)
     assert "unproven" in out
     assert "only the best order" in err
+
+
+def mallows_text(size):
+    """A disjunction that always holds keeps the closed forms away."""
+    pairs = "".join(f"0.5 e{a} > e{b}\n" for a in range(size) for b in range(a + 1, size))
+    return pairs + "1 e0 > e1 or e1 > e2 or e2 > e0\n"
+
+
+def test_rank_estimates_past_the_exact_limit_and_says_so(run):
+    code, out, _ = run("rank", mallows_text(45), "--tol", "0.02", name="big.ppln")
+    assert (code, out.splitlines()[0].split().count("interval")) == (0, 2)
+    assert out.splitlines()[-1] == "Expected ranks and chances are not exact: estimated by mcmc, 95% confidence."
+    found = json.loads(
+        run("rank", mallows_text(45), "--json", "--confidence", "0.9999", "--tol", "0.03", name="big.ppln")[1]
+    )
+    assert (found["method"], found["converged"], found["guarantee"]) == ("mcmc", True, "confidence")
+    for row, ranks in zip(found["order"], pc.OrderingModel.mallows(range(45), math.exp(-0.5)).ranks(), strict=True):
+        assert row["expected_rank_interval"][0] <= ranks @ np.arange(1, 46) <= row["expected_rank_interval"][1]
+        assert row["probability_best"] == pytest.approx(ranks[0], abs=0.03)
+
+
+def test_query_estimates_only_when_asked(run):
+    code, _, err = run("query", mallows_text(45), "e1 > e0", name="big.ppln")
+    assert (code, "--estimate" in err) == (2, True)
+    assert (
+        "estimated by mcmc, 95% confidence"
+        in run("query", mallows_text(45), "e1 > e0", "--estimate", name="big.ppln")[1]
+    )
+    (found,) = json.loads(run("query", mallows_text(45), "e1 > e0", "--estimate", "--json", name="big.ppln")[1])
+    assert found["probability"] == pytest.approx(1 / (1 + math.exp(0.5)), abs=0.02)
+    assert found["low"] < found["probability"] < found["high"]
+    assert (
+        "NOT CONVERGED" in run("query", mallows_text(45), "e1 > e0", "--estimate", "--seconds", "0", name="big.ppln")[1]
+    )
+    assert run("query", "a > b.", "a > b", "--estimate", name="small.ppln")[1] == "P(a > b) = 1 (exact)\n"
+
+
+@pytest.mark.parametrize("flags", [["--tol", "0.1"], ["--method", "mcmc"], ["--seed", "1"]])
+def test_flags_for_estimates_are_not_ignored(run, flags):
+    code, _, err = run("query", "a > b.", "a > b", *flags, name="small.ppln")
+    assert (code, "add --estimate" in err) == (2, True)
+
+
+def test_count_estimates_its_logarithm(run):
+    found = json.loads(run("count", "a c\nb c\nb d\n", "--estimate", "--json")[1])
+    assert (found["log_count"], found["guarantee"]) == (pytest.approx(math.log(5)), "exact")

@@ -10,7 +10,7 @@ from strategies import formulas, small_models
 
 import prefcore as pc
 
-METHODS = ["auto", "enumerate", "tables", "subsets"]
+METHODS = ["auto", "enumerate", "tables", "subsets", "classes"]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -46,12 +46,15 @@ class _Pool(NamedTuple):
     def effective_runs(self) -> float:
         return len(self.logs) / (1 + self.relative_variance())
 
+    def is_even(self) -> bool:
+        """Enough for the weights' variance to be a guide."""
+        return self.effective_runs() >= MIN_EFFECTIVE / 4
+
     def half_width(self, confidence: float) -> float:
         error = math.sqrt(self.relative_variance() / len(self.logs))
         # Runs that all agree may still have missed something that happens once in as many sweeps.
-        return (
-            student_quantile(confidence, int(self.effective_runs()) + 1) * error
-            + 3 / self.logs.size / self.sweeps.sum()
+        return student_quantile(confidence, int(self.effective_runs()) + 1) * error + 3 / self.logs.size / int(
+            self.sweeps.sum()
         )
 
 
@@ -72,7 +75,7 @@ def estimate_log_total(problem: Problem, target: Target) -> Estimate[float]:
     pool = _Annealer(relaxation, make_walk(problem, relaxation.is_fixed), target).refine()
     if (value := start + pool.log_mean()) == -math.inf:
         raise ConvergenceError(NO_ORDERING)
-    if pool.effective_runs() >= MIN_EFFECTIVE / 2:
+    if pool.effective_runs() >= MIN_EFFECTIVE / 3:
         half = pool.half_width(target.confidence)
         is_met = half <= target.tol and pool.effective_runs() >= MIN_EFFECTIVE
         return Estimate(value, value - half, value + half, "mcmc", is_met, "confidence")
@@ -90,39 +93,40 @@ class _Annealer:
         self._groups = GROUPS if affordable > 50 * GROUPS else 2
         self._levels = walk.levels(affordable / self._groups)
         self._lengths = np.ones(len(self._levels) - 1)
+        self._is_length_useless = False
 
     def refine(self) -> _Pool:
         """Lengthen the runs until their weights are even enough, or add runs where that does as well."""
-        target, is_length_useless = self._target, False
         pool = self._run(np.ones(len(self._lengths), np.intp), self._groups, must_finish=True)
         with suppress(OutOfTime):
             while (need := self._need(pool)) > 1:
-                is_sound, sweeps, groups = (
-                    pool.effective_runs() >= MIN_EFFECTIVE / 4,
-                    pool.sweeps.sum(),
-                    len(pool.logs) // CHAINS,
-                )
-                a_group = sweeps * self._walk.sweep_seconds + 2e-6 * self._walk.problem.size + 1e-4
-                if is_sound and (need <= 2.5 or is_length_useless):
-                    wanted = min(math.ceil(groups * min(1.15 * need - 1, 8)), self._most_groups())
-                    if not (
-                        more := int(
-                            target.budget.grant(wanted * a_group, (need - 1) * groups * a_group) / a_group + 1e-9
-                        )
-                    ):
-                        break
-                    pool = _Pool(np.append(pool.logs, self._run(pool.sweeps, more).logs), pool.sweeps)
-                    continue
-                wanted = min(1.25 * need, 200) if is_sound else 5
-                groups = min(groups * (1 if is_sound or sweeps < 5000 else 2), max(self._most_groups(), groups))
-                cost = groups * a_group
-                factor = target.budget.grant(wanted * cost, self._guess_need(pool) * cost) / cost
-                if factor < 1.3 or sweeps * factor > MAX_SWEEPS:
+                should_add = pool.is_even() and (need <= 2.5 or self._is_length_useless)
+                if not (better := self._more_runs(pool, need) if should_add else self._longer_runs(pool, need)):
                     break
-                longer = self._run(self._schedule(factor * sweeps), groups)
-                is_length_useless = is_sound and longer.relative_variance() * factor**0.5 > pool.relative_variance()
-                pool = longer
+                pool = better
         return pool
+
+    def _more_runs(self, pool: _Pool, need: float) -> _Pool | None:
+        groups, each = len(pool.logs) // CHAINS, self._group_seconds(pool)
+        wanted = min(math.ceil(groups * min(1.15 * need - 1, 8)), self._most_groups())
+        more = int(self._target.budget.grant(wanted * each, (need - 1) * groups * each) / each + 1e-9)
+        return _Pool(np.append(pool.logs, self._run(pool.sweeps, more).logs), pool.sweeps) if more else None
+
+    def _longer_runs(self, pool: _Pool, need: float) -> _Pool | None:
+        """Islands keep the weights uneven however long a run is, so long ones also grow in number."""
+        groups, sweeps = len(pool.logs) // CHAINS, int(pool.sweeps.sum())
+        if not pool.is_even() and sweeps > 5000 and 2 * groups <= self._most_groups():
+            groups *= 2
+        wanted, cost = min(1.25 * need, 200) if pool.is_even() else 5, groups * self._group_seconds(pool)
+        factor = self._target.budget.grant(wanted * cost, self._guess_need(pool) * cost) / cost
+        if factor < 1.3 or sweeps * factor > MAX_SWEEPS:
+            return None
+        longer = self._run(self._schedule(factor * sweeps), groups)
+        self._is_length_useless = pool.is_even() and longer.relative_variance() * factor**0.5 > pool.relative_variance()
+        return longer
+
+    def _group_seconds(self, pool: _Pool) -> float:
+        return int(pool.sweeps.sum()) * self._walk.sweep_seconds + 2e-6 * self._walk.problem.size + 1e-4
 
     def _need(self, pool: _Pool) -> float:
         """By what factor the work falls short."""
@@ -132,7 +136,7 @@ class _Annealer:
     def _guess_need(self, pool: _Pool) -> float:
         """The same where the weights are too uneven to tell, from the spread of their logarithms."""
         finite = pool.logs[np.isfinite(pool.logs)]
-        if pool.effective_runs() >= MIN_EFFECTIVE / 4 or len(finite) < 2:
+        if pool.is_even() or len(finite) < 2:
             return self._need(pool)
         variance = (np.subtract(*np.quantile(finite, [0.84, 0.5]))) ** 2
         return float(variance * max(1, 4 / self._target.tol**2 / len(pool.logs)))
@@ -157,7 +161,7 @@ class _Annealer:
         seconds = groups * (sweeps.sum() * walk.sweep_seconds + 1e-4)
         logs, costs = zip(*target.run(tasks, "annealing", seconds, walk.memory(), must_finish), strict=True)
         if groups >= self._groups:
-            self._lengths = walk.lengths(self._levels, sum(costs) / (groups * CHAINS))
+            self._lengths = walk.lengths(self._levels, np.sum(costs, axis=0) / (groups * CHAINS))
         return _Pool(np.concatenate(logs), sweeps)
 
 

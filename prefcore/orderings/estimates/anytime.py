@@ -35,12 +35,17 @@ QUICK_SECONDS = 0.05
 TASKS = 8
 MAX_BATCH = 2048
 ROUNDING = 1e-12
+MAX_TRIED_TERMS = 300
+TRIED_CLASSES = 200
+TRIED_STEPS = 200_000
 
 
-def estimates(problem: Problem, event: Problem | None, method: str, target: Target) -> Iterator[Estimate[float]]:
+def estimates(
+    problem: Problem, event: Problem | None, method: str, target: Target, steps: float = math.inf
+) -> Iterator[Estimate[float]]:
     """One after each class that has orderings: of the event's probability, or with no event of log Z."""
     is_impossible = event is not None and not event.scale
-    classes = iter(ClassList(problem, None if is_impossible else event))
+    classes = iter(ClassList(problem, None if is_impossible else event, steps))
     counted = _by_tpa(classes, problem, event, target) if method == "tpa" else _exactly(classes, target)
     counted = ((member, size) for member, size in counted if size.high)
     orderings, seen, mass = _most_orderings(problem), ZERO, {True: NOTHING, False: NOTHING}
@@ -73,6 +78,18 @@ def last_estimate(problem: Problem, event: Problem | None, method: str, target: 
     except (OutOfTime, OverBudget):
         return estimate or Estimate(*figures, method, False, "bounds")
     return estimate
+
+
+def if_few_classes_matter(problem: Problem, event: Problem | None, target: Target) -> Estimate[float] | None:
+    """Where all the weights are too strong for sampling, the first classes may settle the answer."""
+    penalties = problem.penalties()
+    soft = penalties[np.isfinite(penalties)]
+    if 0 < len(soft) <= MAX_TRIED_TERMS and np.median(soft) > max(problem.size, 20):
+        with suppress(TooLargeError, OverBudget, OutOfTime), limited(deadline=target.budget.share(0.2).deadline):
+            tries = islice(estimates(problem, event, "classes", target, TRIED_STEPS), TRIED_CLASSES)
+            with limited(max_seconds=QUICK_SECONDS):
+                return next((estimate for estimate in tries if estimate.converged), None)
+    return None
 
 
 def _figures(inside: Count, outside: Count, unseen: Magnitude, scale: Magnitude | None) -> tuple[float, float, float]:

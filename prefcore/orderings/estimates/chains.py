@@ -133,7 +133,7 @@ class _Chains:
         """Anneal each chain from a start of its own, and note how the levels would best be spaced on a ladder."""
         walk, target = self._walk, self._target
         affordable = (
-            min(0.1 * target.budget.left(), 0.3 * chain_seconds(walk.problem, target))
+            min(0.04 * target.budget.left(), 0.3 * chain_seconds(walk.problem, target))
             / self._groups
             / walk.sweep_seconds
         )
@@ -148,7 +148,7 @@ class _Chains:
         states, costs = zip(*target.run(tasks, "warming up", seconds, self._memory(1), must_finish=True), strict=True)
         self._states = [state[None] for state in states]
         alike = costs[:: 2 if other_start else 1]
-        along = np.append(0, (walk.lengths(paths[0], sum(alike) / len(alike)) + 0.03).cumsum())
+        along = np.append(0, (walk.lengths(paths[0], np.mean(alike, axis=0)) + 0.03).cumsum())
         rungs = np.linspace(along[-1], 0, min(math.ceil(along[-1]) + 1, MAX_RUNGS))[::-1]
         self._ladder = np.stack([np.interp(rungs, along, scales) for scales in paths[0].T], 1)
 

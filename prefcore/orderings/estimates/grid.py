@@ -4,11 +4,11 @@ With N bins the total is a polynomial in 1 / N, whose constant term is the true 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from itertools import permutations
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.pair_graphs import adjacency
 from prefcore._kernels.runs import OverBudget, Run
 from prefcore._targets import Target
+from prefcore.errors import TooLargeError
 from prefcore.factors.elimination import Elimination, Scopes, Tables, find_elimination
 from prefcore.factors.elimination_orders import Graph
 from prefcore.options import current
@@ -47,9 +48,6 @@ class Grid(NamedTuple):
     def memory(self, bins: float) -> float:
         return self.elimination.memory(bins) + 16.0 * bins ** max(self._arities())
 
-    def typical_seconds(self) -> float:
-        return sum(self.seconds(bins) for bins in BINS if bins <= TYPICAL_BINS)
-
     def mean_weight(self, bins: int, run: Run) -> Magnitude:
         arities, problem = self._arities(), self.problem
         patterns = [_tie_pattern(bins, arity) for arity in arities]
@@ -65,8 +63,43 @@ class Grid(NamedTuple):
         return sorted({2, *(len(clause.scope) for clause in self.problem.clauses)})
 
 
+def typical_seconds(problem: Problem) -> float:
+    grid = make_grid(problem.without_loose_elements()) if len(problem.first) or problem.clauses else None
+    return sum(grid.seconds(bins) for bins in BINS if bins <= TYPICAL_BINS) if grid else math.inf
+
+
+def log_total(problem: Problem, target: Target) -> Estimate[float] | None:
+    """For an unscaled problem in which every element has a term. None if it is too wide."""
+    if not (grid := make_grid(problem)) or not (log := _log_ratio([grid], target)):
+        return None
+    orderings = Magnitude.factorial(problem.size).log()
+    value, error = log[0] + orderings, log[1] + 4e-16 * (abs(log[0]) + orderings)
+    return Estimate(value, value - error, min(value + error, orderings + 1e-9), "grid", error <= target.tol, "none")
+
+
+def probability(problem: Problem, event: Problem, target: Target) -> Estimate[float] | None:
+    """For an event with some terms, on an unscaled problem. None if they are too wide."""
+    both = problem.times(event)
+    grids = [make_grid(inner) for each in (both, problem) if (inner := each.without_loose_elements()).size]
+    if not all(grids) or not (log := _log_ratio([grid for grid in grids if grid], target)):
+        return None
+    value, low, high = (math.exp(min(log[0] + both.scale.log() + shift, 0)) for shift in (0, -log[1], log[1]))
+    return Estimate(value, low, high, "grid", log[1] < math.inf and target.is_met(value, low, high), "none")
+
+
+def unless_wider(by_grid: Estimate[float] | None, other: Estimate[float]) -> Estimate[float]:
+    is_narrower = by_grid and by_grid.high - by_grid.low < min(other.high - other.low, 3 * MAX_TRUSTED_ERROR)
+    return by_grid if by_grid and is_narrower and not other.converged else other
+
+
+def refuse() -> NoReturn:
+    raise TooLargeError(
+        f'the method "grid" needs a treewidth of at most {MAX_WIDTH}, formulas on at most {MAX_SCOPE} elements, '
+        'and the time and memory for its coarsest grids. method="mcmc" takes any model.'
+    )
+
+
 def make_grid(problem: Problem) -> Grid | None:
-    """None if the problem is too wide."""
     clauses, pairs = problem.clauses, len(problem.first)
     if pairs > MAX_WIDTH * problem.size or any(len(clause.scope) > MAX_SCOPE for clause in clauses):
         return None
@@ -81,47 +114,46 @@ def make_grid(problem: Problem) -> Grid | None:
     return Grid(problem, elimination, np.concatenate(logs), np.append(0, (arities**arities).cumsum()))
 
 
-def estimate_log_ratio(above: Grid, below: Grid | None, target: Target) -> Estimate[float] | None:
-    """log(the total of `above`), less that of `below`, without their scales. None if even the coarsest do not fit."""
-    grids = [above, below] if below else [above]
+def _log_ratio(grids: Sequence[Grid], target: Target) -> tuple[float, float] | None:
+    """The log of the first's mean weight, less that of the second if any, and its error. None if no grid fits."""
     # Two ties are exact, so that 1 / N drops out, unless several terms compare the same two elements.
     lowest_power = 1 if any(grid.problem.clauses for grid in grids) else 2
     best: tuple[float, float] | None = None
     ratios: list[Magnitude] = []
     values: list[float] = []
-    for ratio in _ratios(grids, target):
+
+    def is_adrift() -> bool:
+        return best is None or best[0] > MAX_TRUSTED_ERROR
+
+    for ratio in _ratios(grids, target, is_adrift):
         ratios.append(ratio)
         weights = _extrapolation(BINS[: len(ratios)][-WINDOW:], lowest_power)
         values.append(float(weights @ [(other / ratios[0]).log() for other in ratios[-WINDOW:]]))
         if len(values) < FIRST_ROUND:
             continue
         steps = np.abs(np.diff(values[-4:]))
-        rounding = 2e-16 * np.abs(weights).sum() * (above.problem.size + abs(values[-1]) + 10)
+        rounding = 2e-16 * np.abs(weights).sum() * (grids[0].problem.size + abs(values[-1]) + 10)
         error = float(max(2 * steps[-1], steps[-2] / 2, steps[-3] / 20, rounding))
-        best = (error, values[-1]) if best is None or error < best[0] or best[0] > MAX_TRUSTED_ERROR else best
+        best = (error, values[-1]) if best is None or error < best[0] or is_adrift() else best
         if error <= max(min(target.tol, MAX_TRUSTED_ERROR), rounding):
             break
     if best is None:
         return None
     error, value = best
-    orderings = Magnitude.factorial(above.problem.size) / Magnitude.factorial(below.problem.size if below else 0)
-    value += (ratios[0] * orderings).log()
-    error += 4e-16 * abs(value)
-    if error > MAX_TRUSTED_ERROR:  # it may be off by as much as the whole correction, or more
-        error = max(error, abs(values[-1] - (ratios[-1] / ratios[0]).log()))
-    return Estimate(value, value - error, value + error, "grid", error <= min(target.tol, MAX_TRUSTED_ERROR), "none")
+    return value + ratios[0].log(), error if error <= MAX_TRUSTED_ERROR else math.inf
 
 
-def _ratios(grids: Sequence[Grid], target: Target) -> Iterator[Magnitude]:
+def _ratios(grids: Sequence[Grid], target: Target, is_adrift: Callable[[], bool]) -> Iterator[Magnitude]:
     """For each number of bins in turn, as far as the budget goes."""
     at = 0
     with suppress(OutOfTime, OverBudget):
         while batch := BINS[at : at + (FIRST_ROUND if at == 0 else 2 // len(grids))]:
             costs = [sum(grid.seconds(bins) for grid in grids) for bins in batch]
-            if at and sum(costs) > target.budget.left():
+            granted = target.budget.grant(sum(costs), math.inf if at > 16 and is_adrift() else 0)
+            if at and sum(costs) > granted:
                 batch, costs = batch[:1], costs[:1]
             memory = max(grid.memory(batch[-1]) for grid in grids)
-            if sum(costs) > max(target.budget.left(), 0.01) or memory > current().memory:
+            if sum(costs) > max(granted, 0.01 if at == 0 else 0) or memory > current().memory:
                 return
             tasks = [partial(grid.mean_weight, bins) for bins in batch[::-1] for grid in grids]
             totals = target.run(tasks, "grid", sum(costs), memory, must_finish=at == 0)[::-1]
@@ -160,7 +192,7 @@ def _tie_breaks(arity: int) -> tuple[Indices, "np.typing.NDArray[np.bool_]"]:
     places = np.array(list(permutations(range(arity))), np.int32).T
     digits = np.indices((arity,) * arity).reshape(arity, -1, 1)
     clashes = (digits[:, None] < digits) & (places[:, None, None] > places[:, None])
-    return places, ~clashes.any(axis=(0, 1))
+    return places, np.asarray(~clashes.any(axis=(0, 1)))
 
 
 def _share_satisfied(shape: Clause) -> Reals:

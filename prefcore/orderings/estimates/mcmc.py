@@ -49,6 +49,11 @@ def log_total(problem: Problem, target: Target) -> Estimate[float]:
     return Estimate(value, low, high, "mcmc", is_sound and target.is_met(value, low, high), _guarantee(is_sound))
 
 
+def probability(problem: Problem, event: Problem, target: Target) -> Estimate[float]:
+    found = means(problem, EventTally(event), target)
+    return Estimate(found.value.item(), found.low.item(), found.high.item(), "mcmc", found.converged, found.guarantee)
+
+
 def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
     needles = _find_needles(problem)
     if not 0 < len(needles) <= MAX_MIXED:
@@ -74,7 +79,7 @@ def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
         np.tensordot(doubts[~is_minor], [abs(f.value - value) for f in found], 1) + (shares + doubts)[is_minor].sum()
     )
     low, high = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
-    is_sound = all(part.guarantee != "none" for part in [*found, *compress(totals, ~is_minor)])
+    is_sound = "none" not in [f.guarantee for f in found] + [t.guarantee for t in compress(totals, ~is_minor)]
     return Estimate(value, low, high, "mcmc", is_sound and target.is_met(value, low, high), _guarantee(is_sound))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.gibbs import CHAINS, Sampler
-from prefcore._kernels.landscapes import Landscape
+from prefcore._kernels.landscapes import Landscape, is_dense
 from prefcore._kernels.runs import Run
 from prefcore.orderings.problem import Indices, Problem, Reals
 
@@ -70,10 +70,14 @@ def make_walk(problem: Problem, is_fixed: NDArray[np.bool_]) -> Walk:
         breaks += np.bincount(
             [v for c in problem.clauses for test in c.tests for v in test[:2]], minlength=problem.size
         )
-    sorting = breaks @ np.log2(breaks + 1) ** 2
-    nanoseconds = 25 * problem.size + 8 * len(is_link) + 45 * breaks.sum() + 1.2 * sorting + 25 * (tests @ tests)
-    respacing = problem.size * min(100 + 1.3 * math.log2(problem.size + 1) ** 2, 500)
-    stride = int(min(max(round(2 * respacing / nanoseconds), 1), 8))
+    size = problem.size
+    if is_dense(size, 2 * int(is_link.sum()), len(problem.clauses)):
+        links = 70.0 * size * size
+    else:
+        links = breaks @ (45 + 1.3 * np.log2(breaks + 1) ** 2 + breaks.clip(0, 400) / 2) + 50 * (tests @ tests)
+    nanoseconds = (25 * size + 5 * len(is_link) + links) * (1 if size < 10_000 else 1.6)
+    respacing = size * (100 + 2.5 * math.log2(size + 1) ** 2 if size < 10_000 else 1800)
+    stride = int(min(max(round(2 * respacing / (nanoseconds + 1)), 1), 8))
     return Walk(problem, is_fixed, stride, 1e-9 * float(nanoseconds + respacing / stride + 100))
 
 

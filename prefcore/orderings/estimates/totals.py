@@ -1,0 +1,88 @@
+"""log Z of a model that is too large as a whole: each part by the method that suits it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from prefcore._jobs import Job, OutOfTime
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._targets import Target
+from prefcore.options import limited
+from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.estimates import anytime, grid, mcmc
+from prefcore.orderings.estimates.annealing import annealing_seconds
+from prefcore.orderings.estimates.choice import PATIENT_SECONDS
+from prefcore.orderings.estimates.relaxations import Remainder, joined, remainder_of
+from prefcore.orderings.execution import DoesNotFit, Execution
+from prefcore.orderings.plans import Leaf, Sum
+from prefcore.orderings.problem import Problem
+from prefcore.orderings.questions import Inference
+from prefcore.results import Estimate
+
+MAX_TRUSTED_CONFIDENCE = 0.9999  # for an interval that rests on the central limit theorem
+MAX_SORTED_PARTS = 500
+
+
+def without_cheap_parts(inference: Inference, limit: float, target: Target) -> Remainder:
+    """Weigh exactly each part that costs no more than its share of the limit, unless the grid is far quicker."""
+    limit, deadline = min(limit, target.budget.left() / 3), target.budget.share(0.5).deadline
+
+    def weigh(node: Leaf | Sum) -> Magnitude | None:
+        problem, seconds = node.problem, node.cost.seconds
+        is_cheap = seconds <= limit * problem.size / inference.problem.size + 1e-4
+        if is_cheap and (seconds <= PATIENT_SECONDS or seconds <= 2 * grid.typical_seconds(problem)):
+            with suppress(DoesNotFit, OutOfTime), limited(deadline=deadline + 0.01):
+                return Execution(inference.planner, Job()).total_weight(node)
+        return None
+
+    return remainder_of(inference.tasks(Goal.WEIGHT)[0].node, weigh)
+
+
+def log_product(parts: list[Problem], method: str, target: Target) -> Estimate[float]:
+    """Of the parts' totals."""
+    if not parts:
+        return Estimate(0.0, 0.0, 0.0, "exact" if method == "auto" else method, True, "exact")
+    factor, whole = joined(parts)
+    if method == "mcmc":
+        return mcmc.shifted(mcmc.log_total(whole, target), factor.log())
+    if method == "grid":
+        return mcmc.shifted(grid.log_total(whole, target) or grid.refuse(), factor.log())
+    narrow, wide = _by_width(parts, whole, target)
+    if narrow:
+        scale, together = joined(narrow)
+        own = target.part(target.tol * (0.1 if wide else 1), 0.5, annealing_seconds(together, target))
+        if (by_grid := grid.log_total(together, own)) and by_grid.converged:
+            by_grid = mcmc.shifted(by_grid, scale.log())
+            return _added(by_grid, _sampled(wide, replace(target, tol=0.9 * target.tol))) if wide else by_grid
+        sampled = _sampled(parts, target)
+        return grid.unless_wider(by_grid and mcmc.shifted(by_grid, scale.log()) if not wide else None, sampled)
+    return _sampled(parts, target)
+
+
+def _by_width(parts: list[Problem], whole: Problem, target: Target) -> tuple[list[Problem], list[Problem]]:
+    """Those for which the grid looks cheaper than annealing, and the others."""
+
+    def is_narrow(problem: Problem, sharing: int) -> bool:
+        return grid.typical_seconds(problem) < annealing_seconds(problem, target) * sharing
+
+    if len(parts) > MAX_SORTED_PARTS:
+        return (parts, []) if is_narrow(whole, 1) else ([], parts)
+    sides: tuple[list[Problem], list[Problem]] = [], []
+    for part in parts:
+        sides[not is_narrow(part, len(parts))].append(part)
+    return sides
+
+
+def _sampled(parts: list[Problem], target: Target) -> Estimate[float]:
+    factor, whole = joined(parts)
+    found = None
+    if target.confidence > MAX_TRUSTED_CONFIDENCE and not whole.clauses and np.isinf(whole.penalty).all():
+        found = anytime.last_estimate(whole, None, "tpa", target)
+    found = found or anytime.if_few_classes_matter(whole, None, target) or mcmc.log_total(whole, target)
+    return mcmc.shifted(found, factor.log())
+
+
+def _added(first: Estimate[float], second: Estimate[float]) -> Estimate[float]:
+    figures = first.value + second.value, first.low + second.low, first.high + second.high
+    return Estimate(*figures, f"{first.method}+{second.method}", second.converged, "none")
