@@ -10,7 +10,7 @@ from . import shapes
 
 
 class Posets(shapes.Fresh):
-    params = list(shapes.POSETS)
+    params = shapes.cases(shapes.POSETS)
     param_names = ["poset"]
 
     def setup(self, name):
@@ -34,7 +34,7 @@ class Distributions(shapes.Fresh):
         "treewidth 2, 40": lambda: (40, shapes.weighted(shapes.partial_k_tree(40, 2))),
         "poset 50": lambda: (50, shapes.weighted(shapes.random_pairs(50, 100), math.inf)),
     }
-    params = list(MODELS)
+    params = shapes.cases(MODELS)
     param_names = ["model"]
 
     def setup(self, name):
@@ -56,7 +56,7 @@ class Distributions(shapes.Fresh):
 class Kemeny(shapes.Fresh):
     """Five ballots, drawn from a Mallows model."""
 
-    params = [20, 60, 240]
+    params = shapes.cases([20, 60, 240])
     param_names = ["elements"]
 
     def setup(self, size):
@@ -69,7 +69,7 @@ class Kemeny(shapes.Fresh):
 
 
 class Mallows(shapes.Fresh):
-    params = [100, 10_000]
+    params = shapes.cases([100, 10_000])
     param_names = ["elements"]
 
     def setup(self, size):

@@ -21,7 +21,7 @@ def converged(estimate):
 class Grid(shapes.Fresh):
     """log Z to 1e-6. A 2-tree's hubs grow with it and need finer grids; a band has none."""
 
-    params = ([1000, 10_000, 100_000], ["2-tree", "band"])
+    params = shapes.cases([1000, 10_000, 100_000], ["2-tree", "band"])
     param_names = ["elements", "shape"]
 
     def setup(self, size, shape):
@@ -35,7 +35,7 @@ class Grid(shapes.Fresh):
 class Gibbs:
     """On one core, with four pairs at each element. The time includes fresh spacings and reading the ranks."""
 
-    params = [1000, 100_000]
+    params = shapes.cases([1000, 100_000])
     param_names = ["elements"]
 
     def track_updates_a_second(self, size):
@@ -61,7 +61,7 @@ class Sampled(shapes.Fresh):
         "dense 100": lambda: (100, shapes.weighted(shapes.random_pairs(100, 4950), 0.3)),
         "poset 128": lambda: (128, shapes.weighted(shapes.random_pairs(128, 192), math.inf)),
     }
-    params = list(MODELS)
+    params = shapes.cases(MODELS)
     param_names = ["model"]
 
     def setup(self, name):

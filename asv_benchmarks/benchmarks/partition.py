@@ -11,7 +11,7 @@ from . import shapes
 class Chains(shapes.Fresh):
     """The first experiment of Lukasiewicz et al. (2016), which ends at 2,500, with its two-pair queries."""
 
-    params = [500, 2500, 25_000]
+    params = shapes.cases([500, 2500, 25_000])
     param_names = ["elements"]
 
     def setup(self, size):
@@ -31,7 +31,7 @@ class Chains(shapes.Fresh):
 class TwentyElements(shapes.Fresh):
     """Its second experiment: a one-pair query, with tables in an arbitrary order or a searched one."""
 
-    params = ([1, 10, 20, 35, 50], ["arbitrary order", "searched order", "auto"])
+    params = shapes.cases([1, 10, 20, 35, 50], ["arbitrary order", "searched order", "auto"])
     param_names = ["statements", "plan"]
 
     def setup(self, statements, plan):
@@ -73,7 +73,7 @@ class Shapes(shapes.Fresh):
         "dense 24, wide cells": lambda: (24, shapes.weighted(shapes.random_pairs(24, 276), 900)),
         "dense 28": lambda: (28, shapes.weighted(shapes.random_pairs(28, 378))),
     }
-    params = list(MODELS)
+    params = shapes.cases(MODELS)
     param_names = ["model"]
 
     def setup(self, name):
@@ -93,7 +93,7 @@ class SmallModel:
         "pairs": "3 tortellini > ravioli\n4.2 ravioli > lasagna\n2.1 ravioli > minestrone",
         "a formula": "3 tortellini > ravioli\n4.2 ravioli > lasagna or minestrone > lasagna\nravioli > minestrone.",
     }
-    params = list(TEXTS)
+    params = shapes.cases(TEXTS)
     param_names = ["statements"]
 
     def setup(self, name):

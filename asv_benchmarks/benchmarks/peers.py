@@ -27,11 +27,11 @@ def run_linext(matrix, *arguments):
         output = subprocess.check_output(
             [os.environ["LINEXT"], file.name, *arguments], stderr=subprocess.STDOUT, text=True
         )
-    return float(output.split("LINEXT_LOG_COUNT")[1].split()[0]), time.perf_counter() - start
+    return float(output.split(" LINEXT_LOG_COUNT")[1].split()[0]), time.perf_counter() - start
 
 
 class Linext:
-    params = list(shapes.POSETS)
+    params = shapes.cases(shapes.POSETS)
     param_names = ["poset"]
 
     def setup(self, name):
@@ -53,7 +53,7 @@ class Linext:
 class LinextEstimates:
     """Within 0.1 at 95%, against the better of its two estimators. POSET may name a matrix file to use."""
 
-    params = ["auto", "tpa"]
+    params = shapes.cases(["auto", "tpa"])
     param_names = ["method"]
     timeout = 600
 

@@ -1,6 +1,7 @@
 """Seeded generators of models. A shape is a list of pairs (a, b), for statements a > b."""
 
 import math
+import os
 import random
 from itertools import combinations, pairwise
 
@@ -70,6 +71,11 @@ POSETS = {
     "bipartite 44": lambda: (bipartite(44, 0.4), range(44)),
     "grid 9x9": lambda: (grid(9, 9), range(81)),
 }
+
+
+def cases(*axes):
+    """A benchmark's `params`. With FIRST_CASES set, as in CI, only the first value on each axis."""
+    return [list(axis)[: 1 if "FIRST_CASES" in os.environ else None] for axis in axes]
 
 
 class Fresh:
