@@ -28,10 +28,11 @@ _Result = TypeVar("_Result")
 class Budget:
     """Effort is in nominal seconds on one core, so that only a `deadline` makes a result depend on the clock."""
 
-    def __init__(self, effort: float, deadline: float = math.inf) -> None:
+    def __init__(self, effort: float, deadline: float = math.inf, parent: "Budget | None" = None) -> None:
         self.effort = effort
         self.deadline = deadline
         self.spent = 0.0
+        self._parent = parent
         self._pace = 1.0  # seconds on the clock for a nominal one, in the latest round
 
     def left(self) -> float:
@@ -45,13 +46,18 @@ class Budget:
         return max(0, min(wanted, self.left()))
 
     def record(self, nominal: float, elapsed: float) -> None:
-        self.spent += nominal
+        self._charge(nominal)
         self._pace = max(elapsed / max(nominal, 1e-9), 1e-3)
 
     def reprice(self, recorded: float, nominal: float) -> None:
         """Correct the latest round, whose cost was not known in advance."""
         self.record(nominal, self._pace * recorded)
-        self.spent -= recorded
+        self._charge(-recorded)
+
+    def _charge(self, nominal: float) -> None:
+        self.spent += nominal
+        if self._parent:
+            self._parent._charge(nominal)
 
     def timed(self) -> "Budget":
         """For work that has no nominal price, and so must stop by the clock."""
@@ -60,7 +66,9 @@ class Budget:
     def share(self, fraction: float, effort: float = math.inf) -> "Budget":
         """A new budget, with a fraction of what is left of this one, and at most `effort`."""
         now = time.monotonic()
-        return Budget(min(effort, fraction * (self.effort - self.spent)), now + fraction * (self.deadline - now))
+        return Budget(
+            min(effort, fraction * max(self.effort - self.spent, 0)), now + fraction * (self.deadline - now), self
+        )
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,12 @@ cdef class BucketTree:
     cdef int* factor_axes
     cdef int* factor_slots  # where each of those stands in the caller's scope
     cdef Index factors  # by bucket
-    cdef Py_ssize_t* message_start  # bucket t sends a table on message_axes[message_start[t]:message_start[t + 1]]
-    cdef int* message_axes
+    cdef Py_ssize_t* axis_start  # bucket t is on axes[axis_start[t]:axis_start[t + 1]]: t, then its message's
+    cdef int* axes
     cdef int* parent  # -1 at a root
     cdef int* visits  # children before their parent
     cdef readonly int width
+    cdef int* sizes_by_turn(self, Arena arena, const int[::1] sizes) except NULL
     cdef int sort_scopes(self, const Py_ssize_t[::1] starts, const int[::1] scopes, const int* turn) except -1
     cdef int find_messages(self) except -1
     cdef int order_visits(self) except -1

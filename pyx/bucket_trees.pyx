@@ -28,11 +28,28 @@ cdef class BucketTree:
         self.order_visits()
 
     def __dealloc__(self):
-        free(self.message_axes)
+        free(self.axes)
 
     def widths(self):
         """How many variables each bucket's message is on."""
-        return np.diff(<Py_ssize_t[:self.size + 1]> self.message_start)
+        return np.diff(<Py_ssize_t[:self.size + 1]> self.axis_start) - 1
+
+    def cells(self, const int[::1] sizes):
+        """How many joint values each bucket's variables have."""
+        result = np.ones(self.size)
+        cdef double[::1] cells = result
+        cdef Py_ssize_t t, i
+        for t in range(self.size):
+            for i in range(self.axis_start[t], self.axis_start[t + 1]):
+                cells[t] *= sizes[self.variable[self.axes[i]]]
+        return result
+
+    cdef int* sizes_by_turn(self, Arena arena, const int[::1] sizes) except NULL:
+        cdef int* by_turn = <int*> arena.take(self.size, sizeof(int))
+        cdef int t
+        for t in range(self.size):
+            by_turn[t] = sizes[self.variable[t]]
+        return by_turn
 
     cdef int sort_scopes(self, const Py_ssize_t[::1] starts, const int[::1] scopes, const int* turn) except -1:
         cdef Py_ssize_t f, i, j
@@ -61,7 +78,7 @@ cdef class BucketTree:
         cdef Py_ssize_t capacity = 0, i, j, f
         cdef int t, child, count
         self.parent = <int*> self.arena.take(self.size, sizeof(int))
-        self.message_start = <Py_ssize_t*> self.arena.zeros(self.size + 1, sizeof(Py_ssize_t))
+        self.axis_start = <Py_ssize_t*> self.arena.zeros(self.size + 1, sizeof(Py_ssize_t))
         for t in range(self.size):
             count, child = 0, first_child[t]
             for i in range(self.factors.start[t], self.factors.start[t + 1]):
@@ -69,14 +86,15 @@ cdef class BucketTree:
                 for j in range(self.factor_start[f] + 1, self.factor_start[f + 1]):
                     count = with_axis(axes, count, self.factor_axes[j])
             while child:
-                for j in range(self.message_start[child - 1] + 1, self.message_start[child]):
-                    count = with_axis(axes, count, self.message_axes[j])
+                for j in range(self.axis_start[child - 1] + 2, self.axis_start[child]):
+                    count = with_axis(axes, count, self.axes[j])
                 child = sibling[child - 1]
-            self.message_start[t + 1] = self.message_start[t] + count
-            if self.message_start[t + 1] >= capacity:
-                self.message_axes = <int*> grown(self.message_axes, &capacity, sizeof(int))
+            self.axis_start[t + 1] = self.axis_start[t] + count + 1
+            if self.axis_start[t + 1] >= capacity:
+                self.axes = <int*> grown(self.axes, &capacity, sizeof(int))
+            self.axes[self.axis_start[t]] = t
             for j in range(count):
-                self.message_axes[self.message_start[t] + j] = axes[j]
+                self.axes[self.axis_start[t] + 1 + j] = axes[j]
             self.parent[t], self.width = axes[0] if count else -1, max(self.width, count)
             if count:
                 sibling[t], first_child[axes[0]] = first_child[axes[0]], t + 1

@@ -9,9 +9,15 @@ from prefcore._kernels.bucket_trees cimport MAX_AXES, BucketTree
 from prefcore._kernels.cells cimport (
     Wide,
     assign,
+    is_less,
+    is_zero,
+    narrowed,
+    plus,
     power_of_two,
     product,
+    quotient,
     real,
+    settled,
     shifted,
     wide_exp,
     wide_one,
@@ -45,6 +51,9 @@ ctypedef struct Pass:
     const Py_ssize_t* log_starts
     void* values  # scratch for one factor's
     Table** waiting  # a list for each bucket
+    double* conditionals
+    const Py_ssize_t* conditional_starts
+    bint maximises
     Wide scale
     bint underflowed
 
@@ -57,19 +66,25 @@ def total_weight(
     const double[::1] logs,
     const Py_ssize_t[::1] log_starts,
     Run run not None,
+    double[::1] conditionals=None,
+    const Py_ssize_t[::1] conditional_starts=None,
+    bint maximises=False,
 ):
     """The sum, over all values of the variables, of the product of the factors.
 
     Cell c of factor f, in row-major order on the scope that the tree was given, has the logarithm
     logs[log_starts[f] + patterns[pattern_starts[f] + c]].
+
+    With `conditionals`, each bucket writes the distribution of its variable given the rest of its axes. If it
+    `maximises`, that is all on the best value, and the result is the greatest product.
     """
     cdef Arena arena = Arena()
     cdef Pass work
     cdef Py_ssize_t f, most = 1
-    cdef int t
-    cdef int* by_turn = <int*> arena.take(tree.size, sizeof(int))
-    for t in range(tree.size):
-        by_turn[t] = sizes[tree.variable[t]]
+    cdef int* by_turn = tree.sizes_by_turn(arena, sizes)
+    work.conditionals, work.maximises = NULL, maximises
+    if conditionals is not None and tree.size:
+        work.conditionals, work.conditional_starts = &conditionals[0], &conditional_starts[0]
     for f in range(tree.factor_count):
         most = max(most, log_starts[f + 1] - log_starts[f])
     if tree.factor_count:
@@ -96,9 +111,11 @@ cdef void eliminate(Pass* work, BucketTree tree, real* kind) noexcept nogil:
         t, control.fraction_done = tree.visits[visit], visit / <double> tree.size
         for i in range(tree.factors.start[t], tree.factors.start[t + 1]):
             deliver(work, t, expanded(work, tree, tree.factors.item[i], kind), kind)
-        start = tree.message_start[t]
-        table = new_table(work, tree.message_axes + start, tree.message_start[t + 1] - start, kind)
-        if table != NULL:
+        start = tree.axis_start[t] + 1
+        table = new_table(work, tree.axes + start, tree.axis_start[t + 1] - start, kind)
+        if table != NULL and work.conditionals != NULL:
+            condition(work, table, t, kind)
+        elif table != NULL:
             contract(work, table, work.waiting[t], t, kind)
         discard(control, work.waiting[t], kind)
         work.waiting[t] = NULL
@@ -114,6 +131,36 @@ cdef void eliminate(Pass* work, BucketTree tree, real* kind) noexcept nogil:
     for t in range(tree.size):
         discard(control, work.waiting[t], kind)
         work.waiting[t] = NULL
+
+
+cdef void condition(Pass* work, Table* message, int t, real* kind) noexcept nogil:
+    """Split the product of a bucket's tables into its message and its conditionals."""
+    cdef Table* joint = new_table(work, message.axes - 1, message.rank + 1, kind)
+    if joint == NULL:
+        return
+    contract(work, joint, work.waiting[t], -1, kind)
+    cdef const real* cells = <real*> joint.cells
+    cdef double* chances = work.conditionals + work.conditional_starts[t]
+    cdef Py_ssize_t count = message.count, i, v, best
+    cdef real total
+    for i in range(0 if work.pulse.control.stop else count):
+        total, best = cells[i], 0
+        for v in range(1, work.sizes[t]):
+            if not work.maximises:
+                total = settled(plus(total, cells[v * count + i]))
+            elif is_less(widened(total), widened(cells[v * count + i])):
+                total, best = cells[v * count + i], v
+        (<real*> message.cells)[i] = total
+        for v in range(work.sizes[t]):
+            if work.maximises or is_zero(total):
+                chances[v * count + i] = v == best
+            elif real is double:
+                chances[v * count + i] = cells[v * count + i] / total
+            else:
+                chances[v * count + i] = narrowed(quotient(cells[v * count + i], total))
+        if must_stop(&work.pulse, 4):
+            break
+    discard(work.pulse.control, joint, kind)
 
 
 cdef Table* new_table(Pass* work, const int* axes, int rank, real* _kind) noexcept nogil:

@@ -157,8 +157,9 @@ cdef inline void fill_row(
         assign(&weights[v], wide_one())
     if left == NULL:
         left, left_stride, right = right, right_stride, NULL
-    if left == NULL:  # the result has no axes
-        assign(folded, wide_one())
+    if left == NULL:  # no operand is on the row's axes
+        for i in range(job.row):
+            assign(&folded[i], wide_one())
         left = folded
     if job.summed == 1 or job.row < CHUNK:
         sum_rows(target, job.row, job.summed, weights, left, left_stride, right, right_stride)

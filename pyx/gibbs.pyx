@@ -8,8 +8,9 @@ import numpy as np
 from libc.stdint cimport uint64_t
 
 from prefcore._kernels.gibbs_moves cimport Mover, measure, prepare_distances, respace, sweep
+from prefcore._kernels.ladders cimport charge_step, draw_swaps
 from prefcore._kernels.landscapes cimport KINDS, Landscape
-from prefcore._kernels.lanes cimport LANES, Row, draw_units, logarithm, masked, seed_streams, sign_mask
+from prefcore._kernels.lanes cimport LANES, Row, masked, seed_streams, sign_mask
 from prefcore._kernels.machine cimport dispatched
 from prefcore._kernels.runs cimport Arena, Run, charge, must_stop, pulse_of
 
@@ -66,8 +67,7 @@ cdef class Sampler:
                 soft_step = (levels[k + 1, 0] - levels[k, 0]) / sweeps[k]
                 hard_step = (levels[k + 1, 1] - levels[k, 1]) / sweeps[k]
                 for i in range(1, sweeps[k] + 1):
-                    for lane in range(LANES):
-                        log_weights[lane] -= soft_step * now[lane] + hard_step * now[LANES + lane]
+                    charge_step(&log_weights[0], now, soft_step, hard_step)
                     scales[0], scales[1], scales[2] = 1, levels[k, 0] + i * soft_step, levels[k, 1] + i * hard_step
                     done += 1
                     advance(&self.mover, x, scales, 1, done % self.stride == 0, NULL)
@@ -125,14 +125,10 @@ cdef dispatched find_costs(Mover* mover, double* x, double* costs) noexcept nogi
 
 
 cdef dispatched offer_swap(Mover* mover, Row hot, Row cold, const double* levels, const double* costs) noexcept nogil:
-    """`levels` and `costs` are the hotter state's, and the colder one's follow them."""
     cdef double[LANES] margin
     cdef double change
     cdef Py_ssize_t v, lane
-    draw_units(&mover.streams, margin)
-    for lane in range(LANES):
-        margin[lane] = (levels[2] - levels[0]) * (costs[2 * LANES + lane] - costs[lane]) - logarithm(margin[lane])
-        margin[lane] += (levels[3] - levels[1]) * (costs[3 * LANES + lane] - costs[LANES + lane])
+    draw_swaps(margin, &mover.streams, levels, costs)
     for v in range(mover.terrain.model.size):
         for lane in range(LANES):
             change = masked(cold[v * LANES + lane] - hot[v * LANES + lane], ~sign_mask(margin[lane]))  # exact in [1, 2]

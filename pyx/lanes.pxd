@@ -83,20 +83,21 @@ cdef inline double picked(double yes, double no, uint64_t mask) noexcept nogil:
 
 
 cdef inline double half_to_the(double x) noexcept nogil:
-    """2 ** -x for |x| up to 1000, to a relative error of 1e-11."""
+    """2 ** -x for |x| up to 1000, to a relative error of 1e-14."""
     cdef double whole = (x + 6755399441055744.0) - 6755399441055744.0
     cdef double r = (whole - x) * 0.6931471805599453, r2 = r * r
-    cdef double even = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320))))
-    cdef double odd = 1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880))))
+    cdef double even = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320 + r2 * (1.0 / 3628800)))))
+    cdef double odd = 1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (1.0 / 39916800)))))
     return (even + r * odd) * power_of_two(-whole)
 
 
 cdef inline double logarithm(double x) noexcept nogil:
-    """For a normal x > 0, to a relative error of 1e-10."""
+    """For a normal x > 0, to a relative error of 1e-15."""
     cdef uint64_t exponent = (bits_of(x) + 0x00095F619980C433ULL) >> 52  # so that m is within sqrt(2) of 1
     cdef double m = double_of(bits_of(x) + ((1023 - exponent) << 52))
     cdef double s = (m - 1) / (m + 1), z = s * s
-    cdef double series = 2 + z * (2.0 / 3 + z * (2.0 / 5 + z * (2.0 / 7 + z * (2.0 / 9 + z * (2.0 / 11)))))
+    cdef double tail = 2.0 / 11 + z * (2.0 / 13 + z * (2.0 / 15 + z * (2.0 / 17)))
+    cdef double series = 2 + z * (2.0 / 3 + z * (2.0 / 5 + z * (2.0 / 7 + z * (2.0 / 9 + z * tail))))
     return s * series + (as_double(exponent) - 1023) * 0.6931471805599453
 
 

@@ -42,6 +42,12 @@ def needle(rng):
     return weighted(14, 28, 0.7, rng).add(pc.before(*rng.sample(range(14), 10)), math.lgamma(11))
 
 
+def chains(rng):
+    """The pair holds only if one hard chain of ten is wholly ahead of the other."""
+    model = weighted(20, 10, 0.7, rng).add(pc.before(9, 10), math.log(math.comb(20, 10)))
+    return model.require(pc.before(*range(10))).require(pc.before(*range(10, 20)))
+
+
 FAMILIES = {
     "all pairs of 16, weights ±1": lambda rng: weighted(16, 120, 1, rng),
     "all pairs of 16, weights ±8": lambda rng: weighted(16, 120, 8, rng),
@@ -51,6 +57,7 @@ FAMILIES = {
     "formulas on 10": formulas,
     "hard formulas, 8 islands": islands,
     "one strong, rare formula": needle,
+    "one strong pair between two chains": chains,
 }
 QUESTIONS = ("probability", "rare probability", "ranks", "log Z")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = "errors _units _seeds results options _kernels _jobs _spreading _targets _intervals "
+LAYERS = "errors _units _seeds results options _kernels _jobs _spreading _targets _sampling "
 LAYERS += "logic syntax factors preferences orderings files cli"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import prefcore as pc
 from prefcore._kernels.gibbs import CHAINS
 from prefcore._kernels.runs import Run
-from prefcore.orderings.estimates.walks import make_walk, positions_of
+from prefcore.orderings.estimates.walks import make_walk
 
 from . import shapes
 
@@ -44,8 +44,8 @@ class Gibbs:
             np.random.default_rng(0),
         )
         problem = model._inference([], None).problem
-        walk, steps = make_walk(problem, np.isinf(problem.penalty)), 400_000 // size
-        state = positions_of(rng.permuted(np.tile(np.arange(size), (CHAINS, 1)), axis=1), rng)
+        walk, steps = make_walk(problem), 400_000 // size
+        state = walk.random_state(rng)
         sampler, start = walk.sampler(0, Run(1, 1e9)), time.perf_counter()
         sampler.temper(state[None], walk.levels()[-1:], steps)
         return steps * walk.stride * size * CHAINS / (time.perf_counter() - start)

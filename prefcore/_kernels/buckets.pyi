@@ -13,4 +13,7 @@ def total_weight(
     logs: NDArray[np.float64],
     log_starts: NDArray[np.intp],
     run: Run,
+    conditionals: NDArray[np.float64] | None = None,
+    conditional_starts: NDArray[np.intp] | None = None,
+    maximises: bool = False,
 ) -> Magnitude: ...

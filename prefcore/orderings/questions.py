@@ -109,13 +109,13 @@ class Inference:
             raise inconsistency(self._sources) from None
 
     def order_probability(self, order: Indices) -> Magnitude:
-        self._settle()
+        self.settle()
         weight = self.problem.scale * Magnitude.exp_of_sum(-self.problem.penalties_of(order))
         return weight / self.partition() if weight else ZERO
 
     def probability(self, query: Template) -> Magnitude:
         self._instead = _ESTIMATE_QUERY
-        self._settle()
+        self.settle()
         holds = self.event(query)
         if (tasks := self._by_negation(query, holds)) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
             return Magnitude(rest)
@@ -194,7 +194,7 @@ class Inference:
         ratio = numerator / denominator
         return ratio if float(ratio) < 1 else ONE
 
-    def _settle(self) -> None:
+    def settle(self) -> None:
         """Where a search could not tell whether the hard statements can hold, weigh them."""
         parts, self._unsettled = self._unsettled, []
         for part in parts:
@@ -218,7 +218,7 @@ class Inference:
     @contextmanager
     def _running(self, tasks: list[Task], goal: Goal, more_seconds: float = 0) -> Iterator[tuple[Planner, Job]]:
         """Refuse the tasks if they are too large, before they start or as soon as that shows."""
-        self._settle()
+        self.settle()
         planner, elements = self.planner.aiming_at(goal), self._vocabulary.elements.values
         cost = in_sequence(task.node for task in tasks)
         if not planner.fits(cost):

@@ -1,22 +1,23 @@
 """Answer one question with an error bar, by the method that was named or by the cheapest that works."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from prefcore._sampling.intervals import shifted
+from prefcore._sampling.walks import Tally
 from prefcore._targets import Target
-from prefcore.errors import ModelError, unknown
+from prefcore.errors import ModelError, TooLargeError, unknown
 from prefcore.logic.grounding import Template
 from prefcore.orderings import planner
 from prefcore.orderings.conflicts import unsatisfiable_part
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.estimates import anytime, grid, mcmc, totals
-from prefcore.orderings.estimates.annealing import annealing_seconds
-from prefcore.orderings.estimates.chains import chain_seconds
 from prefcore.orderings.estimates.choice import ExactRoute, exact_limit
 from prefcore.orderings.estimates.relaxations import Remainder, decomposed
-from prefcore.orderings.estimates.tallies import PairTally, RankTally, StandingTally, Tally
+from prefcore.orderings.estimates.tallies import PairTally, RankTally, StandingTally
 from prefcore.orderings.planner import APPROXIMATE
 from prefcore.orderings.problem import Problem, Reals
 from prefcore.orderings.questions import Inference
@@ -48,6 +49,8 @@ class Estimation:
         method, target = self._method, self._target
         problem, event = self._inference.touched_by(self._inference.event(query))
         if (certain := _certain(problem, event)) is not None:
+            with suppress(TooLargeError):
+                self._inference.settle()
             return Estimate(certain, certain, certain, "exact" if method == "auto" else method, True, "exact")
         if method in anytime.METHODS:
             return self._by_classes(problem, event)
@@ -55,7 +58,7 @@ class Estimation:
             return mcmc.probability(problem, event, target)
         if method == "grid":
             return grid.probability(problem, event, target) or grid.refuse()
-        sampling, gridding = chain_seconds(problem, target), 2 * grid.typical_seconds(problem.times(event))
+        sampling, gridding = mcmc.chain_seconds(problem, target), 2 * grid.typical_seconds(problem.times(event))
 
         def approximate(own: Target) -> Estimate[float]:
             by_grid = (
@@ -77,7 +80,7 @@ class Estimation:
             return self._by_classes(problem, None)
         if self._method != "auto":
             return self._total_of(decomposed(problem), self._target)
-        guess = min(annealing_seconds(problem, self._target), grid.typical_seconds(problem))
+        guess = min(mcmc.annealing_seconds(problem, self._target), grid.typical_seconds(problem))
         limit = exact_limit(guess)
 
         def approximate(own: Target) -> Estimate[float]:
@@ -113,12 +116,12 @@ class Estimation:
         sample = partial(mcmc.means, problem, tally)
         if self._method == "mcmc":
             return sample(self._target)
-        return exact.or_estimate(max(2 * chain_seconds(problem, self._target), least_guess), sample, self._target)
+        return exact.or_estimate(max(2 * mcmc.chain_seconds(problem, self._target), least_guess), sample, self._target)
 
     def _total_of(self, remainder: Remainder, target: Target) -> Estimate[float]:
         if not remainder.known:
             raise self._inference.inconsistency()
-        return mcmc.shifted(totals.log_product(remainder.parts, self._method, target), remainder.known.log())
+        return shifted(totals.log_product(remainder.parts, self._method, target), remainder.known.log())
 
     def _by_classes(self, problem: Problem, event: Problem | None) -> Estimate[float]:
         if found := anytime.last_estimate(problem, event, self._method, self._target):

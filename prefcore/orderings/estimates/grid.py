@@ -22,6 +22,7 @@ from prefcore.factors.elimination import Elimination, Scopes, Tables, find_elimi
 from prefcore.factors.elimination_orders import Graph
 from prefcore.options import current
 from prefcore.orderings.problem import Clause, Indices, Problem, Reals
+from prefcore.orderings.reduction import has_useful_closure, without_decided_pairs
 from prefcore.results import Estimate
 
 BINS = (4, 6, 8, 10, 12, *(step << shift for shift in range(2, 11) for step in (4, 5, 6, 7)))
@@ -79,11 +80,15 @@ def log_total(problem: Problem, target: Target) -> Estimate[float] | None:
 
 def probability(problem: Problem, event: Problem, target: Target) -> Estimate[float] | None:
     """For an event with some terms, on an unscaled problem. None if they are too wide."""
-    both = problem.times(event)
-    grids = [make_grid(inner) for each in (both, problem) if (inner := each.without_loose_elements()).size]
+    above, below = (
+        (has_useful_closure(each) and without_decided_pairs(each)) or each for each in (problem.times(event), problem)
+    )
+    grids = [make_grid(inner) for each in (above, below) if (inner := each.without_loose_elements()).size]
     if not all(grids) or not (log := _log_ratio([grid for grid in grids if grid], target)):
         return None
-    value, low, high = (math.exp(min(log[0] + both.scale.log() + shift, 0)) for shift in (0, -log[1], log[1]))
+    value, low, high = (
+        math.exp(min(log[0] + (above.scale / below.scale).log() + shift, 0)) for shift in (0, -log[1], log[1])
+    )
     return Estimate(value, low, high, "grid", log[1] < math.inf and target.is_met(value, low, high), "none")
 
 
@@ -118,32 +123,35 @@ def _log_ratio(grids: Sequence[Grid], target: Target) -> tuple[float, float] | N
     """The log of the first's mean weight, less that of the second if any, and its error. None if no grid fits."""
     # Two ties are exact, so that 1 / N drops out, unless several terms compare the same two elements.
     lowest_power = 1 if any(grid.problem.clauses for grid in grids) else 2
-    best: tuple[float, float] | None = None
-    ratios: list[Magnitude] = []
-    values: list[float] = []
+    best, first = (math.inf, math.nan), None
+    logs: list[list[float]] = []
+    values: list[Reals] = []  # each grid's extrapolation, and then the ratio's
+    signs = np.array([1, -1][: len(grids)])
 
     def is_adrift() -> bool:
-        return best is None or best[0] > MAX_TRUSTED_ERROR
+        return best[0] > MAX_TRUSTED_ERROR
 
-    for ratio in _ratios(grids, target, is_adrift):
-        ratios.append(ratio)
-        weights = _extrapolation(BINS[: len(ratios)][-WINDOW:], lowest_power)
-        values.append(float(weights @ [(other / ratios[0]).log() for other in ratios[-WINDOW:]]))
+    for totals in _totals(grids, target, is_adrift):
+        first = first or totals
+        logs.append([(total / start).log() for total, start in zip(totals, first, strict=True)])
+        weights = _extrapolation(BINS[: len(logs)][-WINDOW:], lowest_power)
+        limits = weights @ logs[-WINDOW:]
+        values.append(np.append(limits, limits @ signs))
         if len(values) < FIRST_ROUND:
             continue
-        steps = np.abs(np.diff(values[-4:]))
-        rounding = 2e-16 * np.abs(weights).sum() * (grids[0].problem.size + abs(values[-1]) + 10)
-        error = float(max(2 * steps[-1], steps[-2] / 2, steps[-3] / 20, rounding))
-        best = (error, values[-1]) if best is None or error < best[0] or is_adrift() else best
-        if error <= max(min(target.tol, MAX_TRUSTED_ERROR), rounding):
+        rounding = 2e-16 * np.abs(weights).sum() * (grids[0].problem.size + np.abs(limits).max() + 10)
+        errors = (np.abs(np.diff(values[-4:], axis=0)) * [[1 / 20], [1 / 2], [2]]).max(axis=0)
+        # Two totals can drift alike, and leave a steady ratio that is wrong.
+        error = float(max(errors[-1], rounding)) if errors.max() <= MAX_TRUSTED_ERROR else math.inf
+        best = (error, float(values[-1][-1])) if error <= best[0] else best
+        if error <= max(target.tol, rounding):
             break
-    if best is None:
+    if first is None:
         return None
-    error, value = best
-    return value + ratios[0].log(), error if error <= MAX_TRUSTED_ERROR else math.inf
+    return best[1] + (first[0] / first[1] if len(first) > 1 else first[0]).log(), best[0]
 
 
-def _ratios(grids: Sequence[Grid], target: Target, is_adrift: Callable[[], bool]) -> Iterator[Magnitude]:
+def _totals(grids: Sequence[Grid], target: Target, is_adrift: Callable[[], bool]) -> Iterator[list[Magnitude]]:
     """For each number of bins in turn, as far as the budget goes."""
     at = 0
     with suppress(OutOfTime, OverBudget):
@@ -155,9 +163,9 @@ def _ratios(grids: Sequence[Grid], target: Target, is_adrift: Callable[[], bool]
             memory = max(grid.memory(batch[-1]) for grid in grids)
             if sum(costs) > max(granted, 0.01 if at == 0 else 0) or memory > current().memory:
                 return
-            tasks = [partial(grid.mean_weight, bins) for bins in batch[::-1] for grid in grids]
+            tasks = [partial(grid.mean_weight, bins) for bins in batch[::-1] for grid in grids[::-1]]
             totals = target.run(tasks, "grid", sum(costs), memory, must_finish=at == 0)[::-1]
-            yield from totals if len(grids) == 1 else (a / b for b, a in zip(totals[::2], totals[1::2], strict=True))
+            yield from (totals[i : i + len(grids)] for i in range(0, len(totals), len(grids)))
             at += len(batch)
 
 

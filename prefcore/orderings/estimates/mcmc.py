@@ -1,133 +1,126 @@
-"""The method "mcmc", with its guard against needles.
-
-A needle is a strong soft formula that a random ordering almost never satisfies. Chains can all miss one, or all
-fall into it, and still agree. Its factor is exp(-penalty) + (1 - exp(-penalty)) * [it holds], so the model is a
-mixture of one without it and one in which it is hard; and chains do find hard formulas, test by test.
-"""
+"""The method "mcmc" for orderings. Up to three needles are taken apart into a mixture of models without any."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
-from itertools import compress, product
+from itertools import compress
 
 import numpy as np
 
-from prefcore._kernels.magnitude import Magnitude
+from prefcore._sampling import annealing, chains
+from prefcore._sampling.intervals import shifted
+from prefcore._sampling.walks import Tally
 from prefcore._targets import Target
-from prefcore.orderings.conflicts import unsatisfiable_part
-from prefcore.orderings.estimates import annealing, chains
-from prefcore.orderings.estimates.relaxations import decomposed, joined
-from prefcore.orderings.estimates.tallies import EventTally, Tally
-from prefcore.orderings.problem import ONE, Clause, Problem, Reals, empty_problem
-from prefcore.results import Estimate, Guarantee
+from prefcore.errors import ConvergenceError
+from prefcore.orderings.estimates.needles import cases_of, find_needles, one_case
+from prefcore.orderings.estimates.relaxations import Relaxation, decomposed, joined
+from prefcore.orderings.estimates.tallies import EventTally
+from prefcore.orderings.estimates.walks import make_walk
+from prefcore.orderings.problem import ONE, Problem, Reals, empty_problem
+from prefcore.results import Estimate
 
-MIN_NEEDLE_PENALTY = 3.0
-MIN_NEEDLE_SCOPE = 7  # one order of six elements is still found often enough
-TRIALS = 4096
 MAX_MIXED = 3
+NAME = "mcmc"
+NO_ORDERING = (
+    "neither the chains nor a search found an ordering that satisfies the hard statements and the evidence. "
+    "There may be none, or it may take more time."
+)
+
+
+def chain_seconds(problem: Problem, target: Target) -> float:
+    return chains.guess_seconds(make_walk(problem), target)
+
+
+def annealing_seconds(problem: Problem, target: Target) -> float:
+    squared_length = min(float(np.minimum(np.minimum(problem.penalties(), 9) ** 2 / 5, 2).sum()), 6 * problem.size)
+    return annealing.guess_seconds(make_walk(problem, np.zeros(len(problem.first), bool)), squared_length, target)
 
 
 def log_total(problem: Problem, target: Target) -> Estimate[float]:
     """For an unscaled problem."""
-    if not (needles := _find_needles(problem)):
-        return annealing.estimate_log_total(problem, target)
-    if len(needles) > MAX_MIXED:
+    needles = find_needles(walk := make_walk(problem), target)
+    if not needles.terms:
+        return _annealed(problem, target)
+    if len(needles.terms) > MAX_MIXED:
         nothing = EventTally(empty_problem(problem.size))
-        check = chains.estimate_means(problem, nothing, target.part(1, 0.3), _hardened(problem, needles))
-        found = annealing.estimate_log_total(problem, target)
-        return (
-            found
-            if check.converged
-            else replace(found, high=math.lgamma(problem.size + 1), converged=False, guarantee="none")
-        )
-    parts = _weigh_cases(list(_cases(problem, needles)), target)
-    value, low, high = (
-        float(np.logaddexp.reduce([getattr(p, field) for p in parts])) for field in ("value", "low", "high")
-    )
+        check = chains.estimate_means(walk, nothing, target.part(1, 0.3), NAME, needles.states)
+        found = _annealed(problem, target)
+        if check and check.converged:
+            return found
+        return replace(found, high=math.lgamma(problem.size + 1), converged=False, guarantee="none")
+    parts = _weigh_cases(list(cases_of(problem, needles.terms)), target)
+    value, low, high = np.logaddexp.reduce([(part.value, part.low, part.high) for part in parts]).tolist()
     is_sound = all(part.guarantee != "none" or part.high < value - 20 for part in parts)
-    return Estimate(value, low, high, "mcmc", is_sound and target.is_met(value, low, high), _guarantee(is_sound))
+    is_met = is_sound and target.is_met(value, low, high)
+    return Estimate(value, low, high, NAME, is_met, "confidence" if is_sound else "none")
 
 
 def probability(problem: Problem, event: Problem, target: Target) -> Estimate[float]:
     found = means(problem, EventTally(event), target)
-    return Estimate(found.value.item(), found.low.item(), found.high.item(), "mcmc", found.converged, found.guarantee)
+    return Estimate(found.value.item(), found.low.item(), found.high.item(), NAME, found.converged, found.guarantee)
 
 
 def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
-    needles = _find_needles(problem)
-    if not 0 < len(needles) <= MAX_MIXED:
-        return chains.estimate_means(problem, tally, target, _hardened(problem, needles) if needles else None)
-    cases = list(_cases(problem, needles))
+    needles = find_needles(make_walk(problem), target)
+    if not 0 < len(needles.terms) <= MAX_MIXED:
+        return _chained(problem, tally, target, needles.states)
+    cases = list(cases_of(problem, needles.terms))
     totals = _weigh_cases(cases, target.part(0.3, 0.2))
     if (doubt := _shares(totals)[1].sum()) > target.tol / 2:
-        totals = _weigh_cases(cases, target.part(max(t.high - t.value for t in totals) * target.tol / 3 / doubt, 0.6))
+        widest = min(max(total.high - total.value for total in totals), 0.3)
+        totals = _weigh_cases(cases, target.part(widest * target.tol / 3 / doubt, 0.6))
     shares, doubts = _shares(totals)
-    is_minor = shares + doubts < target.tol / 20 / len(cases)
-    found = []
-    for left, case in zip(range((~is_minor).sum(), 0, -1), compress(cases, ~is_minor), strict=True):
-        found.append(
-            chains.estimate_means(
-                case, tally, target.part(max(0.9 * target.tol - doubts.sum(), target.tol / 3), 1 / left)
-            )
-        )
-    weights = shares[~is_minor] / shares[~is_minor].sum()
-    value, low, high = (
-        np.tensordot(weights, [getattr(f, field) for f in found], 1) for field in ("value", "low", "high")
+    is_major = (shares + doubts > target.tol / 20 / len(cases)) | (shares == shares.max())
+    tol = max(0.9 * target.tol - doubts.sum(), target.tol / 3)
+    majors = list(compress(cases, is_major))
+    found = [_chained(case, tally, target.part(tol, 1 / (len(majors) - i)), []) for i, case in enumerate(majors)]
+    value, low, high = np.tensordot(
+        shares[is_major] / shares[is_major].sum(), [(f.value, f.low, f.high) for f in found], 1
     )
     slack = (
-        np.tensordot(doubts[~is_minor], [abs(f.value - value) for f in found], 1) + (shares + doubts)[is_minor].sum()
+        np.tensordot(doubts[is_major], [abs(f.value - value) for f in found], 1) + (shares + doubts)[~is_major].sum()
     )
     low, high = np.maximum(low - slack, 0), np.minimum(high + slack, 1)
-    is_sound = "none" not in [f.guarantee for f in found] + [t.guarantee for t in compress(totals, ~is_minor)]
-    return Estimate(value, low, high, "mcmc", is_sound and target.is_met(value, low, high), _guarantee(is_sound))
+    is_sound = "none" not in [f.guarantee for f in found] + [t.guarantee for t in compress(totals, is_major)]
+    is_met = is_sound and target.is_met(value, low, high)
+    return Estimate(value, low, high, NAME, is_met, "confidence" if is_sound else "none")
 
 
-def _guarantee(is_sound: bool) -> Guarantee:
-    return "confidence" if is_sound else "none"
+def _chained(problem: Problem, tally: Tally, target: Target, starts: list[Reals]) -> Estimate[Reals]:
+    """If no chain satisfies the hard formulas, one way to satisfy them gives a value, though no interval."""
+    if found := chains.estimate_means(make_walk(problem), tally, target, NAME, starts):
+        return found
+    if poset := one_case(problem):
+        case = problem.times(poset)
+        case = case.with_clauses(tuple(clause for clause in case.clauses if clause.penalty < math.inf), ONE)
+        if found := chains.estimate_means(make_walk(case), tally, target.part(1), NAME, []):
+            return Estimate(found.value, np.zeros_like(found.low), np.ones_like(found.high), NAME, False, "none")
+    raise ConvergenceError(NO_ORDERING)
 
 
-def _find_needles(problem: Problem) -> list[Clause]:
-    strong = (
-        c for c in problem.clauses if MIN_NEEDLE_PENALTY < c.penalty < math.inf and len(c.scope) >= MIN_NEEDLE_SCOPE
-    )
-    return [clause for clause in strong if _is_rare(clause.shape())]
-
-
-@lru_cache(64)
-def _is_rare(shape: Clause) -> bool:
-    places = np.random.default_rng(0).random((len(shape.scope), min(TRIALS, 2 + 10_000_000 // len(shape.tests))))
-    return bool(shape.holds_in(places).mean() < 1e-3)
-
-
-def _hardened(problem: Problem, needles: list[Clause]) -> Problem:
-    chosen = set(needles)
-    return problem.with_clauses(tuple(c._replace(penalty=math.inf) if c in chosen else c for c in problem.clauses), ONE)
-
-
-def _cases(problem: Problem, needles: list[Clause]) -> Iterator[Problem]:
-    rest = problem.with_clauses(tuple(clause for clause in problem.clauses if clause not in needles), ONE)
-    for is_required in product((False, True), repeat=len(needles)):
-        case = rest
-        for needle, is_hard in zip(needles, is_required, strict=True):
-            factor = Magnitude(-math.expm1(-needle.penalty)) if is_hard else Magnitude.exp(-needle.penalty)
-            pairs = needle.as_conjunction() if is_hard else ()
-            clauses = (needle._replace(penalty=math.inf),) if pairs is None else ()
-            case = case.requiring(pairs or ())
-            case = case.with_clauses(case.clauses + clauses, case.scale * factor)
-        if not case.is_plainly_impossible and not unsatisfiable_part(case, []):
-            yield case
+def _annealed(problem: Problem, target: Target) -> Estimate[float]:
+    relaxation = Relaxation(problem)
+    start = relaxation.total_weight().log()
+    if relaxation.is_whole:
+        return Estimate(start, start, start, NAME, True, "confidence")
+    walk = make_walk(problem, relaxation.is_fixed)
+    found = annealing.estimate_log_ratio(walk, relaxation.sample, target, NAME)
+    least = -problem.terms.soft_total  # what any one ordering weighs
+    if found is None and not one_case(problem):
+        raise ConvergenceError(NO_ORDERING)
+    if found is None or found.value + start < least:
+        return Estimate(least, least, start, NAME, False, "bounds")
+    return replace(found := shifted(found, start), low=max(found.low, least))
 
 
 def _weigh_cases(cases: list[Problem], target: Target) -> list[Estimate[float]]:
     found = []
     for done, case in enumerate(cases):
         known, parts = decomposed(case)
-        rest = Estimate(0.0, 0.0, 0.0, "mcmc", True, "confidence")
+        rest = Estimate(0.0, 0.0, 0.0, NAME, True, "confidence")
         if parts:
             factor, whole = joined(parts)
             known *= factor
-            rest = annealing.estimate_log_total(whole, target.part(target.tol, 1 / (len(cases) - done)))
+            rest = _annealed(whole, target.part(target.tol, 1 / (len(cases) - done)))
         found.append(shifted(rest, known.log()))
     return found
 
@@ -140,9 +133,3 @@ def _shares(totals: list[Estimate[float]]) -> tuple[Reals, Reals]:
     least = np.exp(low - np.logaddexp.reduce(np.where(own, low, high), axis=1))
     most = np.exp(high - np.logaddexp.reduce(np.where(own, high, low), axis=1))
     return shares, np.maximum(shares - least, most - shares)
-
-
-def shifted(log: Estimate[float], amount: float) -> Estimate[float]:
-    """Plus an exact amount, with room for its rounding."""
-    rounding = 1e-14 * (abs(amount) + abs(log.value) + 1) if log.guarantee != "exact" else 0
-    return replace(log, value=log.value + amount, low=log.low + amount - rounding, high=log.high + amount + rounding)

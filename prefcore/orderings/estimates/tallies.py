@@ -1,6 +1,6 @@
-"""What the chains count. Each tally has a total for every chain, on its last axis, and a mean in [0, 1]."""
+"""What chains of orderings count, from the ranks that they pass through."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,15 +8,6 @@ from numpy.typing import NDArray
 from prefcore._kernels.gibbs import count_ahead, count_ranks
 from prefcore._kernels.runs import Run
 from prefcore.orderings.problem import Indices, Problem
-
-
-class Tally(Protocol):
-    def zeros(self, size: int, chains: int) -> NDArray[Any]: ...
-
-    def cells(self, size: int) -> int: ...
-
-    def add(self, ranks: Indices, totals: NDArray[Any], run: Run) -> None:
-        """`ranks` is [step, element, chain]."""
 
 
 class EventTally(NamedTuple):

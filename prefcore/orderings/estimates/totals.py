@@ -7,11 +7,11 @@ import numpy as np
 
 from prefcore._jobs import Job, OutOfTime
 from prefcore._kernels.magnitude import Magnitude
+from prefcore._sampling.intervals import shifted
 from prefcore._targets import Target
 from prefcore.options import limited
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.estimates import anytime, grid, mcmc
-from prefcore.orderings.estimates.annealing import annealing_seconds
 from prefcore.orderings.estimates.choice import PATIENT_SECONDS
 from prefcore.orderings.estimates.relaxations import Remainder, joined, remainder_of
 from prefcore.orderings.execution import DoesNotFit, Execution
@@ -45,18 +45,18 @@ def log_product(parts: list[Problem], method: str, target: Target) -> Estimate[f
         return Estimate(0.0, 0.0, 0.0, "exact" if method == "auto" else method, True, "exact")
     factor, whole = joined(parts)
     if method == "mcmc":
-        return mcmc.shifted(mcmc.log_total(whole, target), factor.log())
+        return shifted(mcmc.log_total(whole, target), factor.log())
     if method == "grid":
-        return mcmc.shifted(grid.log_total(whole, target) or grid.refuse(), factor.log())
+        return shifted(grid.log_total(whole, target) or grid.refuse(), factor.log())
     narrow, wide = _by_width(parts, whole, target)
     if narrow:
         scale, together = joined(narrow)
-        own = target.part(target.tol * (0.1 if wide else 1), 0.5, annealing_seconds(together, target))
+        own = target.part(target.tol * (0.1 if wide else 1), 0.5, mcmc.annealing_seconds(together, target))
         if (by_grid := grid.log_total(together, own)) and by_grid.converged:
-            by_grid = mcmc.shifted(by_grid, scale.log())
+            by_grid = shifted(by_grid, scale.log())
             return _added(by_grid, _sampled(wide, replace(target, tol=0.9 * target.tol))) if wide else by_grid
         sampled = _sampled(parts, target)
-        return grid.unless_wider(by_grid and mcmc.shifted(by_grid, scale.log()) if not wide else None, sampled)
+        return grid.unless_wider(by_grid and shifted(by_grid, scale.log()) if not wide else None, sampled)
     return _sampled(parts, target)
 
 
@@ -64,7 +64,7 @@ def _by_width(parts: list[Problem], whole: Problem, target: Target) -> tuple[lis
     """Those for which the grid looks cheaper than annealing, and the others."""
 
     def is_narrow(problem: Problem, sharing: int) -> bool:
-        return grid.typical_seconds(problem) < annealing_seconds(problem, target) * sharing
+        return grid.typical_seconds(problem) < mcmc.annealing_seconds(problem, target) * sharing
 
     if len(parts) > MAX_SORTED_PARTS:
         return (parts, []) if is_narrow(whole, 1) else ([], parts)
@@ -80,7 +80,7 @@ def _sampled(parts: list[Problem], target: Target) -> Estimate[float]:
     if target.confidence > MAX_TRUSTED_CONFIDENCE and not whole.clauses and np.isinf(whole.penalty).all():
         found = anytime.last_estimate(whole, None, "tpa", target)
     found = found or anytime.if_few_classes_matter(whole, None, target) or mcmc.log_total(whole, target)
-    return mcmc.shifted(found, factor.log())
+    return shifted(found, factor.log())
 
 
 def _added(first: Estimate[float], second: Estimate[float]) -> Estimate[float]:

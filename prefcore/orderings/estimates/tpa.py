@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._intervals import normal_quantile, poisson_interval
 from prefcore._jobs import OutOfTime
 from prefcore._kernels import tpa
 from prefcore._kernels.landscapes import Landscape
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
+from prefcore._sampling.intervals import normal_quantile, poisson_interval
 from prefcore._targets import Target
 from prefcore.errors import TooLargeError
 from prefcore.orderings.cases import SearchTooLong, split_into_cases
@@ -72,8 +72,8 @@ def _count_extensions(poset: Problem, target: Target) -> Count:
     relaxation = Relaxation(whole)
     known *= factor * relaxation.total_weight()
     drops = (0.0, 0.0, 0.0) if relaxation.is_whole else _estimate_drop(whole, relaxation.is_fixed, target)
-    drop, least, most = (Magnitude.exp(-each) for each in drops)
-    return Count(drop, most, least).times(known)
+    value, high, low = (Magnitude.exp(-drop) for drop in drops)
+    return Count(value, low, high).times(known)
 
 
 def _estimate_drop(poset: Problem, is_fixed: NDArray[np.bool_], target: Target) -> tuple[float, float, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import oracles
@@ -32,7 +32,7 @@ def test_bounds_hold_the_truth_and_close(case, data):
         return
     truth, found = math.exp(oracles.log_total(*case, query) - total), list(model.anytime(oracles.text(query)))
     assert all(e.low - 1e-10 <= truth <= e.high + 1e-10 and e.low <= e.value <= e.high for e in found)
-    assert all(b.low >= a.low - 1e-10 and b.high <= a.high + 1e-10 for a, b in zip(found, found[1:], strict=False))
+    assert all(b.low >= a.low - 1e-10 and b.high <= a.high + 1e-10 for a, b in pairwise(found))
     assert found[-1].value == pytest.approx(truth, rel=1e-9)
     stopped = model.estimate_log_partition(method="classes", tol=0.1)
     assert stopped.converged

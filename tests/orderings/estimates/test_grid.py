@@ -60,3 +60,18 @@ def test_slow_convergence_is_noticed(text):
 def test_a_wide_model_is_refused():
     with pytest.raises(pc.TooLargeError, match="mcmc"):
         pc.OrderingModel.mallows(range(12), 0.5).estimate_log_partition(method="grid")
+
+
+@pytest.mark.parametrize(
+    ("pairs", "query"),
+    [
+        ([(0, 1, 15), (1, 2, 15), (2, 0, 15)], "0 > 1"),
+        ([(0, 1, 50), (1, 2, 50), (2, 0, 50)], "0 > 1"),
+        ([(0, 1, math.inf), (1, 2, math.inf), (2, 0, 20), (3, 0, 1)], "3 > 2"),
+    ],
+)
+def test_two_totals_that_drift_alike_do_not_make_a_probability(pairs, query):
+    model = oracles.pair_model(4, pairs)
+    with pc.options(max_seconds=0.2):
+        found = model.estimate(query, method="grid")
+    assert found.low <= model.probability(query) <= found.high

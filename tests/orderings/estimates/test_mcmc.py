@@ -86,3 +86,43 @@ def test_what_never_happened_keeps_a_width():
     found = pc.OrderingModel.parse("30 a > b\n1 b > c").estimate("b > a", method="mcmc", rng=0)
     assert found.low == found.value == 0
     assert 1e-5 < found.high <= 0.01
+
+
+def opposed():
+    model = oracles.pair_model(6, [(b, a, 2) for a in range(6) for b in range(a + 1, 6)])
+    return model.add(pc.before(*range(6)), 35), "0 > 1"
+
+
+def two_chains():
+    return oracles.pair_model(40, [(v, v + 1, 30 if v == 19 else math.inf) for v in range(39)]), "19 > 20"
+
+
+def repeated():
+    model = pc.OrderingModel(range(10))
+    for _ in range(8):
+        model.add(pc.before(*range(10)), 2.9)
+    return model, "0 > 1"
+
+
+@pytest.mark.parametrize("make", [opposed, two_chains, repeated])
+def test_needles_that_only_the_rest_of_the_model_makes_rare(make):
+    model, query = make()
+    with pc.options(max_seconds=2):
+        found = model.estimate(query, tol=0.1, **SURE), model.estimate_log_partition(tol=0.3, **SURE)
+    for each, truth in zip(found, (model.probability(query), model.log_partition()), strict=True):
+        assert each.low - 1e-9 <= truth <= each.high + 1e-9
+        assert each.converged or make is repeated
+
+
+def test_a_satisfiable_model_always_gets_an_answer():
+    poset = coverage_study.poset(random.Random(0))
+    found = poset.estimate_log_partition(method="mcmc", seconds=0, rng=0)
+    assert -1e-12 <= found.low <= poset.log_partition() <= found.high
+    model = oracles.pair_model(40, [(v, v + 1, math.inf) for v in range(39) if v != 19]).require("19 > 20 or 39 > 0")
+    found = model.estimate("0 > 20", method="mcmc", seconds=0, rng=0)
+    assert (found.low, found.high, found.converged) == (0, 1, False)
+
+
+def test_a_weight_too_small_to_matter():
+    model = oracles.pair_model(3, [(0, 1, 1e-310), (1, 2, 1e-310), (0, 2, 1e-310)])
+    assert holds(model.estimate_log_partition(**SURE), math.log(6))

@@ -8,11 +8,11 @@ import pytest
 import scipy.stats
 
 import prefcore as pc
-from prefcore._intervals import poisson_interval, student_quantile
 from prefcore._kernels import tpa
 from prefcore._kernels.landscapes import Landscape
 from prefcore._kernels.runs import Run
 from prefcore._kernels.terms import Terms
+from prefcore._sampling.intervals import poisson_interval, student_quantile
 
 PAIRS = random.Random(0).sample(list(combinations(range(14), 2)), 26)
 

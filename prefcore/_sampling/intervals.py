@@ -1,15 +1,22 @@
 """Error bars for sampled quantities, and the test of whether chains agree."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals: TypeAlias = NDArray[np.float64]
+from prefcore._sampling.walks import Reals
+from prefcore.results import Estimate
 
 MAX_SPREAD = 0.1  # of chain means, as a share of the variance within a chain: Gelman and Rubin's R is under 1.05
 IGNORED_SPREAD = 0.02
+
+
+def shifted(log: Estimate[float], amount: float) -> Estimate[float]:
+    """Plus an exact amount, with room for its rounding."""
+    rounding = 1e-14 * (abs(amount) + abs(log.value) + 1) if log.guarantee != "exact" else 0
+    return replace(log, value=log.value + amount, low=log.low + amount - rounding, high=log.high + amount + rounding)
 
 
 def normal_quantile(confidence: float) -> float:

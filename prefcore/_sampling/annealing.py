@@ -1,39 +1,37 @@
 """log Z by annealed importance sampling (Neal 2001), from a relaxation that is solved exactly."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from prefcore._intervals import normal_quantile, student_quantile
 from prefcore._jobs import OutOfTime
 from prefcore._kernels.gibbs import CHAINS
 from prefcore._kernels.runs import Run
+from prefcore._sampling.intervals import normal_quantile, student_quantile
+from prefcore._sampling.walks import Reals, Walk
 from prefcore._targets import Target
-from prefcore.errors import ConvergenceError
-from prefcore.orderings.estimates.relaxations import Relaxation
-from prefcore.orderings.estimates.walks import Walk, make_walk, positions_of
-from prefcore.orderings.problem import Indices, Problem, Reals
 from prefcore.results import Estimate
+
+Indices: TypeAlias = NDArray[np.int32]
+Draw: TypeAlias = Callable[[int, "np.random.Generator"], Indices]  # so many samples of the path's start
 
 GROUPS = 8
 MAX_TASKS = 32
 MAX_START_CELLS = 20_000_000
 MIN_EFFECTIVE = 64  # runs; with fewer, the weights' variance cannot be trusted
 MAX_SWEEPS = 1e12
-NO_ORDERING = (
-    "no chain found an ordering that satisfies the hard statements and the evidence. There may be none, "
-    "or it may take more time."
-)
 
 
 class _Pool(NamedTuple):
     """The log weights of independent runs of one length."""
 
     logs: Reals
-    sweeps: "np.typing.NDArray[np.intp]"
+    sweeps: NDArray[np.intp]
 
     def log_mean(self) -> float:
         top = self.logs.max()
@@ -58,37 +56,31 @@ class _Pool(NamedTuple):
         )
 
 
-def annealing_seconds(problem: Problem, target: Target) -> float:
-    """A guess, before any run."""
-    walk = make_walk(problem, np.zeros(len(problem.first), bool))
-    squared_length = min(float(np.minimum(np.minimum(problem.penalties(), 9) ** 2 / 5, 2).sum()), 6 * problem.size)
+def guess_seconds(walk: Walk, squared_length: float, target: Target) -> float:
+    """Before any run, from a guess at the path's length."""
     runs = max((normal_quantile(target.confidence) / target.tol) ** 2, 3 * GROUPS * CHAINS)
     return 0.02 + walk.sweep_seconds / CHAINS * runs * squared_length
 
 
-def estimate_log_total(problem: Problem, target: Target) -> Estimate[float]:
-    """For an unscaled problem."""
-    relaxation = Relaxation(problem)
-    start = relaxation.total_weight().log()
-    if relaxation.is_whole:
-        return Estimate(start, start, start, "mcmc", True, "confidence")
-    pool = _Annealer(relaxation, make_walk(problem, relaxation.is_fixed), target).refine()
-    if (value := start + pool.log_mean()) == -math.inf:
-        raise ConvergenceError(NO_ORDERING)
+def estimate_log_ratio(walk: Walk, draw: Draw, target: Target, method: str) -> Estimate[float] | None:
+    """Of the totals at the path's end and at its start. None if no run ends within the hard terms."""
+    pool = _Annealer(draw, walk, target).refine()
+    if (value := pool.log_mean()) == -math.inf:
+        return None
     if pool.effective_runs() >= MIN_EFFECTIVE / 3:
         half = pool.half_width(target.confidence)
         is_met = half <= target.tol and pool.effective_runs() >= MIN_EFFECTIVE
-        return Estimate(value, value - half, value + half, "mcmc", is_met, "confidence")
+        return Estimate(value, value - half, value + half, method, is_met, "confidence")
     # A few runs have all the weight. Markov's inequality still bounds it below; above, take the logs as normal.
     finite = pool.logs[np.isfinite(pool.logs)]
     margin = math.log(2 / (1 - target.confidence))
-    high = min(start, max(value, start + float(finite.mean() + finite.var())) + margin)
-    return Estimate(value, value - margin, high, "mcmc", False, "none")
+    high = min(0, max(value, float(finite.mean() + finite.var())) + margin) if len(finite) > 8 else 0
+    return Estimate(value, value - margin, high, method, False, "none")
 
 
 class _Annealer:
-    def __init__(self, relaxation: Relaxation, walk: Walk, target: Target) -> None:
-        self._relaxation, self._walk, self._target = relaxation, walk, target
+    def __init__(self, draw: Draw, walk: Walk, target: Target) -> None:
+        self._draw, self._walk, self._target = draw, walk, target
         affordable = 0.2 * target.budget.left() / walk.sweep_seconds
         self._groups = GROUPS if affordable > 50 * GROUPS else 2
         self._levels = walk.levels(affordable / self._groups)
@@ -126,7 +118,7 @@ class _Annealer:
         return longer
 
     def _group_seconds(self, pool: _Pool) -> float:
-        return int(pool.sweeps.sum()) * self._walk.sweep_seconds + 2e-6 * self._walk.problem.size + 1e-4
+        return int(pool.sweeps.sum()) * self._walk.sweep_seconds + 2e-6 * self._walk.size + 1e-4
 
     def _need(self, pool: _Pool) -> float:
         """By what factor the work falls short."""
@@ -142,21 +134,21 @@ class _Annealer:
         return float(variance * max(1, 4 / self._target.tol**2 / len(pool.logs)))
 
     def _most_groups(self) -> int:
-        return min(max(MAX_START_CELLS // (CHAINS * self._walk.problem.size), 2), 4096)
+        return min(max(MAX_START_CELLS // (CHAINS * self._walk.size), 2), 4096)
 
-    def _schedule(self, sweeps: float) -> "np.typing.NDArray[np.intp]":
+    def _schedule(self, sweeps: float) -> NDArray[np.intp]:
         """Even speed along the path, by lengths that are smoothed, since each is measured roughly."""
         smooth = np.convolve(np.pad(self._lengths, 2, "edge"), [1, 2, 3, 2, 1], "valid")
         shares = smooth + 0.05 * smooth.mean() + 1e-100
         return np.asarray(np.ceil(sweeps * shares / shares.sum()), np.intp)
 
-    def _run(self, sweeps: "np.typing.NDArray[np.intp]", groups: int, must_finish: bool = False) -> _Pool:
+    def _run(self, sweeps: NDArray[np.intp], groups: int, must_finish: bool = False) -> _Pool:
         walk, target = self._walk, self._target
-        starts = self._relaxation.sample(groups * CHAINS, target.rng).reshape(groups, CHAINS, -1)
+        starts = self._draw(groups * CHAINS, target.rng).reshape(groups, CHAINS, -1)
         shares = np.array_split(starts, min(groups, MAX_TASKS))
         tasks = [
-            partial(_anneal, walk, self._levels, sweeps, orders, seed)
-            for orders, seed in zip(shares, target.seeds(len(shares)), strict=True)
+            partial(_anneal, walk, self._levels, sweeps, samples, seed)
+            for samples, seed in zip(shares, target.seeds(len(shares)), strict=True)
         ]
         seconds = groups * (sweeps.sum() * walk.sweep_seconds + 1e-4)
         logs, costs = zip(*target.run(tasks, "annealing", seconds, walk.memory(), must_finish), strict=True)
@@ -166,13 +158,13 @@ class _Annealer:
 
 
 def _anneal(
-    walk: Walk, levels: Reals, sweeps: "np.typing.NDArray[np.intp]", starts: Indices, seed: int, run: Run
+    walk: Walk, levels: Reals, sweeps: NDArray[np.intp], starts: Indices, seed: int, run: Run
 ) -> tuple[Reals, Reals]:
     """Each run's log weight, and the sum of the runs' costs at each level."""
     sampler, rng = walk.sampler(seed, run), np.random.default_rng(seed)
     logs, total = [], np.zeros((len(levels), 2))
-    for orders in starts:
-        weights, costs = sampler.anneal(positions_of(orders, rng), levels, sweeps)
+    for samples in starts:
+        weights, costs = sampler.anneal(walk.state_from(samples, rng), levels, sweeps)
         logs.append(np.where(costs[-1, 1] > 0, -np.inf, weights))
         total += costs.sum(axis=2)
     return np.concatenate(logs), total

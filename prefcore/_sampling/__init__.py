@@ -1,0 +1,1 @@
+"""Markov chains on any model: paths, tempering, annealing and error bars. Internal."""
