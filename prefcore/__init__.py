@@ -1,4 +1,4 @@
-"""Exact, fast probabilistic reasoning about orderings.
+"""Exact, fast probabilistic reasoning about orderings and relational worlds.
 
 The names in ``__all__`` are the public interface. The modules beneath are internal.
 """
@@ -12,11 +12,14 @@ from prefcore.errors import (
     TooLargeError,
 )
 from prefcore.files import load
+from prefcore.logic.first_order import atom
 from prefcore.logic.formulas import Formula, before
 from prefcore.options import options
 from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
+from prefcore.relational.markov import MarkovLogicNetwork
+from prefcore.relational.parfactors import ParfactorModel
 from prefcore.results import BestOrder, Estimate, Plan
 
 __version__ = "0.1.0"
@@ -27,13 +30,16 @@ __all__ = [
     "Estimate",
     "Formula",
     "InconsistentError",
+    "MarkovLogicNetwork",
     "ModelError",
     "OrderingModel",
+    "ParfactorModel",
     "ParseError",
     "Plan",
     "PrefcoreError",
     "Preferences",
     "TooLargeError",
+    "atom",
     "before",
     "count_linear_extensions",
     "load",

@@ -1,14 +1,25 @@
 """Open a model file of any kind."""
 
+from collections.abc import Iterable
+from typing import Any
+
 from prefcore.errors import ModelError
 from prefcore.orderings.model import OrderingModel, read_model
 from prefcore.orderings.model_files import SUFFIX as ORDERING_SUFFIX
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
-from prefcore.syntax.textfiles import FilePath, as_path
+from prefcore.relational.evidence import Evidence
+from prefcore.relational.markov import read_network
+from prefcore.relational.mln_files import SUFFIX as NETWORK_SUFFIX
+from prefcore.relational.parfactor_files import FORCLIFT_SUFFIX
+from prefcore.relational.parfactor_files import SUFFIX as BLOG_SUFFIX
+from prefcore.relational.parfactors import read_parfactors
+from prefcore.syntax.textfiles import FilePath, as_path, read_text
 
-MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES)
+ORDERING_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES)
+RELATIONAL_SUFFIXES = (NETWORK_SUFFIX, FORCLIFT_SUFFIX, BLOG_SUFFIX)
+MODEL_SUFFIXES = (*ORDERING_SUFFIXES, *RELATIONAL_SUFFIXES)
 
 
 def load(
@@ -16,27 +27,43 @@ def load(
     *,
     accuracy: float | None = None,
     unranked: Unranked | None = None,
+    evidence: "Evidence | None" = None,
+    closed_world: Iterable[str] = (),
+    dialect: str | None = None,
     encoding: str | None = None,
-) -> OrderingModel:
-    """Open a model by the file's suffix: .ppln, or PrefLib's .soc, .soi, .toc and .toi.
+) -> Any:
+    """Open a model by the file's suffix.
+
+    .ppln and PrefLib's .soc, .soi, .toc and .toi give an `OrderingModel`, .mln a `MarkovLogicNetwork`, and
+    .fg and .blog a `ParfactorModel`.
 
     Parameters
     ----------
     accuracy, unranked
         For ballots only; see `OrderingModel.from_preferences`.
+    evidence, closed_world, dialect
+        See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
     encoding : str, optional
         For a file that is not UTF-8 and has no byte-order mark.
     """
     file = as_path(path)
     suffix = file.suffix.lower()
+    if suffix not in MODEL_SUFFIXES:
+        raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
+    if suffix not in PREFERENCE_SUFFIXES and (accuracy is not None or unranked is not None):
+        raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
+    if suffix == NETWORK_SUFFIX:
+        return read_network(read_text(file, encoding), str(file), evidence, closed_world, dialect, encoding)
+    if dialect is not None or list(closed_world):
+        raise ModelError(f"{file}: closed_world and dialect apply only to {NETWORK_SUFFIX} files")
+    if suffix in RELATIONAL_SUFFIXES:
+        return read_parfactors(read_text(file, encoding), str(file), suffix == BLOG_SUFFIX, evidence, encoding)
+    if evidence is not None:
+        raise ModelError(f"{file}: evidence files are for relational models; an ordering model takes given=")
     if suffix in PREFERENCE_SUFFIXES:
         data = read_preferences(file, encoding=encoding)
         unranked = "unknown" if unranked is None else unranked
         if accuracy is None:
             return OrderingModel.from_preferences(data, unranked=unranked)
         return OrderingModel.from_preferences(data, accuracy, unranked)
-    if suffix != ORDERING_SUFFIX:
-        raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
-    if accuracy is not None or unranked is not None:
-        raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
     return read_model(file, encoding)

@@ -32,6 +32,8 @@ class Estimate(Generic[_Value]):
     guarantee : "exact", "bounds", "confidence" or "none"
         The value is exact up to rounding; or the truth is certainly in the interval; or it is there with
         the confidence that was asked for; or the interval is only the method's own reading of its error.
+    report : str
+        How an iteration went, for "bp".
     """
 
     value: _Value
@@ -40,6 +42,7 @@ class Estimate(Generic[_Value]):
     method: str
     converged: bool
     guarantee: Guarantee
+    report: str = ""
 
     def __repr__(self) -> str:
         error = float(np.max(np.subtract(self.high, self.low), initial=0)) / 2 if self.guarantee != "exact" else 0
@@ -69,7 +72,7 @@ class Option:
     """One engine's price for one component.
 
     `seconds` (on one core) and `memory` (in bytes) are estimates, infinite where the engine does not apply.
-    `width` and `largest_table` (in cells) are None except for "tables". `reason` says why it lost.
+    `width` and `largest_table` (in cells) are None except for "tables" and "eliminate". `reason` says why it lost.
     """
 
     method: str
@@ -98,10 +101,11 @@ class Component:
     elements: tuple[Hashable, ...]
     chosen: Option | None
     rejected: tuple[Option, ...]
+    size: str = ""  # for a relational model, whose `elements` are its predicates
 
     def __str__(self) -> str:
         names = listed([str(element) for element in self.elements], 4)
-        lines = [f"{len(self.elements):,} elements ({names})"]
+        lines = [f"{self.size or f'{len(self.elements):,} elements'} ({names})"]
         lines.append(f"  use  {self.chosen}" if self.chosen else "  no engine fits")
         return "\n".join(lines + [f"  not  {option}" for option in self.rejected])
 

@@ -86,8 +86,9 @@ cdef inline double half_to_the(double x) noexcept nogil:
     """2 ** -x for |x| up to 1000, to a relative error of 1e-14."""
     cdef double whole = (x + 6755399441055744.0) - 6755399441055744.0
     cdef double r = (whole - x) * 0.6931471805599453, r2 = r * r
-    cdef double even = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320 + r2 * (1.0 / 3628800)))))
-    cdef double odd = 1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (1.0 / 39916800)))))
+    cdef double even = 1.0 / 720 + r2 * (1.0 / 40320 + r2 * (1.0 / 3628800))
+    cdef double odd = 1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (1.0 / 39916800))
+    even, odd = 1 + r2 * (1.0 / 2 + r2 * (1.0 / 24 + r2 * even)), 1 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * odd))
     return (even + r * odd) * power_of_two(-whole)
 
 

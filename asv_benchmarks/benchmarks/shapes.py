@@ -5,6 +5,8 @@ import os
 import random
 from itertools import combinations, pairwise
 
+import numpy as np
+
 import prefcore as pc
 
 
@@ -48,6 +50,14 @@ def sparse_pairs(size, count, seed=0):
     """Like random_pairs, for sizes at which not all pairs can be listed. A few may repeat."""
     rng = random.Random(seed)
     return [tuple(sorted(rng.sample(range(size), 2))) for _ in range(count)]
+
+
+def power_law_links(size, count, seed=0):
+    """An (n, 2) array of distinct links, whose ends are drawn with weights that fall as a power of their rank."""
+    rng, weights = np.random.default_rng(seed), np.arange(10, size + 10) ** -0.7
+    ends = rng.permutation(size)[rng.choice(size, (count + count // 8, 2), p=weights / weights.sum())]
+    codes = np.unique(ends[ends[:, 0] != ends[:, 1]] @ [size, 1])
+    return np.stack(np.divmod(np.sort(rng.permutation(codes)[:count]), size), axis=1)
 
 
 def bipartite(size, density, seed=0):

@@ -178,7 +178,10 @@ class _Chains:
         # What never varied has as many effective samples as the slowest variable has.
         unvaried = chains * min(pool.steps, pool.steps / pool.tested_steps / max(pool.agreement.spread, 1e-9))
         samples = np.where(variance > 1e-12, chains * variance / (between + 1e-18), max(unvaried, 1))
-        low, high = wilson_interval(mean, samples, student_quantile(self._target.confidence, chains))
+        quantile = student_quantile(self._target.confidence, chains)
+        low, high = wilson_interval(mean, samples, quantile)
+        unseen = quantile**2 / (quantile**2 + max(unvaried, 1))  # a mean of any size may have missed a rare event
+        low, high = np.minimum(low, mean * (1 - unseen)), np.maximum(high, mean + (1 - mean) * unseen)
         if pool.agreement.holds and (between <= MAX_SPREAD * variance + self._target.tol**2 / 4).all():
             return Estimate(mean, low, high, self._method, self._target.is_met(mean, low, high), "confidence")
         for totals in kept:  # the truth may be wherever a chain is

@@ -37,7 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="prefcore", description="Probabilities about orderings.", allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        prog="prefcore", description="Probabilities about orderings and relational worlds.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"prefcore {prefcore.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in _COMMANDS.items():

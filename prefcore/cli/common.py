@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
+from prefcore.files import RELATIONAL_SUFFIXES
 from prefcore.orderings.estimates.estimation import METHODS
 from prefcore.orderings.planner import APPROXIMATE
 from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
+from prefcore.relational import planner as relational
+from prefcore.relational.markov import DIALECTS
+from prefcore.relational.model import RelationalModel
 
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
 
@@ -26,7 +30,10 @@ class _Once(argparse.Action):
         flag: str | None = None,
     ) -> None:
         if getattr(namespace, self.dest) is not None:
-            parser.error(f"{flag} can be given once; join the formulas with 'and'")
+            parser.error(
+                f"{flag} can be given once; "
+                + ("join the files" if self.dest == "evidence" else "join the formulas with 'and'")
+            )
         setattr(namespace, self.dest, value)
 
 
@@ -42,11 +49,13 @@ def add_file_arguments(parser: argparse.ArgumentParser, kinds: str) -> None:
     )
 
 
-def add_model_arguments(parser: argparse.ArgumentParser, more_kinds: str = "") -> None:
+def add_model_arguments(
+    parser: argparse.ArgumentParser, more_kinds: str = "", more_methods: tuple[str, ...] = ()
+) -> None:
     add_file_arguments(parser, f"a .ppln model, or PrefLib ballots (.soc .soi .toc .toi){more_kinds}")
     parser.add_argument("--given", metavar="F", action=_Once, help="evidence, such as 'a > b and c > d'")
     parser.add_argument(
-        "--method", choices=METHODS, default="auto", help=f"{', '.join(APPROXIMATE)} are estimates (default auto)"
+        "--method", choices=list(dict.fromkeys(METHODS + more_methods)), default="auto", help="(default auto)"
     )
     ballots = parser.add_argument_group("ballots")
     ballots.add_argument(
@@ -60,6 +69,16 @@ def add_model_arguments(parser: argparse.ArgumentParser, more_kinds: str = "") -
         choices=["unknown", "last"],
         help="what a ballot says of what it omits (default unknown)",
     )
+
+
+def add_any_model_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_arguments(parser, "; or a relational model (.mln .fg .blog)", relational.METHODS + relational.APPROXIMATE)
+    group = parser.add_argument_group("relational models")
+    group.add_argument("--evidence", metavar="DB", action=_Once, help="a .db file")
+    group.add_argument(
+        "--closed-world", metavar="P,Q", action="append", default=[], help="predicates that are false unless listed"
+    )
+    group.add_argument("--dialect", choices=DIALECTS, help="read an .mln file as that tool does")
 
 
 def add_estimate_arguments(parser: argparse.ArgumentParser, tol: float, is_optional: bool = True) -> None:
@@ -81,7 +100,11 @@ def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
         if (value := getattr(arguments, name)) is not None
     }
     flags = [f"--{name}" for name in given]
-    flags += [f"--method {arguments.method}"] if getattr(arguments, "method", "") in APPROXIMATE else []
+    flags += (
+        [f"--method {arguments.method}"]
+        if getattr(arguments, "method", "") in APPROXIMATE + relational.APPROXIMATE
+        else []
+    )
     if flags and not getattr(arguments, "estimate", True):
         raise prefcore.ModelError(f"{flags[0]} is for estimates; add --estimate")
     rng = given.pop("seed", 0)
@@ -122,11 +145,37 @@ def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
     return poset, elements
 
 
+def is_relational(arguments: argparse.Namespace) -> bool:
+    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES
+
+
+def load_any_model(arguments: argparse.Namespace) -> prefcore.OrderingModel | RelationalModel:
+    closed = [name.strip() for names in arguments.closed_world for name in names.split(",")]
+    if not is_relational(arguments):
+        if arguments.evidence or closed or arguments.dialect:
+            raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
+        return load_model(arguments)
+    model: RelationalModel = prefcore.load(
+        arguments.file,
+        accuracy=arguments.accuracy,
+        unranked=arguments.unranked,
+        evidence=arguments.evidence and Path(arguments.evidence),
+        closed_world=closed,
+        dialect=arguments.dialect,
+        encoding=arguments.encoding,
+    )
+    return model
+
+
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
+    if is_relational(arguments):
+        raise prefcore.ModelError(f"{arguments.file}: only query and explain read relational models")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
-        raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes .ppln or PrefLib")
+        raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
     accuracy, unranked = getattr(arguments, "accuracy", None), getattr(arguments, "unranked", None)
-    model = prefcore.load(arguments.file, accuracy=accuracy, unranked=unranked, encoding=arguments.encoding)
+    model: prefcore.OrderingModel = prefcore.load(
+        arguments.file, accuracy=accuracy, unranked=unranked, encoding=arguments.encoding
+    )
     if not model.elements:
         raise prefcore.ModelError(f"{arguments.file}: the file has no elements")
     return model

@@ -3,16 +3,18 @@
 import argparse
 from dataclasses import asdict
 
-from prefcore.cli.common import add_model_arguments, load_model, print_json
+from prefcore.cli.common import add_any_model_arguments, load_any_model, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
-    parser.add_argument("query", metavar="QUERY", nargs="?", help="a formula in quotes, such as 'a > b'")
+    add_any_model_arguments(parser)
+    parser.add_argument(
+        "query", metavar="QUERY", nargs="?", help="a formula in quotes, such as 'a > b' or 'Smokes(Anna)'"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    plan = load_model(arguments).explain(arguments.query, arguments.given, method=arguments.method)
+    plan = load_any_model(arguments).explain(arguments.query, arguments.given, method=arguments.method)
     if arguments.json:
         print_json(asdict(plan))
     else:

@@ -2,30 +2,35 @@
 
 import argparse
 import math
+import re
 from typing import Any
 
 from prefcore._units import format_interval
 from prefcore.cli.common import (
+    add_any_model_arguments,
     add_estimate_arguments,
-    add_model_arguments,
     estimate_options,
-    load_model,
+    load_any_model,
     print_json,
     provenance,
     provenance_fields,
 )
-from prefcore.orderings.vocabulary import read_question
 from prefcore.results import Estimate
+from prefcore.syntax.lines import QUOTED
+
+_GIVEN = re.compile(r"(?<!\|)\|(?!\|)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
+    add_any_model_arguments(parser)
     add_estimate_arguments(parser, 0.01)
-    parser.add_argument("queries", metavar="QUERY", nargs="+", help="a formula in quotes, such as 'a > b'")
+    parser.add_argument(
+        "queries", metavar="QUERY", nargs="+", help="a formula in quotes, such as 'a > b' or 'Smokes(Anna)'"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    options, model, given, answers = estimate_options(arguments), load_model(arguments), arguments.given, []
+    options, model, given, answers = estimate_options(arguments), load_any_model(arguments), arguments.given, []
     for query in arguments.queries:
         if arguments.estimate:
             fields, text = _estimated(
@@ -37,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.json:
             answers.append({"query": query, "given": given, **fields})
         else:
-            joint = "; also given" if len(read_question(query)) > 1 else " |"
+            joint = "; also given" if _GIVEN.search(re.sub(QUOTED, "", query)) else " |"
             print(f"P({query}{f'{joint} {given}' if given else ''}) = {text}", flush=True)
     if arguments.json:
         print_json(answers)

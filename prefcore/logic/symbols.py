@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
+import numpy as np
+
 from prefcore.errors import ModelError, shortened, unknown
 from prefcore.logic.formulas import Constant, Function, Term
 
@@ -23,6 +25,16 @@ def name_key(name: str) -> str:
     if not name.isascii():
         name = unicodedata.normalize("NFC", name)
     return _COMMA.sub(", ", name) if "," in name and _COMPOUND.fullmatch(name) else name
+
+
+def as_list(values: Iterable[Hashable], what: str) -> list[Hashable]:
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        return list(values.tolist())
+    try:
+        iterator = iter(values)
+    except TypeError:
+        raise ModelError(f"{what} must be a list, not {shortened(repr(values))}") from None
+    return list(iterator)
 
 
 class SymbolTable:

@@ -17,6 +17,7 @@ from prefcore._targets import Budget, Target, make_target
 from prefcore.errors import ModelError, shortened, unknown
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
+from prefcore.logic.symbols import as_list
 from prefcore.logic.weights import as_real, log_weight
 from prefcore.orderings import mallows
 from prefcore.orderings.estimates import anytime
@@ -27,7 +28,7 @@ from prefcore.orderings.posets import read_poset
 from prefcore.orderings.problem import Problem, Reals
 from prefcore.orderings.questions import Inference
 from prefcore.orderings.statements import Statements
-from prefcore.orderings.vocabulary import Vocabulary, as_list, as_sequence, read_formula, read_question
+from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula, read_question
 from prefcore.preferences.ballots import Preferences, Unranked
 from prefcore.results import BestOrder, Estimate, Plan
 from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefcore.errors import ModelError, shortened
-from prefcore.logic.symbols import SymbolTable
+from prefcore.logic.symbols import SymbolTable, as_list
 from prefcore.orderings.problem import Indices
-from prefcore.orderings.vocabulary import as_list
 
 _EXPECTED = "expected (before, after) pairs, a square matrix of 0 and 1, or a directed graph"
 _HEADINGS = {

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+from prefcore._refusals import HOPELESS, raise_limits, why_not
 from prefcore._units import format_bytes, format_seconds
 from prefcore.errors import TooLargeError, listed
 from prefcore.orderings.engines.base import Engine
@@ -11,8 +12,6 @@ from prefcore.orderings.planner import Planner
 from prefcore.orderings.plans import Leaf, Node, in_sequence, leaves
 from prefcore.orderings.problem import Indices, Problem
 from prefcore.results import Component, Option, Plan
-
-_HOPELESS = "No machine is enough for an exact answer: that takes fewer elements, or fewer statements that link them."
 
 
 class Task(NamedTuple):
@@ -46,7 +45,7 @@ def too_large(tasks: Sequence[Task], planner: Planner, elements: Sequence[Hashab
     return TooLargeError(
         f"exact inference would take about {format_seconds(cost.seconds)}, and the limit is "
         f"{format_seconds(planner.settings.max_seconds)}. "
-        f"{advice or _raise_limits(cost.seconds, cost.memory, planner)}"
+        f"{advice or raise_limits(cost.seconds, cost.memory, planner.settings)}"
     )
 
 
@@ -54,11 +53,11 @@ def no_engine_fits(leaf: Leaf, planner: Planner, names: Sequence[str] = (), advi
     priced = [engine for engine in leaf.engines if not engine.obstacle]
     if priced and not advice:
         nearest = min(priced, key=lambda engine: engine.seconds)
-        advice = _raise_limits(nearest.seconds, nearest.memory, planner)
+        advice = raise_limits(nearest.seconds, nearest.memory, planner.settings)
     among = f" ({listed(names, 4)})" if names else ""
     lines = [f"a connected part of {leaf.problem.size:,} elements{among} is too large for exact inference:"]
     lines += [f"  {option}" for option in _rejected(leaf.engines, None, planner)]
-    lines.append(advice or _HOPELESS)
+    lines.append(advice or HOPELESS)
     return TooLargeError("\n".join(lines))
 
 
@@ -68,21 +67,8 @@ def out_of_memory(leaf: Leaf, needed: float, planner: Planner) -> TooLargeError:
         return TooLargeError(f"the system refused the {format_bytes(needed)} that exact inference needs")
     return TooLargeError(
         f"a connected part of {leaf.problem.size:,} elements turned out to need at least "
-        f"{format_bytes(needed)}, and the limit is {format_bytes(limit)}. {_raise_limits(0, needed, planner)}"
+        f"{format_bytes(needed)}, and the limit is {format_bytes(limit)}. {raise_limits(0, needed, planner.settings)}"
     )
-
-
-def _raise_limits(seconds: float, memory: float, planner: Planner) -> str:
-    if memory > 1e14 or seconds > 3e7:
-        return _HOPELESS
-    wanted = {}
-    if memory > planner.settings.memory:
-        wanted["memory"] = repr(format_bytes(2.2 * memory).replace(" ", ""))  # room for wide cells
-    if seconds > planner.settings.max_seconds:
-        wanted["max_seconds"] = f"{1.2 * seconds:.2g}"
-    call = ", ".join(f"{name}={value}" for name, value in wanted.items())
-    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in wanted.items())
-    return f"To run it anyway, use pc.options({call}), or {flags} on the command line."
 
 
 def _rejected(engines: Sequence[Engine], best: Engine | None, planner: Planner) -> tuple[Option, ...]:
@@ -91,14 +77,9 @@ def _rejected(engines: Sequence[Engine], best: Engine | None, planner: Planner) 
 
 
 def _why_not(engine: Engine, best: Engine | None, planner: Planner) -> str:
-    if engine.obstacle:
-        return engine.obstacle
-    if engine.memory > planner.settings.memory:
-        return f"over the memory limit of {format_bytes(planner.settings.memory)}"
-    if engine.seconds > planner.settings.max_seconds:
-        return f"over the time limit of {format_seconds(planner.settings.max_seconds)}"
-    is_slower = engine.seconds >= (best.seconds if best else math.inf)
-    return "slower" if is_slower else "would save less than it takes to plan"
+    return engine.obstacle or why_not(
+        engine.seconds, engine.memory, best.seconds if best else math.inf, planner.settings
+    )
 
 
 def _option(engine: Engine, reason: str) -> Option:

@@ -9,6 +9,7 @@ import numpy as np
 
 from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import (
+    PRECEDES,
     Atom,
     Constant,
     Formula,
@@ -20,7 +21,7 @@ from prefcore.logic.formulas import (
     map_terms,
 )
 from prefcore.logic.grounding import Substitutions, Template
-from prefcore.logic.symbols import SymbolTable, term_text
+from prefcore.logic.symbols import SymbolTable, as_list, term_text
 from prefcore.orderings.problem import Indices
 from prefcore.orderings.statements import Statements
 from prefcore.syntax.names import write_name
@@ -39,6 +40,8 @@ def read_question(formula: str | Formula) -> list[Template]:
     if not isinstance(formula, Formula):
         raise ModelError(f"expected a formula such as 'a > b', not {shortened(repr(formula))}")
     check_nesting(formula)
+    if any(atom.predicate != PRECEDES for atom in atoms(formula)):
+        raise ModelError("pc.atom is for relational models; a formula about an ordering starts from pc.before")
     return [Template(formula)]
 
 
@@ -47,16 +50,6 @@ def read_formula(formula: str | Formula) -> Template:
     if evidence:
         raise ModelError("a single '|' means \"given\", and only a query can have one; 'or' is '||'")
     return template
-
-
-def as_list(values: Iterable[Hashable], what: str) -> list[Hashable]:
-    if isinstance(values, np.ndarray) and values.ndim == 1:
-        return list(values.tolist())
-    try:
-        iterator = iter(values)
-    except TypeError:
-        raise ModelError(f"{what} must be a list, not {shortened(repr(values))}") from None
-    return list(iterator)
 
 
 def as_sequence(values: Iterable[Hashable], what: str) -> list[Hashable]:

@@ -65,12 +65,21 @@ class Language:
     """An LALR parser for one grammar file. It builds formulas as it goes, without recursion."""
 
     def __init__(
-        self, grammar: str, starts: list[str], builder: FormulaBuilder, descriptions: Mapping[str, str]
+        self,
+        grammar: str,
+        starts: list[str],
+        builder: FormulaBuilder,
+        descriptions: Mapping[str, str],
+        changes: Mapping[str, str] | None = None,
     ) -> None:
+        """`changes` replaces pieces of the rules, for a dialect."""
         folder = resources.files(__package__)
         rules = [folder.joinpath(name).read_text(encoding="utf-8") for name in ("connectives.lark", grammar)]
         rules += [f"NAME: /{NAME_CHARACTER}+/", f"WORD_END: /(?!{NAME_CHARACTER})/"]
-        self._lark = Lark("\n".join(rules), parser="lalr", start=starts, transformer=builder)
+        text = "\n".join(rules)
+        for old, new in (changes or {}).items():
+            text = text.replace(old, new)
+        self._lark = Lark(text, parser="lalr", start=starts, transformer=builder)
         self._descriptions = {**_DESCRIPTIONS, **descriptions}
 
     def parse(self, text: str, start: str, file: str | None = None) -> Any:

@@ -1,0 +1,89 @@
+"""Exact answers on a network by variable elimination: its total, all its marginals, samples and its best values."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from prefcore._kernels import buckets, junction_trees
+from prefcore._kernels.bucket_trees import BucketTree
+from prefcore._kernels.magnitude import Magnitude
+from prefcore._kernels.runs import Run
+from prefcore.factors.elimination import SEARCH_SHARE, SECONDS_A_BUCKET
+from prefcore.factors.elimination_orders import Graph, candidate_orders
+from prefcore.factors.networks import FactorNetwork, Indices, Offsets, Reals, offsets_of
+
+MAX_WIDTH = 40
+MAX_SEARCH_SECONDS = 1.0
+SECONDS_A_CELL = 3e-9
+SECONDS_A_FACTOR = 0.7e-6
+
+
+class JunctionTree:
+    """An elimination order for a network's structure. Each call takes the logs of its tables."""
+
+    def __init__(self, network: FactorNetwork, order: Indices) -> None:
+        self._network = network
+        self._tree = BucketTree(network.starts, network.variables, order)
+        self._cells = self._tree.cells(network.sizes)
+        self.width, self.largest_table = self._tree.width, float(self._cells.max())
+
+    def seconds(self, goes_back: bool = False) -> float:
+        """Nominal. Marginals, samples and best values need a way back down the tree."""
+        fixed = SECONDS_A_BUCKET * len(self._cells) / 2 + SECONDS_A_FACTOR * len(self._network.starts)
+        tables = SECONDS_A_CELL * float(self._cells.sum()) + 3e-8 * len(self._network.logs)
+        return 2e-5 + 1.5 * fixed + 8 * tables if goes_back else 2e-5 + fixed + tables
+
+    def memory(self, goes_back: bool = False) -> float:
+        return 16 * self.largest_table + (8 * float(self._cells.sum()) + 8 * self.largest_table) * goes_back
+
+    def total(self, logs: Reals, run: Run) -> Magnitude:
+        return self._eliminate(logs, run)
+
+    def beliefs(self, logs: Reals, run: Run) -> Reals | None:
+        """The probability of each cell of each factor. None, like the next two, if the total is zero."""
+        if not (way_back := self._conditionals(logs, run)):
+            return None
+        return junction_trees.beliefs(self._tree, self._network.sizes, *way_back, self._network.cell_starts, run)
+
+    def sample(self, logs: Reals, count: int, seed: int, run: Run, maximises: bool = False) -> Indices | None:
+        """Values [variable, sample]. If it `maximises`, they are the most probable ones."""
+        if not (way_back := self._conditionals(logs, run, maximises)):
+            return None
+        return junction_trees.sample(self._tree, self._network.sizes, *way_back, count, seed, run)
+
+    def _conditionals(self, logs: Reals, run: Run, maximises: bool = False) -> tuple[Reals, Offsets] | None:
+        starts = offsets_of(self._cells.astype(np.intp))
+        conditionals = np.empty(starts[-1])
+        return (conditionals, starts) if self._eliminate(logs, run, conditionals, starts, maximises) else None
+
+    def _eliminate(
+        self,
+        logs: Reals,
+        run: Run,
+        conditionals: Reals | None = None,
+        starts: Offsets | None = None,
+        best: bool = False,
+    ) -> Magnitude:
+        network = self._network
+        cells, zeros = np.arange(np.diff(network.cell_starts).max(), dtype=np.int32), np.zeros_like(network.starts)
+        tables = cells, zeros, logs, network.cell_starts
+        return buckets.total_weight(self._tree, network.sizes, *tables, run, conditionals, starts, best)
+
+
+def find_junction_tree(network: FactorNetwork, rival_seconds: float = math.inf) -> JunctionTree | None:
+    """The cheapest of as many orders as are worth trying. None if none keeps within MAX_WIDTH."""
+    graph = Graph(*network.kernel.adjacency())
+    if len(graph.neighbours) > 50 * MAX_WIDTH * len(network.sizes):
+        return None
+    best, try_seconds = None, 5e-7 * (len(graph.neighbours) + len(network.sizes)) + 5e-5
+    for tries, order in enumerate(islice(candidate_orders(graph, MAX_WIDTH, with_fill_only=True), 200), 1):
+        if order is not None:
+            candidate = JunctionTree(network, order)
+            best = candidate if best is None or candidate.seconds() < best.seconds() else best
+        worth = min(SEARCH_SHARE * min(best.seconds(), rival_seconds), MAX_SEARCH_SECONDS) if best else 0
+        if (best and best.width <= 2) or (
+            tries * try_seconds * 3 > worth and (tries > 1 or try_seconds > 0.1 or worth)
+        ):
+            break
+    return best

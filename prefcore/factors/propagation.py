@@ -1,0 +1,69 @@
+"""Loopy belief propagation on a network (Pearl 1988), and Bethe's estimate of its total (Yedidia et al. 2005)."""
+
+import math
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore._jobs import Job, OutOfTime
+from prefcore._kernels.messages import Messages
+from prefcore.factors.networks import FactorNetwork, Indices, Reals
+
+MAX_SWEEPS = 2000
+PATIENCE = 20  # sweeps without progress, before the damping is raised
+DAMPINGS = (0.0, 0.5, 0.8)
+FOREST_TOLERANCE = 1e-12
+
+
+class Convergence(NamedTuple):
+    is_reached: bool
+    sweeps: int
+    change: float  # the largest in the last sweep, in log odds
+    damping: float
+
+    def __str__(self) -> str:
+        verdict = "converged" if self.is_reached else "not converged"
+        return f"{verdict} after {self.sweeps:,} sweeps, with damping {self.damping:g}; last change {self.change:.1e}"
+
+
+class Propagation:
+    """It keeps its messages, so that a run after a change of evidence starts from the last one's."""
+
+    def __init__(self, network: FactorNetwork) -> None:
+        self._network = network
+        self._messages = Messages(network.kernel)
+        self.is_forest = network.is_forest()
+
+    def run(self, variables: Indices, values: Indices, tol: float, damping: float | None = None) -> Convergence:
+        """With these variables observed. Unless it is given, the damping rises whenever progress stops."""
+        self._messages.observe(variables, values)
+        tol = FOREST_TOLERANCE if self.is_forest else tol
+        dampings = list(DAMPINGS[: 1 if self.is_forest else None] if damping is None else [damping])
+        most = MAX_SWEEPS + self.is_forest * 2 * len(self._network.sizes)
+        best, stalled, change, sweeps = math.inf, 0, math.inf, 0
+        with suppress(OutOfTime), Job("belief propagation", -math.log(tol / 100)) as job:
+            while change > tol and sweeps < most:
+                change = job.call(partial(self._messages.sweep, dampings[0], sweeps % 2 == 1))
+                sweeps, stalled = sweeps + 1, 0 if change < 0.9 * best else stalled + 1
+                best = best if stalled else change
+                job.show(-math.log(best / 100 + 1e-300))
+                if stalled > PATIENCE and len(dampings) > 1:
+                    best, stalled, dampings = math.inf, 0, dampings[1:]
+        return Convergence(change <= tol, sweeps, change, dampings[0])
+
+    def beliefs(self, variables_only: bool = False) -> Reals:
+        """For each cell, or only for those of the factors on one variable."""
+        return self._messages.beliefs(variables_only)
+
+    def impossible_share(self, beliefs: Reals) -> float:
+        """The most belief that any impossible cell has. It is far from zero only if no world fits."""
+        return float(beliefs.max(where=np.isinf(self._network.logs[: len(beliefs)]), initial=0))
+
+    def log_total(self, beliefs: Reals) -> float:
+        network, size = self._network, len(self._network.sizes)
+        surprise = -beliefs * np.log(beliefs, where=beliefs > 0, out=np.zeros_like(beliefs))
+        energy = beliefs @ np.where(np.isinf(network.logs), 0, network.logs)
+        shared = (np.bincount(network.variables) - 1).repeat(network.sizes)
+        return float(energy + surprise.sum() - shared @ surprise[: network.cell_starts[size]])

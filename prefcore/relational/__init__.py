@@ -1,0 +1,1 @@
+"""Markov logic and parfactor models, their planner and their engines. Internal."""

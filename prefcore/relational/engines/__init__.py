@@ -1,0 +1,1 @@
+"""One exact method a file. Internal."""

@@ -1,0 +1,154 @@
+"""The method "enumerate": every world, tallied by how often each feature occurs in it."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from prefcore._kernels.worlds import BLOCK_WORLDS
+from prefcore.factors.circuits import SECONDS_A_STEP, Circuit, Histogram, as_truth
+from prefcore.factors.networks import Reals
+from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
+from prefcore.relational.grounding import features_of, ground
+from prefcore.relational.problem import Problem
+
+MAX_BITS = 46
+MAX_TABLES = 50_000
+SECONDS_A_TABLE = 3e-5  # to build its part of the circuit
+
+Feature = tuple[int, int, int]  # factor, variant, outcome
+
+
+class Enumeration(Engine):
+    method = "enumerate"
+
+    def __init__(self, problem: Problem, question: Question) -> None:
+        super().__init__(problem, question)
+        if question.query is not None:
+            problem = problem.with_factors([*problem.factors, question.query_factor(0)])
+        self.ground = ground(problem)
+        self._free = len(self.ground.ids) - sum(len(gates.scopes) for gates in self.ground.gates)
+        self._sizes: list[int] = self.ground.sizes[: min(self._free, 10_000)].tolist()
+        tables = sum(len(each.scopes) for each in self.ground.tables) + len(self.ground.ids) - self._free
+        if question.goal is Goal.WORLDS:
+            self.obstacle = "it gives only sums over worlds"
+        elif (bits := float(np.log2(self.ground.sizes[: self._free]).sum())) > MAX_BITS:
+            self.obstacle = f"there are 2^{bits:,.0f} worlds, and it takes at most 2^{MAX_BITS}"
+        elif tables > MAX_TABLES:
+            self.obstacle = f"it takes at most {MAX_TABLES:,} ground formulas"
+        else:
+            self._price(2.0**bits, tables)
+
+    def _price(self, worlds: float, tables: int) -> None:
+        self._counters = self._choose_counters()
+        uses: dict[Hashable, int] = {}
+        for each in self.ground.tables:
+            for variant, count in zip(*(c.tolist() for c in np.unique(each.variants, return_counts=True)), strict=True):
+                for key in {self._counters.get((each.factor, variant, o)) for o in np.unique(each.pattern).tolist()}:
+                    uses[key] = uses.get(key, 0) + count
+        key_bits = sum(count.bit_length() for key, count in uses.items() if key is not None)
+        classes = min(worlds, 2.0 ** min(key_bits, 60) / 2 ** (len(uses) / 2))
+        a_world = 1.2e-9 + 6e-11 * key_bits + (key_bits > 18) * (4e-9 if classes < 1e5 else 4e-8)
+        steps = 3 * sum(uses.values()) + 3 * tables
+        self.seconds = 3e-4 + SECONDS_A_TABLE * tables + worlds * (a_world + SECONDS_A_STEP * steps / BLOCK_WORLDS)
+        self.seconds += classes * 3e-8 * (5 + len(uses))
+        self.memory = classes * (80 + 20 * len(uses)) + 4500 * steps
+        if self.question.predicate:
+            runs = self.ground.sizes[self.ground.span(self.question.predicate)] - 1
+            self.seconds *= max(int(runs.sum()), 1)
+
+    def _choose_counters(self) -> dict[Feature, Hashable]:
+        """Outcomes of equal weight share a counter, unless their own counts are wanted."""
+        counters: dict[Feature, Hashable] = {}
+        wants_counts = self.question.goal in (Goal.COUNTS, Goal.COVARIANCE)
+        for each in self.ground.tables:
+            factor = self.ground.problem.factors[each.factor]
+            for variant in np.unique(each.variants).tolist():
+                for outcome, log in enumerate(factor.logs[variant].tolist()):
+                    is_own = (wants_counts and each.factor < self.problem.counted) or each.factor == len(
+                        self.problem.factors
+                    )
+                    if log > -math.inf and is_own and outcome >= factor.first_counted:
+                        counters[each.factor, variant, outcome] = each.factor, variant, outcome
+                    elif -math.inf < log != 0:
+                        counters[each.factor, variant, outcome] = log
+        return counters
+
+    def histogram(self, also: tuple[int, int] | None = None) -> tuple[Histogram, list[Hashable], Reals]:
+        """With the counters' keys, and each class's log weight. `also` is a variable and a value to count last."""
+        circuit, factors = Circuit(self._sizes), self.ground.problem.factors
+        for gates in self.ground.gates:
+            truth = as_truth(gates.truth)
+            for *inputs, output in gates.scopes.tolist():
+                circuit.define(output, circuit.table(inputs, truth))
+        wires: dict[Hashable, list[int]] = {}
+        weights: dict[Hashable, float] = {}
+        for each in self.ground.tables:
+            truths = {outcome: as_truth(each.pattern == outcome) for outcome in np.unique(each.pattern).tolist()}
+            for scope, variant in zip(each.scopes.tolist(), each.variants.tolist(), strict=True):
+                for outcome, truth in truths.items():
+                    log = factors[each.factor].logs[variant, outcome]
+                    if log == -math.inf:
+                        circuit.forbid(circuit.table(scope, truth))
+                    elif (key := self._counters.get((each.factor, variant, outcome))) is not None:
+                        wires.setdefault(key, []).append(circuit.table(scope, truth))
+                        weights[key] = log
+        if also:
+            wires[None] = [circuit.table([also[0]], [value == also[1] for value in range(self._sizes[also[0]])])]
+        for own in wires.values():
+            circuit.count(own)
+        found = circuit.run(self.seconds, self.memory)
+        if not len(found.worlds) or self.ground.log_outside() == -math.inf:
+            raise NoWorld
+        return (
+            found,
+            list(wires),
+            np.log(found.worlds) + found.counts @ np.array([weights.get(key, 0.0) for key in wires]),
+        )
+
+    def log_total(self) -> float:
+        return self.ground.log_outside() + _log_sum(self.histogram()[2])
+
+    def log_chance(self) -> float:
+        found, keys, logs = self.histogram()
+        if (key := (len(self.problem.factors), 0, 1)) not in keys:
+            return 0.0 if self.ground.settled[-1][0, 1] else -math.inf
+        return _log_sum(logs[found.counts[:, keys.index(key)] > 0]) - _log_sum(logs)
+
+    def counts(self) -> Reals:
+        counts, chances = self.classes()
+        return np.asarray(chances @ counts)
+
+    def covariance(self) -> Reals:
+        counts, chances = self.classes()
+        counts -= chances @ counts
+        return np.asarray(counts.T @ (counts * chances[:, None]))
+
+    def classes(self) -> tuple[Reals, Reals]:
+        """The features' counts in each class of worlds, and the classes' probabilities."""
+        found, keys, logs = self.histogram()
+        counts = np.tile(features_of(self.problem, self.ground.settled), (len(logs), 1))
+        for column, key in enumerate(keys):
+            if isinstance(key, tuple):
+                factor = self.problem.factors[key[0]]
+                within = key[1] * (factor.logs.shape[1] - factor.first_counted) + key[2] - factor.first_counted
+                counts[:, self.problem.feature_starts[key[0]] + within] += found.counts[:, column]
+        return counts, np.exp(logs - _log_sum(logs))
+
+    def marginals(self) -> Reals:
+        predicate = self.question.predicate
+        assert predicate
+        chances, span = self.ground.chances(predicate, None), self.ground.span(predicate)
+        if span.start == span.stop:
+            self.histogram()
+        for variable, key in enumerate(self.ground.keys(predicate).tolist(), span.start):
+            chances[key, 0] = 1
+            for value in range(1, predicate.size):
+                found, _, logs = self.histogram((variable, value))
+                chances[key, value] = math.exp(_log_sum(logs[found.counts[:, -1] > 0]) - _log_sum(logs))
+            chances[key, 0] = max(1 - chances[key, 1:].sum(), 0)
+        return chances
+
+
+def _log_sum(logs: Reals) -> float:
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).sum())) if len(logs) else -math.inf

@@ -1,0 +1,1 @@
+"""Inference over groups of interchangeable individuals. Internal."""

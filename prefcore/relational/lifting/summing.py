@@ -1,0 +1,142 @@
+"""Lifted sum-out (Poole 2003; de Salvo Braz, Amir and Roth 2005).
+
+An atom that holds all the logical variables of each factor that it is in occurs in just one grounding of each.
+So it can be summed out of their product once, for all groundings together.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore.factors.networks import Reals
+from prefcore.relational.lifting.moments import Moments
+from prefcore.relational.lifting.shattering import Instance, Member, Partition
+
+MAX_TABLE_ENTRIES = 1 << 21
+MAX_SYMMETRIES = 24
+
+
+class Parfactor(NamedTuple):
+    """The table has an axis for each atom, and then the channels. It counts once for each filling of its stand-ins."""
+
+    atoms: tuple[Instance, ...]
+    table: Reals
+    sources: frozenset[int]  # the factors that it came from
+
+    def renamed(self, names: dict[Member, Member]) -> "Parfactor":
+        return self._replace(atoms=tuple((name, tuple(names.get(m, m) for m in own)) for name, own in self.atoms))
+
+    def along(self, atoms: Sequence[Instance]) -> Reals:
+        """With an axis for each of these atoms, which include its own."""
+        places = [atoms.index(atom) for atom in self.atoms]
+        shape = [self.table.shape[self.atoms.index(atom)] if atom in self.atoms else 1 for atom in atoms]
+        return self.table.transpose(*np.argsort(places).tolist(), len(places)).reshape(*shape, -1)
+
+
+def standard_names(members: Iterable[Member]) -> dict[Member, Member]:
+    """Each group's stand-ins, numbered in order of first use."""
+    names: dict[Member, Member] = {}
+    for member in members:
+        names.setdefault(member, (member[0], sum(group == member[0] for group, _ in names)))
+    return names
+
+
+def family_of(atom: Instance) -> Instance:
+    """The same for atoms that stand for the same ground ones."""
+    names = standard_names(atom[1])
+    return atom[0], tuple(names[member] for member in atom[1])
+
+
+class Reduction:
+    """A product of parfactors. The known part of its logarithm is in `terms`, kept apart so that they can cancel."""
+
+    def __init__(self, partition: Partition, moments: Moments) -> None:
+        self.partition, self.moments = partition, moments
+        self.terms: list[float] = []
+        self.carried = np.zeros(moments.channels - 1)
+        self.parfactors: dict[int, Parfactor] = {}
+        self.uses: defaultdict[Instance, dict[int, None]] = defaultdict(dict)
+        self._numbers = count()
+
+    def multiply(self, parfactor: Parfactor) -> None:
+        """Its largest log goes to the terms, before any power can magnify it."""
+        table = parfactor.table.copy()
+        top = float(table[..., 0].max())
+        self.terms.append(top * self.partition.count(self.partition.variables_in(parfactor.atoms)))
+        if not parfactor.atoms:
+            self.carried += table[1:]
+            return
+        table[..., 0] -= top if top > -math.inf else 0
+        self.parfactors[number := next(self._numbers)] = parfactor._replace(table=table)
+        for atom in parfactor.atoms:
+            self.uses[family_of(atom)][number] = None
+
+    def sum_out_all(self) -> None:
+        """Smallest table first, until no atom can go."""
+        queue = [(cost, family) for family in list(self.uses) if (cost := self._cost(family))]
+        heapq.heapify(queue)
+        while queue:
+            cost, family = heapq.heappop(queue)
+            if (now := self._cost(family)) and now > cost:
+                heapq.heappush(queue, (now, family))
+            elif now:
+                for atom in self._sum_out(family):
+                    if cost := self._cost(other := family_of(atom), is_exact=False):
+                        heapq.heappush(queue, (cost, other))
+
+    def _cost(self, family: Instance, is_exact: bool = True) -> int:
+        """The entries of the product, or 0 if the family cannot be summed out now."""
+        if not self.uses[family] or not is_exact:
+            return len(self.uses[family])
+        wanted = len(self.partition.variables_in([family]))
+        if any(len(self.partition.variables_in(self.parfactors[n].atoms)) != wanted for n in self.uses[family]):
+            return 0
+        parts, symmetries = self._aligned(family)
+        sizes = {atom: size for part in parts for atom, size in zip(part.atoms, part.table.shape, strict=False)}
+        entries = math.prod(sizes.values()) * self.moments.channels
+        return entries if entries <= MAX_TABLE_ENTRIES and symmetries and len(sizes) < 30 else 0
+
+    def _aligned(self, family: Instance) -> tuple[list[Parfactor], int]:
+        """The family's parfactors, on its own stand-ins.
+
+        If one has it twice, as R(x, y) and R(y, x), each comes in all the orders of those, and so does each grounding.
+        """
+        parts, is_repeated = [], False
+        for number in self.uses[family]:
+            first, *others = (atom for atom in self.parfactors[number].atoms if family_of(atom) == family)
+            parts.append(self.parfactors[number].renamed(standard_names(first[1])))
+            is_repeated |= bool(others)
+        orders = list(_orders(sorted(set(family[1])))) if is_repeated and len(set(family[1])) < 6 else [{}]
+        if is_repeated and not 1 < len(orders) <= MAX_SYMMETRIES:
+            return parts, 0
+        return [part.renamed(order) for order in orders for part in parts], len(orders)
+
+    def _sum_out(self, family: Instance) -> tuple[Instance, ...]:
+        parts, symmetries = self._aligned(family)
+        for number in list(self.uses[family]):
+            for other in set(map(family_of, self.parfactors.pop(number).atoms)):
+                del self.uses[other][number]
+        atoms = list(dict.fromkeys(atom for part in parts for atom in part.atoms))
+        summed = [atom for atom in atoms if family_of(atom) == family]
+        kept = tuple(atom for atom in atoms if atom not in summed)
+        table = sum((part.along([*summed, *kept]) for part in parts[1:]), parts[0].along([*summed, *kept]))
+        table = self.moments.sum_out(table.reshape(-1, *table.shape[len(summed) :]))
+        before, after = (self.partition.count(self.partition.variables_in(each)) for each in (atoms, kept))
+        if (top := float(table[..., 0].max())) > -math.inf:
+            table[..., 0] -= top
+            self.terms.append(top * (before / symmetries))
+        sources = frozenset().union(*(part.sources for part in parts))
+        self.multiply(Parfactor(kept, table * (before // after / symmetries), sources))
+        return kept
+
+
+def _orders(members: list[Member]) -> Iterator[dict[Member, Member]]:
+    """Every renaming of the stand-ins within their groups."""
+    by_group = [[member for member in members if member[0] == group] for group in sorted({g for g, _ in members})]
+    for choice in product(*map(permutations, by_group)):
+        yield dict(zip(members, (member for order in choice for member in order), strict=True))

@@ -1,0 +1,226 @@
+"""MarkovLogicNetwork: weighted first-order formulas (Richardson and Domingos 2006)."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prefcore.errors import ModelError, ParseError, unknown
+from prefcore.factors.networks import Reals
+from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
+from prefcore.logic.formulas import Formula
+from prefcore.logic.weights import log_weight
+from prefcore.relational.checking import Checker, starts_in_lower_case, with_both_signs
+from prefcore.relational.clauses import shares_of
+from prefcore.relational.evidence import Evidence, Observations, read_database
+from prefcore.relational.mln_files import SUFFIX, check_format, write_model
+from prefcore.relational.model import RelationalModel
+from prefcore.relational.problem import Factor, check_weights, formula_factor
+from prefcore.relational.signature import Predicate
+from prefcore.relational.terms import Test, Variable, free_variables
+from prefcore.syntax.lines import at_line, split_constants
+from prefcore.syntax.mln import Directive, PredicateDeclaration, Rule, TypeDeclaration, read_items
+from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+
+DIALECTS = ("alchemy", "pracmln")
+
+
+class MarkovLogicNetwork(RelationalModel):
+    """A world weighs exp(the sum, over the formulas, of the weight times the number of groundings that hold).
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> text = "Smokes(person)\\nCancer(person)\\nlog(3) Smokes(x) => Cancer(x)"
+    >>> model = pc.MarkovLogicNetwork.parse(text, evidence="Smokes(Anna)")
+    >>> round(model.probability("Cancer(Anna)"), 6)
+    0.75
+    """
+
+    _learns_constants = True
+    _divides_weights = False
+
+    @classmethod
+    def parse(
+        cls, text: str, evidence: "Evidence | None" = None, closed_world: Iterable[str] = (), dialect: str | None = None
+    ) -> Self:
+        """Build a model from text in the .mln format.
+
+        Parameters
+        ----------
+        evidence : optional
+            As for `observe`.
+        closed_world : names of predicates
+            Their atoms are false unless the evidence says otherwise. The others' are unknown.
+        dialect : "alchemy" or "pracmln", optional
+            Read the text as that tool does.
+        """
+        if not isinstance(text, str):
+            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        return cls()._read_text(text, None, evidence, closed_world, dialect, None)
+
+    def add(self, formula: str | Formula, weight: ArrayLike | None = None, *, factor: float | None = None) -> Self:
+        """Add a soft formula, with a log `weight` or with a `factor` = exp(weight).
+
+        With `+` variables, the weight may be an array with an axis for each. A refused formula changes nothing.
+        """
+        if np.ndim(weight) == 0 or factor is not None:  # type: ignore[arg-type]
+            return self._add(formula, log_weight(weight, factor))
+        try:
+            return self._add(formula, np.array(weight, np.float64))
+        except (TypeError, ValueError) as error:
+            raise (
+                error if isinstance(error, ModelError | ParseError) else ModelError("weights must be numbers")
+            ) from None
+
+    def require(self, formula: str | Formula) -> Self:
+        """Add a hard formula: worlds that break a grounding of it have probability zero."""
+        return self._add(formula, math.inf)
+
+    def save(self, path: FilePath) -> None:
+        """Write an .mln file for `load`, in the default dialect, with the evidence and the closed worlds in it."""
+        file = as_path(path)
+        if file.suffix.lower() != SUFFIX:
+            raise ModelError(f"{file}: a Markov logic network is saved in a file whose name ends in {SUFFIX}")
+        write_lines(
+            file, write_model(self._signature, self._factors, self._seen, self._closed, self._closed_unless_queried)
+        )
+
+    def _add(self, formula: str | Formula, weight: float | Reals) -> Self:
+        with self._signature.undoing_on_error():
+            added = self._check(self._read(formula)[0])
+            self._commit([*self._factors, *self._weigh(added, weight, "")], self._seen)
+        return self
+
+    def _check(self, formula: Formula) -> list[tuple[Formula, tuple[Variable, ...]]]:
+        """With each formula that it stands for, the variables that have a weight for each constant."""
+        found = []
+        for signed in with_both_signs(formula):
+            checker = Checker(self._signature, starts_in_lower_case, learn=True)
+            found.append((checker.check(signed), tuple(checker.marked[WEIGHT_MARK])))
+            if checker.marked[UTILITY_MARK]:
+                raise ModelError("'*' before a variable is for utilities, which a Markov logic network does not have")
+        return found
+
+    def _weigh(
+        self, formulas: list[tuple[Formula, tuple[Variable, ...]]], weight: float | Reals, place: str
+    ) -> Iterator[Factor]:
+        check_weights(weight)
+        for formula, marked in formulas:
+            shape = tuple(len(variable.domain) for variable in marked)
+            if np.ndim(weight) and np.shape(weight) not in (shape, (math.prod(shape),)):
+                raise ModelError(f"the weights have the shape {np.shape(weight)}, but the '+' variables have {shape}")
+            weights = np.reshape(weight, shape) if np.ndim(weight) else weight
+            parts = shares_of(formula) if self._divides_weights and np.isfinite(weight).all() else [formula]
+            for part in parts:
+                own = [variable in free_variables(part) for variable in marked]
+                summed = np.broadcast_to(weights, shape).sum(axis=tuple(np.flatnonzero(np.logical_not(own))))
+                kept = tuple(variable for variable in marked if variable in free_variables(part))
+                yield formula_factor(part, summed / len(parts), kept, place)
+
+    def _commit(self, factors: list[Factor], seen: list[Observations]) -> None:
+        """New constants take the weight of a `+` formula, if it has only one."""
+        factors = list(factors)
+        for number, factor in enumerate(factors):
+            if len(factor.logs) != (variants := math.prod(len(variable.domain) for variable in factor.marked)):
+                if not len(factor.logs) or (factor.logs != factor.logs[0]).any():
+                    raise ModelError(f"{factor.cited()} has no weight for a new constant; declare the constants first")
+                factors[number] = replace(factor, logs=np.tile(factor.logs[0], (variants, 1)))
+        if self._divides_weights:
+            can_be_false = (
+                each.predicate for each in seen if not each.predicate.value_places or each.predicate.is_optional
+            )
+            self._closed_unless_queried = frozenset(predicate.name for predicate in can_be_false)
+        super()._commit(factors, seen)
+
+    def _read_text(
+        self,
+        text: str,
+        file: str | None,
+        evidence: "Evidence | None",
+        closed_world: Iterable[str],
+        dialect: str | None,
+        encoding: str | None,
+    ) -> Self:
+        """Weights come last, when all the constants are known."""
+        if dialect is not None and dialect not in DIALECTS:
+            raise unknown("dialect", dialect, DIALECTS)
+        check_format(text, file, dialect)
+        self._or_binds_tighter, self._divides_weights = dialect == "pracmln", dialect == "alchemy"
+        items, checked = list(read_items(text, file, self._or_binds_tighter)), []
+        for line, item in items:
+            with at_line(file, line):
+                if isinstance(item, TypeDeclaration):
+                    self._signature.domain(item.name).declare(item.constants)
+                elif isinstance(item, PredicateDeclaration):
+                    self._declare(item, line)
+        for line, item in items:
+            with at_line(file, line):
+                if isinstance(item, Rule):
+                    if item.utility is not None:
+                        raise ParseError("this is weight:utility, and a Markov logic network has no utilities")
+                    checked.append((line, self._check(item.formula), item.weight))
+            if isinstance(item, Directive):
+                self._follow(item, file, line)
+        self._closed |= self._names(closed_world)
+        self._observe({} if evidence is None else evidence, encoding)
+        for line, formulas, weight in checked:
+            with at_line(file, line):
+                weights = np.array(weight) if isinstance(weight, list) else weight
+                self._factors += self._weigh(formulas, weights, f"line {line}")
+        self._problem()
+        return self
+
+    def _declare(self, item: PredicateDeclaration, line: int) -> None:
+        if item.is_action:
+            raise ParseError("actions belong to decision networks, not to a Markov logic network")
+        if {"!", "?"} <= set(item.marks):
+            raise ParseError("a predicate's arguments may be marked '!' or '?', but not both")
+        if (old := self._signature.predicates.get(item.name)) and tuple(d.name for d in old.domains) != item.types:
+            raise ModelError(
+                f"{item.name} is already declared; a formula needs a weight in front, or a period at the end"
+            )
+        domains, places = tuple(map(self._signature.domain, item.types)), np.flatnonzero([bool(m) for m in item.marks])
+        self._signature.declare(predicate := Predicate(item.name, domains, tuple(places.tolist()), "?" in item.marks))
+        if item.factors:
+            if min(item.factors) < 0:
+                raise ModelError("a predicate's true and false factors cannot be negative")
+            variables = tuple(Variable(f"x{place + 1}", domain) for place, domain in enumerate(domains))
+            for is_true, factor in zip((True, False), item.factors, strict=True):
+                atom = Test(predicate, variables)
+                if factor != 1:
+                    self._factors.append(
+                        formula_factor(atom if is_true else ~atom, log_weight(None, factor), (), f"line {line}")
+                    )
+
+    def _follow(self, directive: Directive, file: str | None, line: int) -> None:
+        if directive.name == "evidence":
+            self._seen += read_database(directive.argument, file, self._signature, learn=True)
+            return
+        with at_line(file, line):
+            if directive.name == "closed":
+                self._closed |= self._names(split_constants(directive.argument))
+            elif directive.name == "closed-unless-queried":
+                self._closed_unless_queried |= self._names(split_constants(directive.argument))
+            else:
+                raise ParseError(f"#{directive.name} is not supported; a comment here starts with //")
+
+    def _names(self, predicates: Iterable[str]) -> frozenset[str]:
+        if not isinstance(predicates, Iterable):
+            raise ModelError(f"closed_world must be a list of predicates, not {type(predicates).__name__}")
+        names = [predicates] if isinstance(predicates, str) else predicates
+        return frozenset(self._signature.predicate(name).name for name in names)
+
+
+def read_network(
+    text: str,
+    file: str,
+    evidence: "Evidence | None",
+    closed_world: Iterable[str],
+    dialect: str | None,
+    encoding: str | None,
+) -> MarkovLogicNetwork:
+    return MarkovLogicNetwork()._read_text(text, file, evidence, closed_world, dialect, encoding)

@@ -1,0 +1,69 @@
+"""Write a Markov logic network as an .mln file that holds its evidence too."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from prefcore.errors import ModelError, ParseError
+from prefcore.relational.evidence import Observations
+from prefcore.relational.problem import Factor
+from prefcore.relational.signature import Domain, Signature
+from prefcore.relational.terms import write_constant
+
+SUFFIX = ".mln"
+FORMAT = 1
+
+
+def header(kind: str) -> str:
+    return f"// prefcore {kind}, format {FORMAT}"
+
+
+def check_format(text: str, file: str | None, dialect: str | None = None) -> None:
+    if match := re.match(r"\ufeff?// prefcore [a-zA-Z ]+, format ([0-9]{1,9})", text):
+        if int(match[1]) > FORMAT:
+            raise ParseError(f"this file has format {match[1]}, which needs a later prefcore", file, 1)
+        if dialect is not None:
+            raise ModelError("a file that prefcore saved is in the default dialect, so it takes no dialect")
+
+
+def write_model(
+    signature: Signature,
+    factors: Sequence[Factor],
+    seen: Sequence[Observations],
+    closed: frozenset[str],
+    closed_unless_queried: frozenset[str],
+) -> Iterator[str]:
+    yield header("Markov logic network")
+    yield from (f"{name} = {{{_constants(domain)}}}" for name, domain in signature.domains.items())
+    for name, predicate in signature.predicates.items():
+        mark = "?" if predicate.is_optional else "!"
+        types = [
+            domain.name + mark * (place in predicate.value_places) for place, domain in enumerate(predicate.domains)
+        ]
+        yield f"{name}({', '.join(types)})"
+    for factor in factors:
+        weights = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1]).tolist()
+        if set(weights) == {math.inf}:
+            yield f"{factor.text()}."
+        else:
+            texts = [f"float('{weight}')" if math.isinf(weight) else repr(weight) for weight in weights]
+            yield f"{texts[0] if len(set(texts)) == 1 else '[' + ', '.join(texts) + ']'} {factor.text()}"
+    for directive, names in (("closed", closed), ("closed-unless-queried", closed_unless_queried)):
+        if names:
+            yield f"#{directive} {', '.join(sorted(names))}"
+    if seen:
+        yield "#evidence"
+    for each in seen:
+        for row, truth in zip(each.rows.tolist(), each.truth.tolist(), strict=True):
+            constants = (
+                write_constant(d.values[number]) for d, number in zip(each.predicate.domains, row, strict=True)
+            )
+            yield f"{['!', '', '?'][truth]}{each.predicate.name}({', '.join(constants)})"
+
+
+def _constants(domain: Domain) -> str:
+    if isinstance(domain.values, range) and len(domain) > 2 and domain.values.step == 1:
+        return f"{domain.values[0]}, ..., {domain.values[-1]}"
+    return ", ".join(map(write_constant, domain.values))

@@ -1,0 +1,305 @@
+"""What Markov logic networks and parfactor models share: their evidence, and every question."""
+
+import math
+from collections.abc import Hashable, Iterable
+from copy import deepcopy
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._seeds import Seed, as_generator
+from prefcore._targets import make_target
+from prefcore.errors import ModelError, shortened
+from prefcore.factors.networks import Reals
+from prefcore.logic.formulas import And, Formula, check_nesting
+from prefcore.logic.weights import as_real
+from prefcore.relational import propagation, questions, sampling
+from prefcore.relational.checking import Checker
+from prefcore.relational.engines.base import Goal, Question
+from prefcore.relational.estimates import choose
+from prefcore.relational.evidence import Evidence, Observations, read_evidence
+from prefcore.relational.planner import APPROXIMATE, METHODS, check_method
+from prefcore.relational.problem import Factor, Problem, lower
+from prefcore.relational.signature import Signature
+from prefcore.relational.terms import Test, all_leaves
+from prefcore.results import Estimate, Plan
+from prefcore.syntax.lines import parse_formulas
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+MAX_PROBLEMS = 4  # that are kept, each with its ground network
+
+
+class RelationalModel:
+    """A distribution over the values of ground atoms. In a query every term is a constant, unless it is quantified."""
+
+    _learns_constants = False
+    _or_binds_tighter = False
+
+    def __init__(self) -> None:
+        self._signature = Signature()
+        self._factors: list[Factor] = []
+        self._seen: list[Observations] = []
+        self._closed: frozenset[str] = frozenset()
+        self._closed_unless_queried: frozenset[str] = frozenset()
+        self._forget()
+
+    @property
+    def domains(self) -> dict[str, tuple[Hashable, ...]]:
+        """Each type's constants, in the order of the axes of every array."""
+        return {name: tuple(domain.values) for name, domain in self._signature.domains.items()}
+
+    @property
+    def predicates(self) -> dict[str, tuple[str, ...]]:
+        """Each predicate's types. A many-valued one's include that of its value."""
+        return {name: tuple(domain.name for domain in own.domains) for name, own in self._signature.predicates.items()}
+
+    def observe(self, evidence: Evidence) -> Self:
+        """Add evidence for good: .db text, the path of a .db file, or {predicate: rows of constants}.
+
+        Rows may be an (n, arity) array. They are true, or false if the predicate's name starts with "!".
+        """
+        before = dict(vars(self))
+        with self._signature.undoing_on_error():
+            try:
+                self._observe(evidence, None)
+                self._problem()  # refuses evidence that contradicts itself
+            except BaseException:
+                vars(self).update(before, _problems={})
+                raise
+        return self
+
+    def log_partition(self, *, method: str = "auto") -> float:
+        """log Z, where Z is the total weight of the worlds that agree with the evidence.
+
+        Parameters
+        ----------
+        method : "auto", "enumerate", "eliminate" or "lifted"
+            All are exact. "auto" picks the cheapest.
+
+        Raises
+        ------
+        InconsistentError
+            If no world satisfies the hard formulas and the evidence.
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+        """
+        return questions.log_total(self._problem(), method)
+
+    def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
+        """The exact probability of `query`, conditional on `given`. Text may also be "query | given"."""
+        return math.exp(self.log_probability(query, given, method=method))
+
+    def log_probability(
+        self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto"
+    ) -> float:
+        """The logarithm of `probability`. It is -inf only if the query is impossible."""
+        asked, evidence = self._question(query, given)
+        return questions.log_chance(self._problem(evidence, _predicates_in(asked)), asked, method)
+
+    def marginals(self, predicate: str, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
+        """The probability of each of a predicate's atoms, with an axis for each of its types."""
+        own = self._signature.predicate(predicate)
+        return questions.marginals(self._problem(self._given(given), [predicate]), own, method)
+
+    def expected_counts(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
+        """For each of `features`, the expected number of its groundings that hold: the gradient of log Z."""
+        return questions.answer(self._problem(self._given(given)), Question(Goal.COUNTS), method, lambda e: e.counts())
+
+    def count_covariance(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
+        """The covariance of those counts, by "enumerate" or "lifted": the Hessian of log Z."""
+        problem = self._problem(self._given(given))
+        return questions.answer(problem, Question(Goal.COVARIANCE), method, lambda engine: engine.covariance())
+
+    @property
+    def features(self) -> list[str]:
+        """What `expected_counts` counts: each formula, for each choice of its `+` variables, or each table cell."""
+        return [name for factor in self._factors for name in factor.feature_names()]
+
+    def most_probable(self, given: str | Formula | None = None) -> dict[str, NDArray[np.bool_]]:
+        """A world of greatest probability, as the truth of all the atoms of each predicate that has unknown ones."""
+        world = questions.worlds(self._problem(self._given(given)), 1, None)
+        return {name: np.asarray(truth[0], bool) for name, truth in world.items()}
+
+    def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
+        """Exact, independent worlds, laid out as by `most_probable` behind a first axis of this size."""
+        if not isinstance(size, Integral) or size < 0:
+            raise ModelError(f"size must be a whole number of samples, not {shortened(repr(size))}")
+        drawn = questions.worlds(self._problem(self._given(given)), int(size), as_generator(rng))
+        return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
+
+    def explain(
+        self, query: str | Formula | None = None, given: str | Formula | None = None, *, method: str = "auto"
+    ) -> Plan:
+        """The plan for `probability`, or with no query for `log_partition`, without running it."""
+        asked, evidence = (None, self._given(given)) if query is None else self._question(query, given)
+        return questions.explain(self._problem(evidence, _predicates_in(asked)), asked, method)
+
+    def estimate(
+        self,
+        query: str | Formula,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+        damping: float | None = None,
+    ) -> Estimate[float]:
+        """`probability` with an error bar. The arguments are those of `OrderingModel.estimate`, except:
+
+        Parameters
+        ----------
+        method : "auto", "gibbs", "bp", or an exact one
+            "auto" answers exactly where that is about as cheap, and otherwise by "gibbs". "bp" has no error bar.
+        damping : float, optional
+            For "bp", the share of each old message that is kept. By default it rises from 0 as needed.
+        """
+        target = make_target(tol, confidence, seconds, rng, executor)
+        asked, evidence = self._question(query, given)
+        if _is_propagation(method, damping):
+            return propagation.Beliefs(
+                self._problem(None, _predicates_in(asked)), evidence, target, damping
+            ).probability(asked)
+        problem = self._problem(evidence, _predicates_in(asked))
+        question = Question(Goal.TOTAL) if questions.is_long_conjunction(asked) else Question(Goal.QUERY, asked)
+
+        def exactly(how: str) -> float:
+            return math.exp(questions.log_chance(problem, asked, how))
+
+        return choose(problem, question, method, target, exactly, partial(sampling.probability, problem, asked))
+
+    def estimate_log_partition(
+        self,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+        damping: float | None = None,
+    ) -> Estimate[float]:
+        """`log_partition` with an error bar. The arguments are those of `estimate`."""
+        target, problem = make_target(tol, confidence, seconds, rng, executor), self._problem()
+        if _is_propagation(method, damping):
+            return propagation.Beliefs(problem, None, target, damping).log_total()
+        exactly, sampled = partial(questions.log_total, problem), partial(sampling.log_total, problem)
+        return choose(problem, Question(Goal.TOTAL), method, target, exactly, sampled)
+
+    def estimate_marginals(
+        self,
+        predicate: str,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+        damping: float | None = None,
+    ) -> Estimate[Reals]:
+        """`marginals` with an interval for each entry. The arguments are those of `estimate`."""
+        target = make_target(tol, confidence, seconds, rng, executor)
+        own, evidence = self._signature.predicate(predicate), self._given(given)
+        if _is_propagation(method, damping):
+            return propagation.Beliefs(self._problem(None, [predicate]), evidence, target, damping).marginals(own)
+        problem = self._problem(evidence, [predicate])
+        exactly, sampled = partial(questions.marginals, problem, own), partial(sampling.marginals, problem, own)
+        return choose(problem, Question(Goal.MARGINALS, predicate=own), method, target, exactly, sampled)
+
+    def estimate_counts(
+        self,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        tol: float = 0.01,
+        confidence: float = 0.95,
+        seconds: float | None = None,
+        rng: Seed = None,
+        executor: "Executor | None" = None,
+        damping: float | None = None,
+    ) -> Estimate[Reals]:
+        """`expected_counts` with intervals. `tol` is a share of the groundings that the evidence leaves open."""
+        target, evidence = make_target(tol, confidence, seconds, rng, executor), self._given(given)
+        if _is_propagation(method, damping):
+            return propagation.Beliefs(self._problem(), evidence, target, damping).counts()
+        problem = self._problem(evidence)
+
+        def exactly(how: str) -> Reals:
+            return self.expected_counts(given, method=how)
+
+        return choose(problem, Question(Goal.COUNTS), method, target, exactly, partial(sampling.counts, problem))
+
+    def __repr__(self) -> str:
+        atoms = sum(predicate.count for predicate in self._signature.predicates.values())
+        return f"<{type(self).__name__}: {len(self._factors):,} factors on {atoms:,} ground variables>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_problems": {}}
+
+    def __copy__(self) -> Self:
+        """A model with the same constants, which can be changed without changing this one."""
+        kept = (
+            value
+            for domain in self._signature.domains.values()
+            if isinstance(domain.values, list)
+            for value in domain.values
+        )
+        return deepcopy(self, {id(value): value for value in kept})
+
+    def _forget(self) -> None:
+        self._problems: dict[Hashable, Problem] = {}
+
+    def _observe(self, evidence: Evidence, encoding: str | None) -> None:
+        seen = read_evidence(evidence, self._signature, self._learns_constants, encoding)
+        self._commit(self._factors, [*self._seen, *seen])
+
+    def _commit(self, factors: list[Factor], seen: list[Observations]) -> None:
+        self._factors, self._seen = factors, seen
+        self._forget()
+
+    def _problem(self, given: Formula | None = None, queried: Iterable[str] = ()) -> Problem:
+        closed = self._closed | (self._closed_unless_queried - set(queried))
+        if (problem := self._problems.get((closed, given))) is None:
+            if given is None:
+                problem = lower(self._signature, self._factors, self._seen, closed)
+            else:
+                problem = self._problem(None, queried).given(given)
+            recent = sorted(self._problems.items(), key=lambda item: isinstance(item[0], tuple) and item[0][1] is None)
+            self._problems = {**dict(recent[-MAX_PROBLEMS:]), (closed, given): problem}
+        return problem
+
+    def _read(self, formula: str | Formula, start: str = "whole") -> list[Formula]:
+        if isinstance(formula, str):
+            return parse_formulas(formula, start, self._or_binds_tighter)
+        if not isinstance(formula, Formula):
+            raise ModelError(f"expected a formula such as 'Smokes(Anna)', not {shortened(repr(formula))}")
+        check_nesting(formula)
+        return [formula]
+
+    def _given(self, given: str | Formula | None) -> Formula | None:
+        return None if given is None else Checker(self._signature).check(self._read(given)[0])
+
+    def _question(self, query: str | Formula, given: str | Formula | None) -> tuple[Formula, Formula | None]:
+        asked, *evidence = (Checker(self._signature).check(part) for part in self._read(query, "question"))
+        evidence += [part for part in [self._given(given)] if part is not None]
+        return asked, And.flat(*evidence) if evidence else None
+
+
+def _predicates_in(formula: Formula | None) -> list[str]:
+    return [] if formula is None else [leaf.predicate.name for leaf in all_leaves(formula) if isinstance(leaf, Test)]
+
+
+def _is_propagation(method: str, damping: float | None) -> bool:
+    check_method(method, METHODS + APPROXIMATE)
+    if damping is not None and (method != propagation.NAME or not 0 <= as_real(damping, "damping") < 1):
+        raise ModelError('damping is for method="bp", and must be at least 0 and below 1')
+    return method == propagation.NAME

@@ -1,0 +1,24 @@
+from prefcore._kernels.networks cimport Factors, Network
+from prefcore._kernels.runs cimport Arena
+from prefcore._kernels.terms cimport Index
+
+
+# Block b draws its members together. That changes its gates, which are in order, and the factors that it touches.
+ctypedef struct Layout:
+    const Factors* factors
+    int count
+    Index members
+    Index gates
+    Index touched
+    double* costs  # for each cell: how far its log is below the best in its table, or -1 if it is impossible
+    Py_ssize_t most_states
+
+
+cdef class Blocks:
+    cdef Layout layout
+    cdef Arena arena
+    cdef Network network
+    cdef readonly double work  # cells read in a sweep
+    cdef readonly double best_total  # of the tables' best logs
+    cdef int find_costs(self) except -1
+    cdef int find_reach(self) except -1
