@@ -3,6 +3,9 @@
 The names in ``__all__`` are the public interface. The modules beneath are internal.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from prefcore.errors import (
     ConvergenceError,
     InconsistentError,
@@ -18,9 +21,14 @@ from prefcore.options import options
 from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
-from prefcore.relational.markov import MarkovLogicNetwork
-from prefcore.relational.parfactors import ParfactorModel
 from prefcore.results import BestOrder, Estimate, Plan
+
+if TYPE_CHECKING:
+    from prefcore.relational.markov import MarkovLogicNetwork
+    from prefcore.relational.parfactors import ParfactorModel
+
+# Imported on first use, so that a program about orderings does not wait for them.
+_LAZY = {"MarkovLogicNetwork": "relational.markov", "ParfactorModel": "relational.parfactors"}
 
 __version__ = "0.1.0"
 
@@ -46,3 +54,13 @@ __all__ = [
     "options",
     "read_preferences",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'prefcore' has no attribute {name!r}")
+    return getattr(import_module(f"prefcore.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

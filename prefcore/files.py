@@ -1,7 +1,7 @@
 """Open a model file of any kind."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from prefcore.errors import ModelError
 from prefcore.orderings.model import OrderingModel, read_model
@@ -9,17 +9,13 @@ from prefcore.orderings.model_files import SUFFIX as ORDERING_SUFFIX
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
-from prefcore.relational.evidence import Evidence
-from prefcore.relational.markov import read_network
-from prefcore.relational.mln_files import SUFFIX as NETWORK_SUFFIX
-from prefcore.relational.parfactor_files import FORCLIFT_SUFFIX
-from prefcore.relational.parfactor_files import SUFFIX as BLOG_SUFFIX
-from prefcore.relational.parfactors import read_parfactors
 from prefcore.syntax.textfiles import FilePath, as_path, read_text
 
-ORDERING_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES)
-RELATIONAL_SUFFIXES = (NETWORK_SUFFIX, FORCLIFT_SUFFIX, BLOG_SUFFIX)
-MODEL_SUFFIXES = (*ORDERING_SUFFIXES, *RELATIONAL_SUFFIXES)
+if TYPE_CHECKING:
+    from prefcore.relational.evidence import Evidence
+
+RELATIONAL_SUFFIXES = (".mln", ".fg", ".blog")
+MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES)
 
 
 def load(
@@ -52,12 +48,16 @@ def load(
         raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
     if suffix not in PREFERENCE_SUFFIXES and (accuracy is not None or unranked is not None):
         raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
-    if suffix == NETWORK_SUFFIX:
+    if suffix == ".mln":
+        from prefcore.relational.markov import read_network
+
         return read_network(read_text(file, encoding), str(file), evidence, closed_world, dialect, encoding)
     if dialect is not None or list(closed_world):
-        raise ModelError(f"{file}: closed_world and dialect apply only to {NETWORK_SUFFIX} files")
+        raise ModelError(f"{file}: closed_world and dialect apply only to .mln files")
     if suffix in RELATIONAL_SUFFIXES:
-        return read_parfactors(read_text(file, encoding), str(file), suffix == BLOG_SUFFIX, evidence, encoding)
+        from prefcore.relational.parfactors import read_parfactors
+
+        return read_parfactors(read_text(file, encoding), str(file), suffix == ".blog", evidence, encoding)
     if evidence is not None:
         raise ModelError(f"{file}: evidence files are for relational models; an ordering model takes given=")
     if suffix in PREFERENCE_SUFFIXES:

@@ -21,7 +21,7 @@ from prefcore._kernels.lanes cimport (
     lower,
     seed_streams,
 )
-from prefcore._kernels.machine cimport dispatched
+from prefcore._kernels.machine cimport dispatched, prefetch
 from prefcore._kernels.networks cimport Factors
 from prefcore._kernels.runs cimport Arena, Pulse, Run, must_stop, pulse_of
 
@@ -140,23 +140,36 @@ cdef inline void set_block(const Layout* layout, int* x, int block, int* states)
         set_gate(layout, x, layout.gates.item[i])
 
 
+cdef inline void add_links(const Layout* layout, const int* x, int block, Row lean) noexcept nogil:
+    cdef const int* values
+    cdef Py_ssize_t i, lane
+    fill_lanes(lean, layout.biases[block])
+    for i in range(layout.link_start[block], layout.link_start[block + 1]):
+        prefetch(x + <Py_ssize_t> layout.links[min(i + 16, layout.link_start[layout.count] - 1)].other * LANES)
+        values = x + <Py_ssize_t> layout.links[i].other * LANES
+        for lane in range(LANES):
+            lean[lane] += layout.links[i].step * values[lane]
+
+
 cdef dispatched sweep(Mover* mover, int* x, double soft_scale, double hard_scale) noexcept nogil:
     cdef const Layout* layout = mover.layout
-    cdef double[LANES] soft, hard, least, target
+    cdef double[LANES] soft, hard, least, target, lean
     cdef int[LANES] chosen
     cdef double* weights = mover.weights
-    cdef Py_ssize_t i, lane, state, states
+    cdef Py_ssize_t i, lane, state, states, touched
     cdef int block
     for block in range(layout.count):
         states = 1
         for i in range(layout.members.start[block], layout.members.start[block + 1]):
             states *= layout.factors.sizes[layout.members.item[i]]
-        if must_stop(&mover.pulse, LANES * states * (layout.touched.start[block + 1] - layout.touched.start[block])):
+        touched = layout.touched.start[block + 1] - layout.touched.start[block]
+        if must_stop(&mover.pulse, LANES * states * (touched + 1)):
             return
+        add_links(layout, x, block, lean)
         fill_lanes(least, 1e300)
         for state in range(states):
             for lane in range(LANES):
-                chosen[lane], soft[lane], hard[lane] = state, 0, 0
+                chosen[lane], soft[lane], hard[lane] = state, state * lean[lane], 0
             set_block(layout, x, block, chosen)
             for i in range(layout.touched.start[block], layout.touched.start[block + 1]):
                 add_factor(layout, x, layout.touched.item[i], soft, hard)

@@ -3,13 +3,22 @@ from prefcore._kernels.runs cimport Arena
 from prefcore._kernels.terms cimport Index
 
 
+# Setting a Boolean variable to true costs `step` more if the other one is true.
+ctypedef struct Link:
+    int other
+    double step
+
 # Block b draws its members together. That changes its gates, which are in order, and the factors that it touches.
+# If it is one Boolean variable, its soft tables on Boolean pairs are links and a bias instead.
 ctypedef struct Layout:
     const Factors* factors
     int count
     Index members
     Index gates
     Index touched
+    Py_ssize_t* link_start
+    Link* links
+    double* biases
     double* costs  # for each cell: how far its log is below the best in its table, or -1 if it is impossible
     Py_ssize_t most_states
 
@@ -22,3 +31,4 @@ cdef class Blocks:
     cdef readonly double best_total  # of the tables' best logs
     cdef int find_costs(self) except -1
     cdef int find_reach(self) except -1
+    cdef bint take_as_link(self, int block, int f) noexcept

@@ -48,8 +48,11 @@ cdef class Blocks:
         cdef int block, f
         layout.gates.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
         layout.touched.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
+        layout.link_start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
+        layout.links = <Link*> self.arena.take(factors.starts[factors.count], sizeof(Link))
+        layout.biases = <double*> self.arena.zeros(layout.count, sizeof(double))
         for block in range(layout.count):
-            count, states, at, reads = 0, 1, 0, 4
+            count, states, at, reads, layout.link_start[block + 1] = 0, 1, 0, 2, layout.link_start[block]
             for i in range(layout.members.start[block], layout.members.start[block + 1]):
                 changed[count], count = layout.members.item[i], count + 1
                 states *= factors.sizes[layout.members.item[i]]
@@ -58,7 +61,11 @@ cdef class Blocks:
                     f = owner[uses.item[i]]
                     if seen_by[f] == block + 1:
                         continue
-                    seen_by[f], reads = block + 1, reads + factors.starts[f + 1] - factors.starts[f]
+                    seen_by[f] = block + 1
+                    if at == 0 and self.take_as_link(block, f):
+                        self.work += 0.5
+                        continue
+                    reads += factors.starts[f + 1] - factors.starts[f]
                     if f < first_gate:
                         if touched == capacity:
                             layout.touched.item = <int*> grown(layout.touched.item, &capacity, sizeof(int))
@@ -75,3 +82,23 @@ cdef class Blocks:
             layout.gates.start[block + 1], layout.touched.start[block + 1] = gates, touched
             layout.most_states, self.work = max(layout.most_states, states), self.work + <double> states * reads
         return 0
+
+    cdef bint take_as_link(self, int block, int f) noexcept:
+        cdef Layout* layout = &self.layout
+        cdef const Factors* factors = layout.factors
+        cdef const int* scope = factors.variables + factors.starts[f]
+        cdef const double* costs = layout.costs + factors.cell_starts[f]
+        cdef Py_ssize_t rank = factors.starts[f + 1] - factors.starts[f], first = layout.members.start[block], i
+        if rank > 2 or layout.members.start[block + 1] > first + 1:
+            return False
+        cdef int own = layout.members.item[first], other = scope[rank - 1] if scope[0] == own else scope[0]
+        if other >= factors.size - factors.gates or factors.sizes[own] != 2 or factors.sizes[other] != 2:
+            return False
+        for i in range(2 * rank):
+            if costs[i] < 0:
+                return False
+        layout.biases[block] += costs[1 + (rank == 2 and scope[0] == own)] - costs[0]
+        if rank == 2:
+            layout.links[layout.link_start[block + 1]] = Link(other, costs[3] - costs[2] - costs[1] + costs[0])
+            layout.link_start[block + 1] += 1
+        return True

@@ -155,3 +155,24 @@ def greedy_order(
             for j in range(0 if rule == FEWEST_STATEMENTS else i):
                 graph.connect(touched[i], touched[j])
     return order
+
+
+def breadth_first_order(const Py_ssize_t[::1] starts, const int[::1] neighbours):
+    """Each component in layers, from a vertex that a first search found to be far out."""
+    cdef int size = starts.shape[0] - 1, placed = 0, root, source, visit, head, tail = 0, v
+    order = np.empty(size, np.int32)
+    cdef int[::1] queue = order, visits = np.zeros(size, np.int32)
+    cdef Py_ssize_t arc
+    for root in range(size):
+        source = root
+        for visit in range(1, 3 if visits[root] == 0 else 1):
+            queue[placed], visits[source], head, tail = source, visit, placed, placed + 1
+            while head < tail:
+                for arc in range(starts[queue[head]], starts[queue[head] + 1]):
+                    v = neighbours[arc]
+                    if visits[v] < visit:
+                        queue[tail], visits[v], tail = v, visit, tail + 1
+                head += 1
+            source = queue[tail - 1]
+        placed = tail
+    return order

@@ -21,6 +21,7 @@ cdef class Messages:
     cdef Py_ssize_t* field_start
     cdef double* fields  # the sum of a variable's own table and of all the messages to it
     cdef double* pins  # added to the fields of an observed variable
+    cdef bint has_pins
     cdef Py_ssize_t pair_count, other_count
     cdef Pair* pairs
     cdef int* pair_factors

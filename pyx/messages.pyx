@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, M_LOG2E, exp, fabs, isinf, log
 
 from prefcore._kernels.lanes cimport half_to_the, higher, logarithm, lower, picked, sign_mask
-from prefcore._kernels.machine cimport dispatched
+from prefcore._kernels.machine cimport dispatched, prefetch
 from prefcore._kernels.runs cimport Pulse, Run, must_stop, pulse_of
 
 cdef double MILD_LOG = 40
@@ -70,6 +70,7 @@ cdef class Messages:
         cdef Py_ssize_t i, at
         for at in range(self.field_start[self.factors.size]):
             self.pins[at] = 0
+        self.has_pins = variables.shape[0] > 0
         for i in range(variables.shape[0]):
             for at in range(self.field_start[variables[i]], self.field_start[variables[i] + 1]):
                 self.pins[at] = self.floor * (-PIN if at - self.field_start[variables[i]] + 1 == values[i] else PIN)
@@ -79,11 +80,12 @@ cdef class Messages:
         cdef Pulse pulse = pulse_of(&run.control)
         cdef Py_ssize_t blocks = (self.pair_count + BLOCK - 1) // BLOCK, count, i, at
         cdef double change = 0
+        cdef const double* pins = self.pins if self.has_pins else NULL
         with nogil:
             for i in range(blocks):
                 at = BLOCK * (blocks - 1 - i if backwards else i)
                 count = min(BLOCK, self.pair_count - at)
-                update_pairs(self.pairs + at, count, self.fields, self.pins, damping, &change)
+                update_pairs(self.pairs + at, count, self.fields, pins, damping, &change)
                 if must_stop(&pulse, 4 * BLOCK):
                     break
             for i in range(self.other_count):
@@ -226,16 +228,26 @@ cdef dispatched update_pairs(
     Pair* pairs, Py_ssize_t count, double* fields, const double* pins, double damping, double* change
 ) noexcept nogil:
     """With chance p that the other end is true, a message is log(1 - p + p * exp(J))."""
-    cdef double[2 * BLOCK] odds, couplings
-    cdef double small, most = change[0], step
+    cdef double[2 * BLOCK] odds, couplings, small
+    cdef double most = change[0], step
     cdef Py_ssize_t i, side
-    for i in range(count):
-        for side in range(2):
-            odds[2 * i + 1 - side] = fields[pairs[i].ends[side]] - pairs[i].messages[side] + pins[pairs[i].ends[side]]
-            couplings[2 * i + side] = pairs[i].coupling
+    cdef const Pair* pair = pairs
+    while pair < pairs + count:  # a loop that GCC leaves scalar, which gathers faster
+        i = 2 * (pair - pairs)
+        odds[i + 1], odds[i] = fields[pair.ends[0]] - pair.messages[0], fields[pair.ends[1]] - pair.messages[1]
+        couplings[i] = couplings[i + 1] = pair.coupling
+        if pins != NULL:
+            odds[i + 1] += pins[pair.ends[0]]
+            odds[i] += pins[pair.ends[1]]
+        prefetch(pair + BLOCK)
+        pair += 1
+    # Short loops let the processor overlap their long chains of arithmetic.
     for i in range(2 * count):
-        small = half_to_the(lower(fabs(odds[i]) * M_LOG2E, 600))
-        odds[i] = logarithm(picked(1 + small * couplings[i], small + couplings[i], sign_mask(odds[i])) / (1 + small))
+        small[i] = half_to_the(lower(fabs(odds[i]) * M_LOG2E, 600))
+    for i in range(2 * count):
+        odds[i] = picked(1 + small[i] * couplings[i], small[i] + couplings[i], sign_mask(odds[i])) / (1 + small[i])
+    for i in range(2 * count):
+        odds[i] = logarithm(odds[i])
     for i in range(count):
         for side in range(2):
             step = odds[2 * i + side] - pairs[i].messages[side]

@@ -16,7 +16,8 @@ cpdef enum Operation:
 
 cdef enum:
     WORDS = 64
-    MAX_DIRECT_BITS = 18
+    MAX_DIRECT_BITS = 16
+    SPREAD = 4
 
 BLOCK_WORLDS = 64 * WORDS
 
@@ -27,7 +28,8 @@ ctypedef struct Step:
     int second
     int third
 
-# Open addressing. An entry is its count, then its key in `width` words of 32 bits. A short key is its own address.
+# Open addressing. An entry is its count, then its key in `width` words of 32 bits.
+# A short key is its own address, and has SPREAD counts, so that neighbouring worlds do not wait for each other.
 ctypedef struct Tally:
     char* entries
     Py_ssize_t width, stride, used
@@ -70,7 +72,7 @@ def count_outputs(
     work.steps, work.step_count = <const Step*> &steps[0, 0] if steps.shape[0] else NULL, steps.shape[0]
     work.outputs, work.key_bits, work.control = &outputs[0], outputs.shape[0] - 1, &run.control
     work.tally.width, work.tally.is_direct = max((work.key_bits + 31) // 32, 1), work.key_bits <= MAX_DIRECT_BITS
-    work.tally.stride, work.tally.used = 8 + (work.tally.width + 1) // 2 * 8, 0
+    work.tally.stride, work.tally.used = 8 * (SPREAD if work.tally.is_direct else 1 + (work.tally.width + 1) // 2), 0
     work.keys = <uint32_t*> arena.take(work.tally.width * 65, 4)
     allocate(&work.tally, work.key_bits if work.tally.is_direct else 12, &run.control)
     cdef uint32_t[:, ::1] key
@@ -87,6 +89,8 @@ def count_outputs(
                 run_block(&work)
         run.finish()
         for i in range(1LL << work.tally.bits):
+            for block in range(1, SPREAD if work.tally.is_direct else 1):
+                entry_at(&work.tally, i)[0] += entry_at(&work.tally, i)[block]
             found += entry_at(&work.tally, i)[0] > 0
         keys, counts = np.empty((found, work.tally.width), np.uint32), np.empty(found, np.int64)
         key, count, found = keys, counts, 0
@@ -141,7 +145,7 @@ cdef inline void grow(Tally* tally, Control* control) noexcept nogil:
 
 
 cdef inline void run_step(const Step* step, uint64_t* registers) noexcept nogil:
-    cdef uint64_t[WORDS] result
+    """The target is never one of the operands."""
     cdef const uint64_t* a = registers + <Py_ssize_t> step.first * WORDS
     cdef const uint64_t* b = registers + <Py_ssize_t> step.second * WORDS
     cdef const uint64_t* c = registers + <Py_ssize_t> step.third * WORDS
@@ -149,15 +153,13 @@ cdef inline void run_step(const Step* step, uint64_t* registers) noexcept nogil:
     cdef Py_ssize_t w
     if step.operation == CHOOSE:
         for w in range(WORDS):
-            result[w] = c[w] ^ (a[w] & (b[w] ^ c[w]))
+            target[w] = c[w] ^ (a[w] & (b[w] ^ c[w]))
     elif step.operation == PARITY:
         for w in range(WORDS):
-            result[w] = a[w] ^ b[w] ^ c[w]
+            target[w] = a[w] ^ b[w] ^ c[w]
     else:
         for w in range(WORDS):
-            result[w] = (a[w] & b[w]) | (c[w] & (a[w] | b[w]))
-    for w in range(WORDS):
-        target[w] = result[w]
+            target[w] = (a[w] & b[w]) | (c[w] & (a[w] | b[w]))
 
 
 cdef inline void read_keys(const Pass* work, Py_ssize_t w, Py_ssize_t k, uint32_t* keys) noexcept nogil:
@@ -178,6 +180,19 @@ cdef inline void read_keys(const Pass* work, Py_ssize_t w, Py_ssize_t k, uint32_
         keys[world], keys[32 + world] = low[world], high[world]
 
 
+cdef inline void add_directly(int64_t* counts, const uint32_t* keys, uint64_t left) noexcept nogil:
+    cdef Py_ssize_t i, copy
+    if ~left == 0:
+        for i in range(64 // SPREAD):
+            for copy in range(SPREAD):
+                counts[SPREAD * <Py_ssize_t> keys[SPREAD * i + copy] + copy] += 1
+        return
+    while left:
+        i = lowest_bit(left)
+        counts[SPREAD * <Py_ssize_t> keys[i] + (i & (SPREAD - 1))] += 1
+        left &= left - 1
+
+
 cdef dispatched run_block(Pass* work) noexcept nogil:
     cdef Py_ssize_t i, w
     cdef uint64_t left
@@ -189,8 +204,7 @@ cdef dispatched run_block(Pass* work) noexcept nogil:
         for i in range(work.tally.width if left else 0):
             read_keys(work, w, i, work.keys + 64 * i)
         if work.tally.is_direct:
-            for i in range(64 if left else 0):
-                (<int64_t*> entries)[2 * work.keys[i]] += left >> i & 1
+            add_directly(<int64_t*> entries, work.keys, left)
             continue
         if 2 * work.tally.used + 128 > 1LL << work.tally.bits:
             grow(&work.tally, work.control)

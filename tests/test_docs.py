@@ -35,7 +35,10 @@ def test_the_ppln_sample_parses():
     assert pc.OrderingModel.parse(sample).probability('tortellini > "pasta e fagioli"') == 1
 
 
-@pytest.mark.parametrize("module", ["options", "logic.formulas", "orderings.model"])
+@pytest.mark.parametrize(
+    "module",
+    ["options", "logic.formulas", "logic.first_order", "orderings.model", "relational.markov", "relational.parfactors"],
+)
 def test_docstrings(module):
     results = doctest.testmod(importlib.import_module(f"prefcore.{module}"))
     assert results.attempted > results.failed == 0
@@ -48,5 +51,6 @@ def test_the_incident_example(capsys):
 
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    methods = [name for name in vars(pc.OrderingModel) if not name.startswith("_")]
+    models = pc.OrderingModel, pc.MarkovLogicNetwork, pc.ParfactorModel
+    methods = [name for model in models for name in dir(model) if not name.startswith("_")]
     assert [name for name in [*pc.__all__, *methods] if f"`{name}" not in text] == []

@@ -84,3 +84,13 @@ def test_wrong_suffixes_and_arguments(root, tmp_path):
         pc.load(root / "examples/dinner.ppln", accuracy=0.7)
     with pytest.raises(pc.ModelError, match=r"ends in \.ppln"):
         pc.OrderingModel("ab").save(tmp_path / "model.soc")
+
+
+@pytest.mark.parametrize(
+    ("name", "log_total"), [("format_1.mln", 6.69119622800706), ("format_1.blog", 9.481893062498079)]
+)
+def test_released_relational_files_still_open(root, tmp_path, name, log_total):
+    assert pc.load(root / "tests/files" / name).log_partition() == pytest.approx(log_total, rel=1e-13)
+    (tmp_path / name).write_text((root / "tests/files" / name).read_text().replace("format 1", "format 99"))
+    with pytest.raises(pc.ParseError, match="later prefcore"):
+        pc.load(tmp_path / name)

@@ -101,7 +101,12 @@ class Approximate(shapes.Fresh):
     def peakmem_ground_and_propagate(self, _):
         self.model.estimate_marginals("Buys", method="bp")
 
-    def time_gibbs_within_5_percent(self, _):
+
+class Gibbs(shapes.Fresh):
+    def setup(self):
+        self.model = influence(shapes.power_law_links(3750, 20_000))
+
+    def time_marginals_within_5_percent(self):
         self.model.estimate_marginals("Buys", method="gibbs", tol=0.05, rng=0)
 
 

@@ -38,6 +38,7 @@ class Circuit:
         self._wires: dict[tuple[int, ...], int] = {(FALSE,): FALSE, (TRUE,): TRUE}
         self._defined: dict[int, int] = {}
         self._counters: list[list[int]] = []
+        self._adders: list[int] = []
         self._allowed = TRUE
 
     def define(self, variable: int, wire: int) -> None:
@@ -67,6 +68,7 @@ class Circuit:
                 three = column.pop(), column.pop(), column.pop() if column else FALSE
                 column.append(self._gate(Operation.PARITY, *three))
                 wires.append(self._gate(Operation.MAJORITY, *three))
+                self._adders += [column[-1], wires[-1]]
             bits.append(column[0])
         self._counters.append(bits)
 
@@ -117,15 +119,15 @@ class Circuit:
         outputs = [self._gate(Operation.CHOOSE, is_world, self._allowed, FALSE)]
         outputs += [bit for bits in self._counters for bit in bits]
         keys = list(self._wires)
-        order = _depth_first(keys, outputs)
+        order = _depth_first(keys, self._adders + outputs)
         last_use = {operand: wire for wire in order for operand in keys[wire][1:]}
         register = {wire: number for number, wire in enumerate(w for w, key in enumerate(keys) if len(key) < 4)}
-        sources, steps, free, used = dict(register), [], [], len(register)
+        sources, steps, free, used = dict(register), [], list[int](), len(register)
         kept = {*sources, *outputs}
         for wire in order:
             operands = keys[wire][1:]
-            free += [register[each] for each in set(operands) if last_use[each] == wire and each not in kept]
             register[wire], used = (free.pop(), used) if free else (used, used + 1)
+            free += [register[each] for each in set(operands) if last_use[each] == wire and each not in kept]
             steps.append((keys[wire][0], register[wire], *(register[each] for each in operands)))
         planes, switches = np.zeros((used, BLOCK_WORLDS), bool), []
         planes[TRUE] = True

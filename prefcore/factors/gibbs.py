@@ -58,7 +58,7 @@ def make_walk(network: FactorNetwork) -> NetworkWalk:
     return NetworkWalk(
         size=len(network.sizes),
         stride=1,
-        sweep_seconds=1e-7 + 8e-9 * layout.work + 1e-8 * len(network.variables),
+        sweep_seconds=1e-7 + 2e-8 * layout.work + 2e-8 * len(network.variables),
         terms=len(firsts),
         strongest=float(ranges.max()),
         has_hard_terms=bool(has_zeros[: len(firsts) - network.gates].any()),

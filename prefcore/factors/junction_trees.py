@@ -1,12 +1,14 @@
 """Exact answers on a network by variable elimination: its total, all its marginals, samples and its best values."""
 
 import math
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from prefcore._kernels import buckets, junction_trees
 from prefcore._kernels.bucket_trees import BucketTree
+from prefcore._kernels.greedy_orders import breadth_first_order
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore.factors.elimination import SEARCH_SHARE, SECONDS_A_BUCKET
@@ -46,7 +48,7 @@ class JunctionTree:
             return None
         return junction_trees.beliefs(self._tree, self._network.sizes, *way_back, self._network.cell_starts, run)
 
-    def sample(self, logs: Reals, count: int, seed: int, run: Run, maximises: bool = False) -> Indices | None:
+    def sample(self, logs: Reals, count: int, seed: int, maximises: bool, run: Run) -> Indices | None:
         """Values [variable, sample]. If it `maximises`, they are the most probable ones."""
         if not (way_back := self._conditionals(logs, run, maximises)):
             return None
@@ -71,19 +73,27 @@ class JunctionTree:
         return buckets.total_weight(self._tree, network.sizes, *tables, run, conditionals, starts, best)
 
 
-def find_junction_tree(network: FactorNetwork, rival_seconds: float = math.inf) -> JunctionTree | None:
+def find_junction_tree(
+    network: FactorNetwork, rival_seconds: float = math.inf, goes_back: bool = False
+) -> JunctionTree | None:
     """The cheapest of as many orders as are worth trying. None if none keeps within MAX_WIDTH."""
     graph = Graph(*network.kernel.adjacency())
     if len(graph.neighbours) > 50 * MAX_WIDTH * len(network.sizes):
         return None
-    best, try_seconds = None, 5e-7 * (len(graph.neighbours) + len(network.sizes)) + 5e-5
+    found: list[JunctionTree] = []
+    try_seconds = 1.5e-6 * (len(graph.neighbours) + len(network.sizes)) + 1e-4
     for tries, order in enumerate(islice(candidate_orders(graph, MAX_WIDTH, with_fill_only=True), 200), 1):
         if order is not None:
-            candidate = JunctionTree(network, order)
-            best = candidate if best is None or candidate.seconds() < best.seconds() else best
-        worth = min(SEARCH_SHARE * min(best.seconds(), rival_seconds), MAX_SEARCH_SECONDS) if best else 0
-        if (best and best.width <= 2) or (
-            tries * try_seconds * 3 > worth and (tries > 1 or try_seconds > 0.1 or worth)
+            found.append(JunctionTree(network, order))
+        if found and found[0].width <= 2:
+            break
+        if tries == 1:  # greedy rules do badly on lattices and on chains of time steps
+            with suppress(OverflowError):
+                found.append(JunctionTree(network, breadth_first_order(*graph)))
+        found = sorted(found, key=JunctionTree.seconds)[:1]
+        cost = min(found[0].seconds(goes_back), rival_seconds) if found else 0.0
+        if tries * try_seconds > min(SEARCH_SHARE * cost, MAX_SEARCH_SECONDS) and (
+            found or tries > 1 or try_seconds > 0.3
         ):
             break
-    return best
+    return found[0] if found and found[0].width <= MAX_WIDTH else None

@@ -24,7 +24,6 @@ from prefcore.syntax.lines import at_line, constant_of
 from prefcore.syntax.mln import MAX_CONSTANTS
 
 SUFFIX = ".blog"
-FORCLIFT_SUFFIX = ".fg"
 BOOLEAN = "Boolean"
 
 

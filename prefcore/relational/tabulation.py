@@ -53,7 +53,7 @@ def known(truth: NDArray[np.bool_]) -> Literals:
 def read_leaf(problem: Problem, leaf: Leaf, rows: Rows, is_value: bool = False) -> Literals:
     if isinstance(leaf, Comparison):
         left, right = (np.asarray(rows.indices(t) if leaf.is_identity else rows.numbers(t)) for t in leaf.terms)
-        return known(left == right if leaf.sign == EQUALS else left < right)
+        return known(left == right if leaf.sign == EQUALS else np.less(left, right))
     predicate = leaf.predicate
     keys = keys_of([rows.indices(term) for term in leaf.arguments], predicate.shape, rows.count)
     values, sizes = problem.facts[predicate.name].look_up(keys), np.full(rows.count, predicate.size, np.int32)

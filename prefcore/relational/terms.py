@@ -35,7 +35,9 @@ class Test(Formula):
     predicate: Predicate
     terms: tuple[Term, ...]
     _depth = 0
-    __test__ = False
+
+    def __reduce__(self) -> tuple[type["Test"], tuple[object, ...]]:
+        return Test, (self.predicate, self.terms)
 
     @property
     def arguments(self) -> list[Term]:
@@ -53,6 +55,9 @@ class Comparison(Formula):
     sign: str  # EQUALS or LESS
     terms: tuple[Term, ...]
     _depth = 0
+
+    def __reduce__(self) -> tuple[type["Comparison"], tuple[object, ...]]:
+        return Comparison, (self.sign, self.terms)
 
     @property
     def is_identity(self) -> bool:

@@ -35,6 +35,7 @@ class Elimination(Engine):
             variables = self._place_query()
         elif question.predicate:
             variables = variables[self.ground.span(question.predicate)]
+        self._goes_back = question.goal not in (Goal.TOTAL, Goal.QUERY)
         self._is_whole = len(variables) == len(self.ground.ids)
         if question.goal is Goal.COVARIANCE:
             self.obstacle = "it gives no covariance"
@@ -56,17 +57,16 @@ class Elimination(Engine):
         return np.concatenate([np.empty(0, np.int32), *own])
 
     def _find_tree(self, rival_seconds: float) -> JunctionTree | None:
-        find = partial(find_junction_tree, self._network, rival_seconds)
+        find = partial(find_junction_tree, self._network, rival_seconds, self._goes_back)
         if self.ground.problem is not self.problem or not self._is_kept.all():
             return find()
-        return self.problem.remembered(JunctionTree, find)
+        return self.problem.remembered((JunctionTree, self._goes_back), find)
 
     def _price(self, tree: JunctionTree | None) -> None:
         if tree is None:
             self.obstacle = f"a table would be on more than {MAX_WIDTH} atoms"
             return
-        goal, self._tree = self.question.goal, tree
-        goes_back = goal not in (Goal.TOTAL, Goal.QUERY)
+        goal, goes_back, self._tree = self.question.goal, self._goes_back, tree
         self.seconds, self.memory = tree.seconds(goes_back) * (1 + (goal is Goal.QUERY)), tree.memory(goes_back)
         self.width, self.largest_table = tree.width, tree.largest_table
 
@@ -100,9 +100,7 @@ class Elimination(Engine):
         self._check_the_rest()
         if self._tree is None:
             return np.empty((0, count), np.int32)
-        values = self._run(
-            lambda run: self._tree and self._tree.sample(self._network.logs, count, seed, run, maximises)
-        )
+        values = self._run(partial(self._tree.sample, self._network.logs, count, seed, maximises))
         if values is None:
             raise NoWorld
         return values

@@ -48,7 +48,7 @@ class Enumeration(Engine):
                     uses[key] = uses.get(key, 0) + count
         key_bits = sum(count.bit_length() for key, count in uses.items() if key is not None)
         classes = min(worlds, 2.0 ** min(key_bits, 60) / 2 ** (len(uses) / 2))
-        a_world = 1.2e-9 + 6e-11 * key_bits + (key_bits > 18) * (4e-9 if classes < 1e5 else 4e-8)
+        a_world = 1.2e-9 + 6e-11 * key_bits + (key_bits > 16) * (4e-9 if classes < 1e5 else 4e-8)
         steps = 3 * sum(uses.values()) + 3 * tables
         self.seconds = 3e-4 + SECONDS_A_TABLE * tables + worlds * (a_world + SECONDS_A_STEP * steps / BLOCK_WORLDS)
         self.seconds += classes * 3e-8 * (5 + len(uses))
