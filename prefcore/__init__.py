@@ -24,11 +24,18 @@ from prefcore.preferences.readers import read_preferences
 from prefcore.results import BestOrder, Estimate, Plan
 
 if TYPE_CHECKING:
+    from prefcore.maxent.distribution import MaxEntDistribution
+    from prefcore.maxent.knowledge import KnowledgeBase
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
 
 # Imported on first use, so that a program about orderings does not wait for them.
-_LAZY = {"MarkovLogicNetwork": "relational.markov", "ParfactorModel": "relational.parfactors"}
+_LAZY = {
+    "KnowledgeBase": "maxent.knowledge",
+    "MaxEntDistribution": "maxent.distribution",
+    "MarkovLogicNetwork": "relational.markov",
+    "ParfactorModel": "relational.parfactors",
+}
 
 __version__ = "0.1.0"
 
@@ -38,7 +45,9 @@ __all__ = [
     "Estimate",
     "Formula",
     "InconsistentError",
+    "KnowledgeBase",
     "MarkovLogicNetwork",
+    "MaxEntDistribution",
     "ModelError",
     "OrderingModel",
     "ParfactorModel",

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from prefcore.relational.evidence import Evidence
 
 RELATIONAL_SUFFIXES = (".mln", ".fg", ".blog")
-MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES)
+KNOWLEDGE_SUFFIXES = (".rpcl", ".rcl")
+MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES, *KNOWLEDGE_SUFFIXES)
 
 
 def load(
@@ -30,8 +31,8 @@ def load(
 ) -> Any:
     """Open a model by the file's suffix.
 
-    .ppln and PrefLib's .soc, .soi, .toc and .toi give an `OrderingModel`, .mln a `MarkovLogicNetwork`, and
-    .fg and .blog a `ParfactorModel`.
+    .ppln and PrefLib's .soc, .soi, .toc and .toi give an `OrderingModel`, .mln a `MarkovLogicNetwork`,
+    .fg and .blog a `ParfactorModel`, and .rpcl and .rcl a `KnowledgeBase`.
 
     Parameters
     ----------
@@ -59,7 +60,11 @@ def load(
 
         return read_parfactors(read_text(file, encoding), str(file), suffix == ".blog", evidence, encoding)
     if evidence is not None:
-        raise ModelError(f"{file}: evidence files are for relational models; an ordering model takes given=")
+        raise ModelError(f"{file}: evidence files are for relational models; this one takes given=")
+    if suffix in KNOWLEDGE_SUFFIXES:
+        from prefcore.maxent.knowledge import read_knowledge
+
+        return read_knowledge(read_text(file, encoding), str(file))
     if suffix in PREFERENCE_SUFFIXES:
         data = read_preferences(file, encoding=encoding)
         unranked = "unknown" if unranked is None else unranked

@@ -17,7 +17,7 @@ cdef class Messages:
     cdef Arena arena
     cdef Network network
     cdef const Factors* factors
-    cdef double floor  # stands for log(0)
+    cdef readonly double floor  # stands for log(0)
     cdef Py_ssize_t* field_start
     cdef double* fields  # the sum of a variable's own table and of all the messages to it
     cdef double* pins  # added to the fields of an observed variable

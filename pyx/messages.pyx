@@ -17,12 +17,12 @@ cdef class Messages:
     def __init__(self, Network network not None):
         cdef const Factors* factors = &network.factors
         cdef Py_ssize_t v, i
-        cdef double largest = 0
+        cdef double reach = 0
         cdef const double* own
         self.arena, self.network, self.factors = Arena(), network, factors
         for i in range(factors.cell_starts[factors.count]):
-            largest = largest if isinf(factors.logs[i]) else max(largest, fabs(factors.logs[i]))
-        self.floor = -1000 - 100 * largest
+            reach += 0 if isinf(factors.logs[i]) else fabs(factors.logs[i])
+        self.floor = -1000 - 2 * reach - factors.cell_starts[factors.size]  # no weights or choices make up for it
         self.field_start = <Py_ssize_t*> self.arena.take(factors.size + 1, sizeof(Py_ssize_t))
         for v in range(factors.size + 1):
             self.field_start[v] = factors.cell_starts[v] - v

@@ -11,7 +11,7 @@ import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
 LAYERS = "errors _units _seeds results options _refusals _kernels _jobs _spreading _targets _sampling "
-LAYERS += "logic syntax factors preferences orderings relational files cli"
+LAYERS += "logic syntax factors preferences orderings relational maxent files cli"
 
 
 def test_imports_point_up_the_layers():

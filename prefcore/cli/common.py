@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore.files import RELATIONAL_SUFFIXES
+from prefcore.files import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.estimates.estimation import METHODS
 from prefcore.orderings.planner import APPROXIMATE
 from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
@@ -72,7 +72,9 @@ def add_model_arguments(
 
 
 def add_any_model_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser, "; or a relational model (.mln .fg .blog)", relational.METHODS + relational.APPROXIMATE)
+    add_model_arguments(
+        parser, "; or a relational model (.mln .fg .blog .rpcl .rcl)", relational.METHODS + relational.APPROXIMATE
+    )
     group = parser.add_argument_group("relational models")
     group.add_argument("--evidence", metavar="DB", action=_Once, help="a .db file")
     group.add_argument(
@@ -146,16 +148,18 @@ def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
 
 
 def is_relational(arguments: argparse.Namespace) -> bool:
-    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES
+    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
 
 
-def load_any_model(arguments: argparse.Namespace) -> prefcore.OrderingModel | RelationalModel:
+def load_any_model(
+    arguments: argparse.Namespace,
+) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
     closed = [name.strip() for names in arguments.closed_world for name in names.split(",")]
     if not is_relational(arguments):
         if arguments.evidence or closed or arguments.dialect:
             raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
         return load_model(arguments)
-    model: RelationalModel = prefcore.load(
+    model: RelationalModel | prefcore.KnowledgeBase = prefcore.load(
         arguments.file,
         accuracy=arguments.accuracy,
         unranked=arguments.unranked,
@@ -164,7 +168,7 @@ def load_any_model(arguments: argparse.Namespace) -> prefcore.OrderingModel | Re
         dialect=arguments.dialect,
         encoding=arguments.encoding,
     )
-    return model
+    return model if isinstance(model, RelationalModel) else model.maxent()
 
 
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:

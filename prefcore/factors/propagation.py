@@ -35,11 +35,12 @@ class Propagation:
         self._network = network
         self._messages = Messages(network.kernel)
         self.is_forest = network.is_forest()
+        self._rounding = -1e-14 * self._messages.floor if np.isinf(network.logs).any() else 0.0
 
     def run(self, variables: Indices, values: Indices, tol: float, damping: float | None = None) -> Convergence:
         """With these variables observed. Unless it is given, the damping rises whenever progress stops."""
         self._messages.observe(variables, values)
-        tol = FOREST_TOLERANCE if self.is_forest else tol
+        tol = max(FOREST_TOLERANCE if self.is_forest else tol, self._rounding)
         dampings = list(DAMPINGS[: 1 if self.is_forest else None] if damping is None else [damping])
         most = MAX_SWEEPS + self.is_forest * 2 * len(self._network.sizes)
         best, stalled, change, sweeps = math.inf, 0, math.inf, 0

@@ -1,5 +1,6 @@
 """Look up the names in a formula, and check its arities and types."""
 
+import warnings
 from collections.abc import Callable, Hashable, Iterator
 
 from prefcore.errors import ModelError
@@ -159,6 +160,8 @@ class Checker:
             assert domain is not None
             return Fixed(domain, domain.index(_value_of(term), self._learn))
         variable = self._variable(name)
+        if self._learn and self._scope_of(name) is self._scopes[0] and variable.domain.find(name) is not None:
+            warnings.warn(f'{name} is read as a variable; the constant is written "{name}"', stacklevel=2)
         if isinstance(term, Function) and term.name == SUM:
             variable.domain.numbers()
             return variable._replace(offset=int(str(term.arguments[1])))

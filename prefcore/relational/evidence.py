@@ -1,6 +1,7 @@
 """Observed atoms: as the user gave them, and as sorted arrays to look up and to join."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -39,6 +40,7 @@ class Facts(NamedTuple):
     keys: Keys
     values: Indices
     default: int
+    default_yields: bool = False  # to what is given, as Alchemy's does
 
     def look_up(self, keys: Keys) -> Indices:
         if not len(self.keys):
@@ -141,7 +143,7 @@ def _from_rows(key: str, rows: Any, signature: Signature, learn: bool) -> Observ
 def _as_table(rows: Any, predicate: Predicate) -> NDArray[Any]:
     arity = len(predicate.domains)
     if isinstance(rows, np.ndarray):
-        table = rows.reshape(-1, arity) if rows.ndim == 1 and (arity == 1 or not rows.size) else rows
+        table = rows.reshape(len(rows), arity) if rows.ndim == 1 and (arity == 1 or not rows.size) else rows
     elif isinstance(rows, Iterable) and not isinstance(rows, str | bytes | Mapping):
         listed = [row if isinstance(row, tuple | list | np.ndarray) else [row] for row in rows]
         table = np.empty((len(listed), arity), object)
@@ -175,10 +177,21 @@ def _numbered(cells: NDArray[Any], domain: Domain, learn: bool) -> Indices:
         return np.asarray(
             _declared((np.flatnonzero(is_used) + low).tolist(), domain, learn)[is_used.cumsum()[shifted] - 1]
         )
-    values = cells.ravel().tolist()
-    if any(value is None or value != value for value in values):
-        raise ModelError(f"the evidence has a missing constant of {domain.name}")
+    values = [value if type(value) in (str, int) else _as_constant(value, domain) for value in cells.ravel().tolist()]
     return domain.indices(values, learn).reshape(cells.shape)
+
+
+def _as_constant(value: Any, domain: Domain) -> Hashable:
+    """A table that mixes types turns whole numbers into floats."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, Real) and value != value):
+        raise ModelError(f"the evidence has a missing constant of {domain.name}")
+    if domain.find(value) is None and isinstance(value, bool | np.bool_ | bytes):
+        raise ModelError(
+            f"the evidence has {value!r} for a constant of {domain.name}; it lists the atoms that are true, by name"
+        )
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer() and domain.find(value) is None
+    constant: Hashable = int(value) if is_whole else value
+    return constant
 
 
 def _declared(values: Sequence[Hashable], domain: Domain, learn: bool) -> Indices:

@@ -14,6 +14,7 @@ from prefcore.logic.first_order import Exists
 from prefcore.logic.formulas import Formula
 from prefcore.options import check_memory, current
 from prefcore.relational.evidence import UNKNOWN, Keys, keys_of
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.gates import Circuits, Gates
 from prefcore.relational.joins import ONE_ROW, Masks, Rows, Support, allowed_values, extend, guess_rows, supports
 from prefcore.relational.problem import Factor, Problem, ground_literal
@@ -96,14 +97,20 @@ class Ground:
             return None
         return at, (np.arange(read.sizes[0]) == read.values[0]) == literal[1]
 
-    def log_outside(self) -> float:
-        """The log weight of all that is not in the network: settled outcomes, and atoms that nothing depends on."""
-        terms = []
-        for counts, factor in zip(self.settled, self.problem.factors, strict=True):
-            terms.append(float(counts[counts > 0] @ factor.logs[counts > 0]))
+    def outside(self, factors: Sequence[Factor] | None = None) -> LogSum:
+        """The weight of all that is not in the network: settled outcomes, and atoms that nothing depends on."""
+        total = LogSum()
+        for counts, factor in zip(self.settled, factors or self.problem.factors, strict=True):
+            logs, places = np.unique(factor.logs[counts > 0], return_inverse=True)
+            for log, times in zip(logs.tolist(), np.bincount(places, counts[counts > 0]).tolist(), strict=True):
+                total.add(log, times)
         for name, predicate in self.problem.predicates.items():
-            terms.append((self.problem.unknowns(name) - len(self.keys(predicate))) * math.log(max(predicate.size, 1)))
-        return math.fsum(terms)
+            total.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - len(self.keys(predicate)))
+        return total
+
+    @cached_property
+    def log_outside(self) -> float:
+        return float(self.outside())
 
     @cached_property
     def _layout(self) -> tuple[FactorNetwork, list[list[tuple[Offsets, Placement]]]]:
@@ -111,13 +118,26 @@ class Ground:
         network, placed, placed_gates = lay_out(self.sizes, scopes, gate_scopes)
         for gates, placement in zip(self.gates, placed_gates, strict=True):
             network.logs[placement.cells()] = np.where(np.stack([~gates.truth, gates.truth], -1).ravel(), 0, -np.inf)
+        self._add_tables(network.logs, placed, self.problem.factors)
+        return network, placed
+
+    def _add_tables(
+        self, cells: Reals, placed: list[list[tuple[Offsets, Placement]]], factors: Sequence[Factor]
+    ) -> None:
         for tables, placements in zip(self.tables, placed, strict=True):
-            logs = self.problem.factors[tables.factor].logs[:, tables.pattern.ravel()]
+            logs = factors[tables.factor].logs[:, tables.pattern.ravel()]
             for rows, placement in placements:
                 for cell in np.flatnonzero(logs.any(axis=0)):
                     added = logs[0, cell] if len(logs) == 1 else logs[tables.variants[rows], cell]
-                    np.add.at(network.logs, placement.firsts + placement.offsets[cell], added)
-        return network, placed
+                    np.add.at(cells, placement.firsts + placement.offsets[cell], added)
+
+    def cells_for(self, factors: Sequence[Factor]) -> Reals:
+        """The logs of the network's cells, if the problem's factors had the logs of these."""
+        network, placed = self._layout
+        cells = network.logs.copy()
+        cells[: network.cell_starts[len(network.cell_starts) - 1 - network.gates]] = 0
+        self._add_tables(cells, placed, factors)
+        return cells
 
     @property
     def network(self) -> FactorNetwork:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,7 @@ from prefcore.relational.evidence import Evidence, Observations, read_database
 from prefcore.relational.mln_files import SUFFIX, check_format, write_model
 from prefcore.relational.model import RelationalModel
 from prefcore.relational.problem import Factor, check_weights, formula_factor
-from prefcore.relational.signature import Predicate
+from prefcore.relational.signature import Domain, Predicate
 from prefcore.relational.terms import Test, Variable, free_variables
 from prefcore.syntax.lines import at_line, split_constants
 from prefcore.syntax.mln import Directive, PredicateDeclaration, Rule, TypeDeclaration, read_items
@@ -41,7 +40,12 @@ class MarkovLogicNetwork(RelationalModel):
     """
 
     _learns_constants = True
-    _divides_weights = False
+    _dialect: str | None = None
+    _fixed_sizes: tuple[tuple[Domain, int], ...] = ()  # of types whose size went into a weight
+
+    @property
+    def _or_binds_tighter(self) -> bool:
+        return self._dialect == "pracmln"
 
     @classmethod
     def parse(
@@ -67,14 +71,13 @@ class MarkovLogicNetwork(RelationalModel):
 
         With `+` variables, the weight may be an array with an axis for each. A refused formula changes nothing.
         """
-        if np.ndim(weight) == 0 or factor is not None:  # type: ignore[arg-type]
+        if factor is not None or not isinstance(weight, Iterable) or isinstance(weight, str):
             return self._add(formula, log_weight(weight, factor))
         try:
-            return self._add(formula, np.array(weight, np.float64))
-        except (TypeError, ValueError) as error:
-            raise (
-                error if isinstance(error, ModelError | ParseError) else ModelError("weights must be numbers")
-            ) from None
+            weights = np.array(weight, np.float64)
+        except (TypeError, ValueError, OverflowError):
+            raise ModelError("the weights must be a rectangular array of numbers") from None
+        return self._add(formula, weights)
 
     def require(self, formula: str | Formula) -> Self:
         """Add a hard formula: worlds that break a grounding of it have probability zero."""
@@ -86,7 +89,10 @@ class MarkovLogicNetwork(RelationalModel):
         if file.suffix.lower() != SUFFIX:
             raise ModelError(f"{file}: a Markov logic network is saved in a file whose name ends in {SUFFIX}")
         write_lines(
-            file, write_model(self._signature, self._factors, self._seen, self._closed, self._closed_unless_queried)
+            file,
+            write_model(
+                self._signature, self._factors, self._seen, self._closed, self._closed_unless_queried, self._dialect
+            ),
         )
 
     def _add(self, formula: str | Formula, weight: float | Reals) -> Self:
@@ -114,22 +120,28 @@ class MarkovLogicNetwork(RelationalModel):
             if np.ndim(weight) and np.shape(weight) not in (shape, (math.prod(shape),)):
                 raise ModelError(f"the weights have the shape {np.shape(weight)}, but the '+' variables have {shape}")
             weights = np.reshape(weight, shape) if np.ndim(weight) else weight
-            parts = shares_of(formula) if self._divides_weights and np.isfinite(weight).all() else [formula]
+            parts = shares_of(formula) if self._dialect == "alchemy" and np.isfinite(weight).all() else [formula]
             for part in parts:
                 own = [variable in free_variables(part) for variable in marked]
-                summed = np.broadcast_to(weights, shape).sum(axis=tuple(np.flatnonzero(np.logical_not(own))))
+                dropped = tuple(np.flatnonzero(np.logical_not(own)))
+                summed = np.broadcast_to(weights, shape).sum(axis=dropped) if dropped else weights
                 kept = tuple(variable for variable in marked if variable in free_variables(part))
+                self._fixed_sizes += tuple((v.domain, len(v.domain)) for v in marked if v not in kept)
                 yield formula_factor(part, summed / len(parts), kept, place)
 
     def _commit(self, factors: list[Factor], seen: list[Observations]) -> None:
         """New constants take the weight of a `+` formula, if it has only one."""
         factors = list(factors)
+        for domain in (domain for domain, size in self._fixed_sizes if len(domain) != size):
+            raise ModelError(f"a '+' formula was split into clauses, so {domain.name} cannot take a new constant")
         for number, factor in enumerate(factors):
-            if len(factor.logs) != (variants := math.prod(len(variable.domain) for variable in factor.marked)):
-                if not len(factor.logs) or (factor.logs != factor.logs[0]).any():
+            if len(factor.logs) != math.prod(len(variable.domain) for variable in factor.marked):
+                if factor.fallback is None:
                     raise ModelError(f"{factor.cited()} has no weight for a new constant; declare the constants first")
-                factors[number] = replace(factor, logs=np.tile(factor.logs[0], (variants, 1)))
-        if self._divides_weights:
+                factors[number] = formula_factor(
+                    cast(Formula, factor.formula), factor.fallback, factor.marked, factor.place
+                )
+        if self._dialect == "alchemy":
             can_be_false = (
                 each.predicate for each in seen if not each.predicate.value_places or each.predicate.is_optional
             )
@@ -149,7 +161,7 @@ class MarkovLogicNetwork(RelationalModel):
         if dialect is not None and dialect not in DIALECTS:
             raise unknown("dialect", dialect, DIALECTS)
         check_format(text, file, dialect)
-        self._or_binds_tighter, self._divides_weights = dialect == "pracmln", dialect == "alchemy"
+        self._dialect = dialect
         items, checked = list(read_items(text, file, self._or_binds_tighter)), []
         for line, item in items:
             with at_line(file, line):
@@ -163,7 +175,9 @@ class MarkovLogicNetwork(RelationalModel):
                     if item.utility is not None:
                         raise ParseError("this is weight:utility, and a Markov logic network has no utilities")
                     checked.append((line, self._check(item.formula), item.weight))
-            if isinstance(item, Directive):
+            if isinstance(item, Directive) and item.name == "dialect" and item.argument in DIALECTS:
+                dialect = item.argument  # for what comes after loading; the file itself is in the default one
+            elif isinstance(item, Directive):
                 self._follow(item, file, line)
         self._closed |= self._names(closed_world)
         self._observe({} if evidence is None else evidence, encoding)
@@ -171,6 +185,7 @@ class MarkovLogicNetwork(RelationalModel):
             with at_line(file, line):
                 weights = np.array(weight) if isinstance(weight, list) else weight
                 self._factors += self._weigh(formulas, weights, f"line {line}")
+        self._dialect = dialect
         self._problem()
         return self
 
@@ -186,6 +201,8 @@ class MarkovLogicNetwork(RelationalModel):
         domains, places = tuple(map(self._signature.domain, item.types)), np.flatnonzero([bool(m) for m in item.marks])
         self._signature.declare(predicate := Predicate(item.name, domains, tuple(places.tolist()), "?" in item.marks))
         if item.factors:
+            if old:
+                raise ModelError(f"{item.name} is already declared, so it cannot be given factors here")
             if min(item.factors) < 0:
                 raise ModelError("a predicate's true and false factors cannot be negative")
             variables = tuple(Variable(f"x{place + 1}", domain) for place, domain in enumerate(domains))

@@ -34,6 +34,7 @@ def write_model(
     seen: Sequence[Observations],
     closed: frozenset[str],
     closed_unless_queried: frozenset[str],
+    dialect: str | None,
 ) -> Iterator[str]:
     yield header("Markov logic network")
     yield from (f"{name} = {{{_constants(domain)}}}" for name, domain in signature.domains.items())
@@ -44,7 +45,12 @@ def write_model(
         ]
         yield f"{name}({', '.join(types)})"
     for factor in factors:
-        weights = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1]).tolist()
+        table = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1])
+        # The text marks every use of a variable, so its axes are read back in order of first use.
+        axes = [factor.marked.index(variable) for variable in factor.variables if variable in factor.marked]
+        weights = table.reshape([len(v.domain) for v in factor.marked]).transpose(axes).ravel().tolist() or [
+            factor.fallback or 0.0
+        ]
         if set(weights) == {math.inf}:
             yield f"{factor.text()}."
         else:
@@ -53,6 +59,8 @@ def write_model(
     for directive, names in (("closed", closed), ("closed-unless-queried", closed_unless_queried)):
         if names:
             yield f"#{directive} {', '.join(sorted(names))}"
+    if dialect:
+        yield f"#dialect {dialect}"
     if seen:
         yield "#evidence"
     for each in seen:

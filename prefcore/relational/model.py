@@ -38,7 +38,6 @@ class RelationalModel:
     """A distribution over the values of ground atoms. In a query every term is a constant, unless it is quantified."""
 
     _learns_constants = False
-    _or_binds_tighter = False
 
     def __init__(self) -> None:
         self._signature = Signature()
@@ -255,6 +254,10 @@ class RelationalModel:
         )
         return deepcopy(self, {id(value): value for value in kept})
 
+    @property
+    def _or_binds_tighter(self) -> bool:
+        return False
+
     def _forget(self) -> None:
         self._problems: dict[Hashable, Problem] = {}
 
@@ -270,7 +273,7 @@ class RelationalModel:
         closed = self._closed | (self._closed_unless_queried - set(queried))
         if (problem := self._problems.get((closed, given))) is None:
             if given is None:
-                problem = lower(self._signature, self._factors, self._seen, closed)
+                problem = lower(self._signature, self._factors, self._seen, closed, self._closed)
             else:
                 problem = self._problem(None, queried).given(given)
             recent = sorted(self._problems.items(), key=lambda item: isinstance(item[0], tuple) and item[0][1] is None)

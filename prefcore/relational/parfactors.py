@@ -7,17 +7,16 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from prefcore.errors import ModelError, shortened
-from prefcore.logic.formulas import Atom, Formula
+from prefcore.logic.formulas import Atom, Formula, Function
 from prefcore.logic.symbols import as_list
 from prefcore.relational.checking import Checker
 from prefcore.relational.evidence import Evidence
 from prefcore.relational.model import RelationalModel
 from prefcore.relational.parfactor_files import SUFFIX, read_blog, read_forclift, write_blog
-from prefcore.relational.signature import Domain, Predicate
+from prefcore.relational.signature import WORD, Domain, Predicate, checked_name
 from prefcore.relational.tables import as_table, table_factor
+from prefcore.syntax.lines import QUOTED, without_comments
 from prefcore.syntax.textfiles import FilePath, as_path, write_lines
-
-_NAME = re.compile(r"(?!\d|(?:not|and|or|v)\Z)\w+\Z")
 
 
 class ParfactorModel(RelationalModel):
@@ -44,9 +43,16 @@ class ParfactorModel(RelationalModel):
         for name, constants in (variables or {}).items():
             values = constants if isinstance(constants, range) else as_list(constants, f"the constants of {name}")
             same = next(
-                (d for d in self._signature.domains.values() if len(d) == len(values) and d.values == values), None
+                (
+                    d
+                    for d in self._signature.domains.values()
+                    if len(d) == len(values) and (d.values == values or list(d.values) == list(values))
+                ),
+                None,
             )
-            self._variables[_checked(name)] = same if same is not None else self._signature.domain(name)
+            self._variables[checked_name(name, "a logical variable")] = (
+                same if same is not None else self._signature.domain(name)
+            )
             if same is None:
                 self._variables[name].declare(values)
 
@@ -55,7 +61,7 @@ class ParfactorModel(RelationalModel):
         """Build a model from BLOG text, whose statements end in semicolons, or else from Forclift's .fg text."""
         if not isinstance(text, str):
             raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
-        return cls()._read_text(text, None, bool(re.search(r"^[^/\n]*;", text, re.MULTILINE)), evidence, None)
+        return cls()._read_text(text, None, ";" in re.sub(QUOTED, "", without_comments(text, None)), evidence, None)
 
     def declare(self, atom: str, values: Iterable[Hashable]) -> Self:
         """Name the values of a many-valued variable, as in ``declare("Colour(X)", ["red", "green", "blue"])``."""
@@ -96,7 +102,7 @@ class ParfactorModel(RelationalModel):
         write_lines(file, write_blog(self._signature, self._factors, self._seen))
 
     def _introduce(self, atom: Formula, values: Sequence[Hashable] | None) -> None:
-        if not isinstance(atom, Atom) or not _NAME.match(atom.predicate):
+        if not isinstance(atom, Atom) or not WORD.match(atom.predicate):
             raise ModelError("each axis of a table belongs to one atom, such as Smokes(X)")
         domains = list(map(self._type_of, atom.terms))
         if values is not None:
@@ -108,6 +114,7 @@ class ParfactorModel(RelationalModel):
         self._signature.declare(Predicate(atom.predicate, tuple(domains), () if values is None else (len(atom.terms),)))
 
     def _type_of(self, term: object) -> Domain:
+        term = term.arguments[0] if isinstance(term, Function) else term
         if isinstance(term, str) and term in self._variables:
             return self._variables[term]
         name = getattr(term, "value", term)
@@ -131,9 +138,3 @@ def read_parfactors(
     text: str, file: str, is_blog: bool, evidence: "Evidence | None", encoding: str | None
 ) -> ParfactorModel:
     return ParfactorModel()._read_text(text, file, is_blog, evidence, encoding)
-
-
-def _checked(name: object) -> str:
-    if not isinstance(name, str) or not _NAME.match(name):
-        raise ModelError(f"a logical variable's name must be one word, not {shortened(repr(name))}")
-    return name

@@ -12,6 +12,7 @@ import numpy as np
 from prefcore.errors import InconsistentError, ModelError
 from prefcore.factors.networks import Offsets, Reals, offsets_of
 from prefcore.logic.formulas import Formula, Not, conjuncts
+from prefcore.options import check_memory
 from prefcore.relational.evidence import UNKNOWN, Facts, Observations, facts_of
 from prefcore.relational.signature import Predicate, Signature
 from prefcore.relational.terms import Fixed, Test, Variable, free_variables, write
@@ -37,6 +38,7 @@ class Factor:
     guard: Formula | None = None
     marked: tuple[Variable, ...] = ()
     place: str = ""  # such as "line 7"
+    fallback: float | None = None  # the weight for a new constant, if all have the same
 
     @property
     def has_zeros(self) -> bool:
@@ -87,9 +89,11 @@ def formula_factor(
     formula: Formula, weight: float | Reals, marked: tuple[Variable, ...] = (), place: str = ""
 ) -> Factor:
     """An infinite weight makes it hard."""
+    check_memory(64.0 * math.prod(len(variable.domain) for variable in marked), "a weight for each choice of constants")
+    fallback = float(distinct[0]) if len(distinct := np.unique(weight)) == 1 else None
     weights = np.broadcast_to(weight, [len(variable.domain) for variable in marked]).reshape(-1)
     logs = np.where((weights == np.inf)[:, None], [-np.inf, 0], np.stack([np.zeros(len(weights)), weights], 1))
-    return Factor(free_variables(formula), logs, formula, marked=marked, place=place)
+    return Factor(free_variables(formula), logs, formula, marked=marked, place=place, fallback=fallback)
 
 
 @dataclass(eq=False)
@@ -149,7 +153,11 @@ class Problem:
 
 
 def lower(
-    signature: Signature, factors: Sequence[Factor], seen: Sequence[Observations], closed: frozenset[str]
+    signature: Signature,
+    factors: Sequence[Factor],
+    seen: Sequence[Observations],
+    closed: frozenset[str],
+    strictly_closed: frozenset[str],
 ) -> Problem:
     signature.check_sizes()
     facts, hard = {}, []
@@ -157,6 +165,7 @@ def lower(
         facts[name], denials = facts_of(
             predicate, [each for each in seen if each.predicate.name == name], name in closed
         )
+        facts[name] = facts[name]._replace(default_yields=name not in strictly_closed)
         hard += [formula_factor(Not(atom), math.inf, place="evidence") for atom in denials]
     return Problem(dict(signature.predicates), (*factors, *hard), facts, len(factors))
 
@@ -170,7 +179,7 @@ def ground_literal(formula: Formula) -> tuple[Test, bool] | None:
 
 
 def _merged(predicate: Predicate, old: Facts, new: Facts) -> Facts:
-    before = old.look_up(new.keys)
+    before = (old._replace(default=UNKNOWN) if old.default_yields else old).look_up(new.keys)
     for at in np.flatnonzero((before != UNKNOWN) & (before != new.values))[:1]:
         domains = [predicate.domains[place] for place in predicate.argument_places]
         numbers = np.unravel_index(new.keys[at], predicate.shape) if domains else ()
@@ -178,4 +187,4 @@ def _merged(predicate: Predicate, old: Facts, new: Facts) -> Facts:
         source = "the evidence" if new.keys[at] in old.keys else "its closed world"
         raise InconsistentError(f"what is given about {atom} contradicts {source}")
     keys, first = np.unique(np.append(new.keys, old.keys), return_index=True)
-    return Facts(keys, np.append(new.values, old.values)[first], old.default)
+    return old._replace(keys=keys, values=np.append(new.values, old.values)[first])

@@ -55,7 +55,7 @@ class Beliefs:
         inside = 0.0
         with self._converged(self._pinned) as propagation:
             inside = propagation.log_total(propagation.beliefs()) if propagation else 0
-        return self._estimate(self._ground.log_outside() + inside, -math.inf, math.inf)
+        return self._estimate(self._ground.log_outside + inside, -math.inf, math.inf)
 
     def counts(self) -> Estimate[Reals]:
         counts = features_of(self._ground.problem, self._ground.outcome_counts(self._beliefs()))
@@ -94,7 +94,7 @@ class Beliefs:
     @contextmanager
     def _converged(self, pinned: list[tuple[int, int]]) -> Iterator[Propagation | None]:
         whole = self._ground
-        if whole.log_outside() == -math.inf:
+        if whole.log_outside == -math.inf:
             raise inconsistency(self._conditioned)
         if not len(whole.ids):
             yield None

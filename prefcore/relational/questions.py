@@ -20,6 +20,7 @@ from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.lifted import shared_key
 from prefcore.relational.evidence import UNKNOWN
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.planner import check_method, plan
 from prefcore.relational.problem import Problem, ground_literal
 from prefcore.relational.signature import Predicate
@@ -40,17 +41,17 @@ def answer(problem: Problem, question: Question, method: str, read: Callable[[En
 
 def log_total(problem: Problem, method: str = "auto") -> float:
     check_method(method)
-    if (total := _log_total(problem, method)) == -math.inf:
+    if (total := _log_total(problem, method)).is_zero:
         raise inconsistency(problem)
-    return total
+    return float(total)
 
 
 def log_chance(problem: Problem, query: Formula, method: str = "auto") -> float:
     check_method(method)
     if is_long_conjunction(query):
-        total = log_total(problem, method)
+        log_total(problem, method)  # it must have a world
         try:
-            return min(_log_total(problem.given(query), method) - total, 0.0)
+            return min(_log_total(problem.given(query), method) - _log_total(problem, method), 0.0)
         except InconsistentError:
             return -math.inf
     question = Question(Goal.QUERY, query)
@@ -120,7 +121,7 @@ def inconsistency(problem: Problem) -> InconsistentError:
     with suppress(OutOfTime, TooLargeError), limited(deadline=(end := time.monotonic() + SHRINKING_SECONDS)):
         for factor in list(conflict):
             rest = [other for other in conflict if other is not factor]
-            if time.monotonic() < end and _log_total(problem.with_factors(rest, 0), "auto") == -math.inf:
+            if time.monotonic() < end and _log_total(problem.with_factors(rest, 0), "auto").is_zero:
                 conflict = rest
     cited = listed([shortened(factor.cited(), 160) for factor in conflict], 12, "; ")
     has_facts = any(len(facts.keys) or facts.default != UNKNOWN for facts in problem.facts.values())
@@ -128,12 +129,12 @@ def inconsistency(problem: Problem) -> InconsistentError:
     return InconsistentError(f"{lead} satisfies {'all of ' * (len(conflict) > 1)}{cited}")
 
 
-def _log_total(problem: Problem, method: str) -> float:
-    def compute() -> float:
+def _log_total(problem: Problem, method: str) -> LogSum:
+    def compute() -> LogSum:
         try:
             return _run(problem, Question(Goal.TOTAL), method, lambda engine: engine.log_total())
         except NoWorld:
-            return -math.inf
+            return LogSum().add(-math.inf)
 
     return problem.remembered((Goal.TOTAL, method), compute)
 

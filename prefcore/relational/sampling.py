@@ -16,6 +16,7 @@ from prefcore._targets import Target
 from prefcore.errors import ConvergenceError
 from prefcore.factors.gibbs import NetworkWalk, make_walk
 from prefcore.factors.networks import Indices, Reals
+from prefcore.factors.traps import find_traps
 from prefcore.logic.formulas import Formula
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.grounding import Ground, Tables, features_of, ground
@@ -84,11 +85,16 @@ def guess_seconds(problem: Problem, question: Question, target: Target) -> float
 def log_total(problem: Problem, target: Target) -> Estimate[float]:
     whole = _possible(ground(problem))
     if not len(whole.ids):
-        return shifted(Estimate(0.0, 0.0, 0.0, NAME, True, "exact"), whole.log_outside())
+        return shifted(Estimate(0.0, 0.0, 0.0, NAME, True, "exact"), whole.log_outside)
     walk = _walk(whole)
+    is_sound = True
+    if traps := find_traps(walk, target):
+        check = chains.estimate_means(walk, ValueTally(slice(0, 1), 1), target.part(1, 0.3), NAME, traps)
+        is_sound = bool(check and check.converged)
     if not (found := annealing.estimate_log_ratio(walk, walk.draw, target, NAME)):
         raise ConvergenceError(NO_WORLD)
-    return shifted(found, walk.log_start + whole.log_outside())
+    found = found if is_sound else replace(found, high=0.0, converged=False, guarantee="none")
+    return shifted(found, walk.log_start + whole.log_outside)
 
 
 def probability(problem: Problem, query: Formula, target: Target) -> Estimate[float]:
@@ -144,7 +150,7 @@ def _means(whole: Ground, tally: Tally, is_open: bool, target: Target) -> Estima
     if not is_open:
         nothing = tally.zeros(0, 1)[..., 0].astype(np.float64)
         return Estimate(nothing, nothing, nothing, NAME, True, "exact")
-    if not (found := chains.estimate_means(_walk(whole), tally, target, NAME)):
+    if not (found := chains.estimate_means(walk := _walk(whole), tally, target, NAME, find_traps(walk, target))):
         raise ConvergenceError(NO_WORLD)
     return found
 
@@ -157,7 +163,7 @@ def _possible(whole: Ground) -> Ground:
     has_empty_table = (
         len(whole.ids) and np.isinf(np.maximum.reduceat(whole.network.logs, whole.network.cell_starts[:-1])).any()
     )
-    if whole.log_outside() == -math.inf or has_empty_table:
+    if whole.log_outside == -math.inf or has_empty_table:
         raise inconsistency(whole.problem)
     return whole
 

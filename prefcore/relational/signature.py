@@ -1,6 +1,7 @@
 """A relational model's types, constants and predicates."""
 
 import math
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -11,8 +12,16 @@ from numpy.typing import NDArray
 from prefcore.errors import ModelError, TooLargeError, shortened, unknown
 from prefcore.logic.symbols import name_key
 from prefcore.syntax.lines import constant_of
+from prefcore.syntax.mln import MAX_CONSTANTS
 
 MAX_ATOMS = 1 << 60
+WORD = re.compile(r"(?!\d|(?:not|and|or)\Z)\w+\Z")
+
+
+def checked_name(name: object, owner: str) -> str:
+    if not isinstance(name, str) or not WORD.match(name):
+        raise ModelError(f"the name of {owner} must be one word, not {shortened(repr(name))}")
+    return name
 
 
 class Domain:
@@ -29,6 +38,8 @@ class Domain:
 
     def declare(self, values: Sequence[Hashable]) -> None:
         """Those that it already has keep their place."""
+        if len(values[: MAX_CONSTANTS + 1]) > MAX_CONSTANTS:
+            raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {self.name} has more")
         if not self.values and isinstance(values, range):
             self.values = values
             return

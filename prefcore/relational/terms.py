@@ -122,8 +122,13 @@ def write_constant(value: object, is_variable: Callable[[str], bool] | bool = Tr
     return f'"{name}"' if needs_quotes or name.lower() in ("exist", "exists", "forall") else name
 
 
-def write(formula: Formula, marked: tuple[Variable, ...] = (), quotes: Callable[[str], bool] | bool = True) -> str:
-    """In the default dialect. `quotes` is passed to `write_constant`."""
+def write(
+    formula: Formula,
+    marked: tuple[Variable, ...] = (),
+    quotes: Callable[[str], bool] | bool = True,
+    signs: tuple[str, str] = (" ^ ", " v "),
+) -> str:
+    """In the default dialect. `quotes` is passed to `write_constant`, and `signs` are for and and or."""
 
     def term_text(term: Term) -> str:
         if isinstance(term, Variable):
@@ -136,11 +141,17 @@ def write(formula: Formula, marked: tuple[Variable, ...] = (), quotes: Callable[
         marked = ()
         return f"({term_text(formula.terms[0])} {formula.sign} {term_text(formula.terms[1])})"
     if isinstance(formula, Exists):
-        inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes)
+        inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes, signs)
         return f"(EXIST {', '.join(variable.name for variable in bound_by(formula))} ({inner}))"
     assert isinstance(formula, Connective)
     looseness, parts = _BY_LOOSENESS.index(type(formula)) if type(formula) in _SIGNS else -1, []
     for operand in formula.operands:
         is_looser = type(operand) in _BY_LOOSENESS[max(looseness, 0) :]
-        parts.append(f"({write(operand, marked, quotes)})" if is_looser else write(operand, marked, quotes))
-    return f"!{parts[0]}" if isinstance(formula, Not) else _SIGNS[type(formula)].join(parts)
+        parts.append(
+            f"({write(operand, marked, quotes, signs)})" if is_looser else write(operand, marked, quotes, signs)
+        )
+    return (
+        f"!{parts[0]}"
+        if isinstance(formula, Not)
+        else {**_SIGNS, And: signs[0], Or: signs[1]}[type(formula)].join(parts)
+    )

@@ -32,7 +32,8 @@ def evaluate(text: str) -> float:
             value = float(text)
             is_too_large = math.isinf(value)
         except ValueError:
-            value, is_too_large = _value(ast.parse(text[: MAX_LENGTH + 1].strip(), mode="eval").body), False
+            value = _value(ast.parse(text[: MAX_LENGTH + 1].strip(), mode="eval").body)
+            is_too_large = math.isinf(value) and "inf" not in text and "log" not in text
             if len(text) > MAX_LENGTH:
                 raise
         if not math.isnan(value) and not is_too_large:

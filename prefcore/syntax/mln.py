@@ -140,7 +140,7 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
     if match := patterns.type.match(line):
         if not line.rstrip().endswith("}"):
             raise ParseError("expected '}' at the end of this type's constants")
-        return TypeDeclaration(match[1], _constants(line[match.end() :].rstrip()[:-1]))
+        return TypeDeclaration(match[1], read_constants(line[match.end() :].rstrip()[:-1]))
     if (match := patterns.predicate.fullmatch(line)) and not match[2][0].isdigit():
         arguments = [each.strip() for each in (match[3] or "").split(",") if each.strip()]
         marks = tuple(each[-1] if each[-1] in "!?" else "" for each in arguments)
@@ -169,7 +169,7 @@ def _numbers(text: str) -> Numbers:
     return [evaluate(each) for each in text[1:-1].split(",") if each.strip()] if text[0] == "[" else evaluate(text)
 
 
-def _constants(text: str) -> Sequence[Hashable]:
+def read_constants(text: str) -> Sequence[Hashable]:
     values = [constant_of(name) for name in split_constants(text)]
     if "..." not in re.sub(QUOTED, "", text):
         return values

@@ -76,3 +76,9 @@ def test_explain_names_what_cannot_be_lifted_and_the_planner_falls_back():
     assert part.chosen.method == "eliminate"
     assert any("(line 5) has a quantifier" in option.reason for option in part.rejected)
     assert model.probability("S(1)") == pytest.approx(math.e / (1 + math.e))
+
+
+def test_a_long_conjunction_keeps_its_digits_beside_a_huge_total():
+    model = pc.MarkovLogicNetwork.parse("p = {1, ..., 100000}\nC(p)\nF(p, p, p)\n-1 C(x)\n1.1 F(x, y, z)")
+    found = model.probability(" ^ ".join(f"C({i})" for i in range(1, 9)))
+    assert found == pytest.approx((1 + math.e) ** -8, rel=1e-9)

@@ -246,3 +246,52 @@ def test_every_public_file_loads_or_says_why_not(public_data):
     for path in public_data.glob("mln/forclift_smoking-*.db"):
         model = pc.load(public_data / "mln/forclift_smoking-out.mln", evidence=path, closed_world=["Friends"])
         assert 0 < model.marginals("Cancer").mean() < 1
+
+
+def test_each_value_of_a_variable_has_its_own_answer():
+    model = parse("p = {A, B}\nc = {R, G}\nW(p, c!)\nBoss(p, p!)", "W(A, R)\nBoss(A, B)")
+    assert [model.probability(query) for query in ("W(A, R)", "W(A, G)", "Boss(A, B)", "Boss(A, A)")] == [1, 0, 1, 0]
+    weather = pc.ParfactorModel().declare("W", ["sun", "rain", "snow"]).add(["W"], [7, 2, 1])
+    assert [weather.probability(f"W = {value}") for value in ("sun", "rain", "snow")] == pytest.approx([0.7, 0.2, 0.1])
+
+
+@pytest.mark.parametrize("rules", ["A => S(x).\n0.8 A ^ S(x)", "A => S(x).\n21 A", "A <=> FORALL x S(x).\n21 A"])
+def test_gibbs_does_not_overlook_one_atom_that_implies_many(rules):
+    model = parse("p = {1, ..., 30}\nS(p)\nA\n" + rules)
+    with pc.options(max_seconds=1):
+        found = model.estimate("A", method="gibbs", rng=1), model.estimate_log_partition(method="gibbs", tol=0.2, rng=1)
+    for each, truth in zip(found, (model.probability("A"), model.log_partition()), strict=True):
+        assert each.low - 0.02 <= truth <= each.high + 0.02
+
+
+def test_propagation_keeps_a_hard_formula_against_any_number_of_choices():
+    model = parse("p = {1, ..., 2000}\nS(p)\nA\nB\nA => S(x).\nB => A.")
+    assert model.estimate("A", "B", method="bp").value == 1
+
+
+def test_saving_keeps_the_axes_of_weights_and_the_dialect(tmp_path):
+    model = parse(HEAD, dialect="pracmln").add("P(x) ^ Q(+y) ^ R(+x, x)", [[0, 3], [-1, 0]])
+    model.save(tmp_path / "m.mln")
+    assert pc.load(tmp_path / "m.mln").probability("Q(A) v P(B) ^ S") == pytest.approx(
+        model.probability("Q(A) v P(B) ^ S")
+    )
+
+
+def test_late_evidence():
+    assert parse("P(p)\n1 P(+x)").observe("!P(B)\n?P(A)").probability("P(A)") == pytest.approx(sigmoid(1))
+    model = parse(HEAD + "U(u)\nV(u)\n1 P(x) ^ (U(+y) v Q(x))", "V(K)\nR(A, A)", dialect="alchemy")
+    assert model.probability("S", given="R(A, B)") == 0.5
+    with pytest.raises(pc.ModelError, match="new constant"):
+        model.observe("V(L)")
+
+
+def test_cells_of_mixed_types():
+    table = pd.DataFrame({"n": [1.0, 2.0], "name": ["A", "B"]})
+    assert parse("n = {1, 2}\nE(n, t)", {"E": table}).domains["n"] == (1, 2)
+    for cells in ([True], [b"A"], [pd.NA]):
+        with pytest.raises(pc.ModelError, match="evidence"):
+            parse(HEAD, {"P": cells})
+    with pytest.warns(UserWarning, match="anna is read as a variable"):
+        parse("p = {anna}\nP(p)\n1 P(anna)")
+    with pytest.raises(pc.TooLargeError):
+        parse("p = {1, ..., 1000000}\nF(p, p)\n1 F(+x, +y)")

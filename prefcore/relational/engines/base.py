@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import Formula
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.problem import Factor, Problem, formula_factor
 from prefcore.relational.signature import Predicate
 
@@ -47,7 +48,7 @@ class Engine:
         self.problem = problem
         self.question = question
 
-    def log_total(self) -> float:
+    def log_total(self) -> LogSum:
         raise NotImplementedError
 
     def log_chance(self) -> float:

@@ -1,7 +1,7 @@
 """The method "eliminate": variable elimination on the ground network, with a junction tree for marginals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -13,8 +13,9 @@ from prefcore._kernels.runs import Run
 from prefcore.factors.junction_trees import MAX_WIDTH, JunctionTree, find_junction_tree
 from prefcore.factors.networks import Indices, Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.grounding import Ground, features_of, ground
-from prefcore.relational.problem import Problem
+from prefcore.relational.problem import Factor, Problem
 
 MAX_CHECK_SECONDS = 1.0
 
@@ -29,7 +30,7 @@ class Elimination(Engine):
     def __init__(self, problem: Problem, question: Question, rival_seconds: float) -> None:
         super().__init__(problem, question)
         self.ground = ground(problem)
-        self._tree: JunctionTree | None = None
+        self.tree: JunctionTree | None = None
         variables: NDArray[np.integer] = np.arange(len(self.ground.ids))
         if question.query is not None:
             variables = self._place_query()
@@ -66,26 +67,26 @@ class Elimination(Engine):
         if tree is None:
             self.obstacle = f"a table would be on more than {MAX_WIDTH} atoms"
             return
-        goal, goes_back, self._tree = self.question.goal, self._goes_back, tree
+        goal, goes_back, self.tree = self.question.goal, self._goes_back, tree
         self.seconds, self.memory = tree.seconds(goes_back) * (1 + (goal is Goal.QUERY)), tree.memory(goes_back)
         self.width, self.largest_table = tree.width, tree.largest_table
 
-    def log_total(self) -> float:
-        inside = self._run(partial(self._tree.total, self._network.logs)).log() if self._tree else 0
-        return self.ground.log_outside() + inside
+    def log_total(self) -> LogSum:
+        inside = self._run(partial(self.tree.total, self._network.logs)).log() if self.tree else 0
+        return self.ground.outside().add(inside)
 
     def log_chance(self) -> float:
         self._check_the_rest()
-        if self._tree is None:
+        if self.tree is None:
             return 0.0 if self.ground.settled[-1][0, 1] else -math.inf
         logs = self.ground.network.logs.copy()
         if self._literal:
             logs[self.ground.network.cell_starts[self._literal[0]] + np.flatnonzero(~self._literal[1])] = -np.inf
         else:
             logs[self.ground.cells_with(len(self.problem.factors), 0)] = -np.inf
-        if not (total := self._run(partial(self._tree.total, self._network.logs))):
+        if not (total := self._run(partial(self.tree.total, self._network.logs))):
             raise NoWorld
-        return (self._run(partial(self._tree.total, logs[self._has_cell])) / total).log()
+        return (self._run(partial(self.tree.total, logs[self._has_cell])) / total).log()
 
     def counts(self) -> Reals:
         beliefs = self._beliefs()
@@ -95,21 +96,33 @@ class Elimination(Engine):
         assert self.question.predicate
         return self.ground.chances(self.question.predicate, self._beliefs())
 
+    def total_and_counts(self, factors: Sequence[Factor]) -> tuple[float, Reals]:
+        """If the problem's factors had the logs of these."""
+        log_total, beliefs = float(self.ground.outside(factors)), np.empty(0)
+        if self.tree:
+            cells = self.ground.cells_for(factors)
+            log_total += self._run(partial(self.tree.total, cells)).log()
+            found = self._run(partial(self.tree.beliefs, cells))
+            beliefs = beliefs if found is None else found
+        if log_total == -math.inf:
+            raise NoWorld
+        return log_total, features_of(self.problem, self.ground.outcome_counts(beliefs))
+
     def worlds(self, count: int, seed: int, maximises: bool) -> Indices:
         """Values [variable of the ground network, world]."""
         self._check_the_rest()
-        if self._tree is None:
+        if self.tree is None:
             return np.empty((0, count), np.int32)
-        values = self._run(partial(self._tree.sample, self._network.logs, count, seed, maximises))
+        values = self._run(partial(self.tree.sample, self._network.logs, count, seed, maximises))
         if values is None:
             raise NoWorld
         return values
 
     def _beliefs(self) -> Reals | None:
         self._check_the_rest()
-        if self._tree is None:
+        if self.tree is None:
             return None
-        if (found := self._run(partial(self._tree.beliefs, self._network.logs))) is None:
+        if (found := self._run(partial(self.tree.beliefs, self._network.logs))) is None:
             raise NoWorld
         beliefs = np.zeros(len(self._has_cell))
         beliefs[self._has_cell] = found
@@ -117,7 +130,7 @@ class Elimination(Engine):
 
     def _check_the_rest(self) -> None:
         """Other components cannot change the answer, unless they allow no world. Those that are quick are checked."""
-        if self.ground.log_outside() == -math.inf:
+        if self.ground.log_outside == -math.inf:
             raise NoWorld
         if not len(self.ground.ids) or self._is_whole or not any(factor.has_zeros for factor in self.problem.factors):
             return

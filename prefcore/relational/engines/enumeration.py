@@ -9,6 +9,7 @@ from prefcore._kernels.worlds import BLOCK_WORLDS
 from prefcore.factors.circuits import SECONDS_A_STEP, Circuit, Histogram, as_truth
 from prefcore.factors.networks import Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.grounding import features_of, ground
 from prefcore.relational.problem import Problem
 
@@ -98,7 +99,7 @@ class Enumeration(Engine):
         for own in wires.values():
             circuit.count(own)
         found = circuit.run(self.seconds, self.memory)
-        if not len(found.worlds) or self.ground.log_outside() == -math.inf:
+        if not len(found.worlds) or self.ground.log_outside == -math.inf:
             raise NoWorld
         return (
             found,
@@ -106,8 +107,8 @@ class Enumeration(Engine):
             np.log(found.worlds) + found.counts @ np.array([weights.get(key, 0.0) for key in wires]),
         )
 
-    def log_total(self) -> float:
-        return self.ground.log_outside() + _log_sum(self.histogram()[2])
+    def log_total(self) -> LogSum:
+        return self.ground.outside().add(_log_sum(self.histogram()[2]))
 
     def log_chance(self) -> float:
         found, keys, logs = self.histogram()
@@ -116,16 +117,17 @@ class Enumeration(Engine):
         return _log_sum(logs[found.counts[:, keys.index(key)] > 0]) - _log_sum(logs)
 
     def counts(self) -> Reals:
-        counts, chances = self.classes()
-        return np.asarray(chances @ counts)
+        counts, logs = self.classes()
+        return np.asarray(np.exp(logs - _log_sum(logs)) @ counts)
 
     def covariance(self) -> Reals:
-        counts, chances = self.classes()
+        counts, logs = self.classes()
+        chances = np.exp(logs - _log_sum(logs))
         counts -= chances @ counts
         return np.asarray(counts.T @ (counts * chances[:, None]))
 
     def classes(self) -> tuple[Reals, Reals]:
-        """The features' counts in each class of worlds, and the classes' probabilities."""
+        """The features' counts in each class of worlds, and the classes' log weights."""
         found, keys, logs = self.histogram()
         counts = np.tile(features_of(self.problem, self.ground.settled), (len(logs), 1))
         for column, key in enumerate(keys):
@@ -133,7 +135,7 @@ class Enumeration(Engine):
                 factor = self.problem.factors[key[0]]
                 within = key[1] * (factor.logs.shape[1] - factor.first_counted) + key[2] - factor.first_counted
                 counts[:, self.problem.feature_starts[key[0]] + within] += found.counts[:, column]
-        return counts, np.exp(logs - _log_sum(logs))
+        return counts, logs + self.ground.log_outside
 
     def marginals(self) -> Reals:
         predicate = self.question.predicate

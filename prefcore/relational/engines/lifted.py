@@ -13,6 +13,7 @@ from prefcore.errors import listed
 from prefcore.factors.networks import Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.evidence import UNKNOWN
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.lifting.counting import Counting, components_of
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import NotLiftable, Partition, named_in
@@ -82,13 +83,13 @@ class Lifted(Engine):
                 cells = np.flatnonzero(outcomes >= factor.first_counted)
                 within = shard.variant * (factor.logs.shape[1] - factor.first_counted) - factor.first_counted
                 table[cells, 1 + self.problem.feature_starts[shard.factor] + within + outcomes[cells]] = 1
-            table = table.reshape(*shard.pattern.shape, -1) * float(shard.repeats)
-            reduction.multiply(Parfactor(shard.atoms, table, frozenset([shard.factor])))
+            table = table.reshape(*shard.pattern.shape, -1)
+            reduction.multiply(Parfactor(shard.atoms, table, frozenset([shard.factor])), shard.repeats)
         for name, predicate in self.problem.predicates.items():
             inside = sum(
                 self._partition.count(self._partition.variables_in([f])) for f in reduction.uses if f[0] == name
             )
-            reduction.terms.append((self.problem.unknowns(name) - inside) * math.log(max(predicate.size, 1)))
+            reduction.log.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - inside)
         reduction.sum_out_all()
         cite = partial(_cite, factors)
         return reduction, [Counting(reduction, component, cite) for component in components_of(reduction)]
@@ -102,16 +103,16 @@ class Lifted(Engine):
             for _, countings in self._runs:
                 for counting in countings:
                     counting.run(factorials, job)
-        if -math.inf in self._runs[0][0].terms:
+        if self._runs[0][0].log.is_zero:
             raise NoWorld
         return [reduction for reduction, _ in self._runs]
 
-    def log_total(self) -> float:
-        return math.fsum(self._finish()[0].terms)
+    def log_total(self) -> LogSum:
+        return self._finish()[0].log
 
     def log_chance(self) -> float:
         whole, part = self._finish()
-        return math.fsum([*part.terms, *(-term for term in whole.terms)])
+        return part.log - whole.log
 
     def counts(self) -> Reals:
         return self._finish()[0].carried[: self._moments.features]
@@ -119,6 +120,12 @@ class Lifted(Engine):
     def covariance(self) -> Reals:
         features = self._moments.features
         return self._finish()[0].carried[features:].reshape(features, features)
+
+    def moments_for(self, factors: Sequence[Factor]) -> tuple[float, Reals, Reals]:
+        """log Z, the counts and their covariance, if the problem's factors had the logs of these."""
+        self._runs, features = [self._reduce(factors)], self._moments.features
+        (done,) = self._finish()
+        return float(done.log), done.carried[:features], done.carried[features:].reshape(features, features)
 
     def marginals(self) -> Reals:
         """The atoms of one family share their chances. Families with equal arguments come last, and overwrite."""
@@ -143,9 +150,10 @@ def shared_key(problem: Problem, question: Question) -> Hashable:
     if partition is None or question.query is None:
         return question
     names: dict[Fixed, Variable] = {}
+    of_values = {p.domains[place] for p in problem.predicates.values() for place in p.value_places}
 
     def anonymous(term: Term) -> Term:
-        if not isinstance(term, Fixed):
+        if not isinstance(term, Fixed) or term.domain in of_values:
             return term
         return names.setdefault(term, Variable(f"{len(names)} of group {partition.group_of(term)}", term.domain))
 

@@ -120,7 +120,7 @@ class Counting:
                 self._pairs[:, spans[1], spans[0]] += table.swapaxes(1, 2)
         for first, second, pairs in self._blocks():
             if (top := float(self._pairs[:, first, second, 0].max())) > -math.inf:
-                self._reduction.terms.append(top * pairs)
+                self._reduction.log.add(top, pairs)
                 _subtract(self._pairs[..., 0].transpose(1, 2, 0), first, second, np.asarray(top))
 
     def _blocks(self) -> Iterator[tuple[slice, slice, int]]:
@@ -168,7 +168,7 @@ class Counting:
         """Multiply the reduction by the total."""
         totals = [self._total(cells, factorials, job) for cells in self._sums if cells]
         table = np.array(totals, np.longdouble).reshape(-1, self._moments.channels)
-        self._reduction.terms.append(top := float(table[:, 0].max(initial=-np.inf)))
+        self._reduction.log.add(top := float(table[:, 0].max(initial=-np.inf)))
         if top > -math.inf:
             table[:, 0] -= top
             self._reduction.multiply(Parfactor((), self._moments.sum_out(table.astype(np.float64)), frozenset()))

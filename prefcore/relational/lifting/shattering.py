@@ -55,13 +55,19 @@ class Partition:
         self._of_domain: dict[Domain, list[int]] = {}
         self._members: dict[tuple[Domain, int], Member] = {}
         named = named | _named_by_evidence(problem)
+        if len(named) > 3 * MAX_NAMED:
+            raise NotLiftable(f"the formulas and the evidence name {len(named):,} constants")
         for domain in dict.fromkeys(d for predicate in problem.predicates.values() for d in predicate.domains):
             own = _groups_of(problem, domain, [fixed.number for fixed in named if fixed.domain is domain])
             self._of_domain[domain] = list(range(len(self.groups), len(self.groups) + len(own)))
             self.groups += [Group(domain, members) for members in own]
         self.sizes = [len(group.members) for group in self.groups]
+        for number in range(len(self.groups)):
+            self._stand_in((number, 0))
 
     def group_of(self, constant: Fixed) -> int:
+        if known := self._members.get((constant.domain, constant.number)):
+            return known[0]
         for number in self._of_domain[constant.domain]:
             members = self.groups[number].members
             if members[min(int(np.searchsorted(members, constant.number)), len(members) - 1)] == constant.number:
@@ -122,7 +128,7 @@ class Partition:
         for place in reversed(predicate.argument_places):
             domain = predicate.domains[place]
             key, number = divmod(key, len(domain))
-            members.append(self._members.get((domain, number)) or (self.group_of(Fixed(domain, number)), 0))
+            members.append(self._members[domain, number])
         return name, tuple(members[::-1])
 
 

@@ -8,12 +8,14 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from itertools import count, permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from prefcore.factors.networks import Reals
+from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, Member, Partition
 
@@ -53,25 +55,26 @@ def family_of(atom: Instance) -> Instance:
 
 
 class Reduction:
-    """A product of parfactors. The known part of its logarithm is in `terms`, kept apart so that they can cancel."""
+    """A product of parfactors. The known part of its logarithm is in `log`."""
 
     def __init__(self, partition: Partition, moments: Moments) -> None:
         self.partition, self.moments = partition, moments
-        self.terms: list[float] = []
+        self.log = LogSum()
         self.carried = np.zeros(moments.channels - 1)
         self.parfactors: dict[int, Parfactor] = {}
         self.uses: defaultdict[Instance, dict[int, None]] = defaultdict(dict)
         self._numbers = count()
 
-    def multiply(self, parfactor: Parfactor) -> None:
-        """Its largest log goes to the terms, before any power can magnify it."""
+    def multiply(self, parfactor: Parfactor, power: int | Fraction = 1) -> None:
+        """Its largest log is taken out, before the power can magnify it."""
         table = parfactor.table.copy()
         top = float(table[..., 0].max())
-        self.terms.append(top * self.partition.count(self.partition.variables_in(parfactor.atoms)))
+        self.log.add(top, power * self.partition.count(self.partition.variables_in(parfactor.atoms)))
+        table[..., 0] -= top if top > -math.inf else 0
+        table *= float(power)
         if not parfactor.atoms:
             self.carried += table[1:]
             return
-        table[..., 0] -= top if top > -math.inf else 0
         self.parfactors[number := next(self._numbers)] = parfactor._replace(table=table)
         for atom in parfactor.atoms:
             self.uses[family_of(atom)][number] = None
@@ -127,11 +130,8 @@ class Reduction:
         table = sum((part.along([*summed, *kept]) for part in parts[1:]), parts[0].along([*summed, *kept]))
         table = self.moments.sum_out(table.reshape(-1, *table.shape[len(summed) :]))
         before, after = (self.partition.count(self.partition.variables_in(each)) for each in (atoms, kept))
-        if (top := float(table[..., 0].max())) > -math.inf:
-            table[..., 0] -= top
-            self.terms.append(top * (before / symmetries))
         sources = frozenset().union(*(part.sources for part in parts))
-        self.multiply(Parfactor(kept, table * (before // after / symmetries), sources))
+        self.multiply(Parfactor(kept, table, sources), Fraction(before, after * symmetries))
         return kept
 
 

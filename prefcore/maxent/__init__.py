@@ -1,0 +1,1 @@
+"""Maximum entropy under probabilistic conditionals. Internal."""

@@ -1,0 +1,91 @@
+"""A conditional as two features: the groundings that verify it, and those that falsify it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore.errors import ModelError
+from prefcore.logic.first_order import Exists
+from prefcore.logic.formulas import And, Formula, Not
+from prefcore.relational.checking import Checker
+from prefcore.relational.problem import Factor, formula_factor
+from prefcore.relational.signature import Signature
+from prefcore.relational.terms import Comparison, Leaf, Variable, free_variables, leaves, map_leaves, write
+from prefcore.syntax.conditionals import Conditional
+
+
+class Rule(NamedTuple):
+    """A conditional whose names have been looked up."""
+
+    consequence: Formula
+    antecedent: Formula | None
+    constraint: Formula | None
+    probability: float
+    place: str = ""
+
+    @property
+    def is_hard(self) -> bool:
+        return self.probability in (0, 1)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(free_variables(And(*self._conditions(), self.consequence)))
+
+    def text(self) -> str:
+        sides = " | ".join(_write(side) for side in (self.consequence, self.antecedent) if side is not None)
+        constraint = "" if self.constraint is None else f"<{_write(self.constraint)}>"
+        return f"({sides})[{self.probability!r}]{constraint}"
+
+    def cited(self) -> str:
+        return f"{self.text()} ({self.place})" if self.place else self.text()
+
+    def factors(self) -> list[Factor]:
+        """With no weight yet, unless it is hard."""
+        sides = (And.flat(*self._conditions(), side) for side in (self.consequence, Not(self.consequence)))
+        weights = (-math.inf if self.probability == forbidden else 0 for forbidden in (0, 1))
+        return [
+            formula_factor(map_leaves(side, _in_lower_case), w, (), self.place)
+            for side, w in zip(sides, weights, strict=True)
+        ]
+
+    def _conditions(self) -> list[Formula]:
+        return [part for part in (self.constraint, self.antecedent) if part is not None]
+
+
+def check(conditional: Conditional, signature: Signature, place: str = "", takes_quantifiers: bool = False) -> Rule:
+    """A name in upper case is a variable, unless it is a constant."""
+
+    def is_variable(name: str) -> bool:
+        return name[0].isupper() and all(domain.find(name) is None for domain in signature.domains.values())
+
+    probability = 0.5 if conditional.probability is None else conditional.probability
+    if not 0 <= probability <= 1:
+        raise ModelError(f"a probability must be from 0 to 1, not {probability!r}")
+    parts = [part for part in conditional[:3] if isinstance(part, Formula)]
+    whole = Checker(signature, is_variable).check(And(*parts))
+    assert isinstance(whole, And)
+    if any(isinstance(leaf, Exists) for leaf in leaves(whole)) and (free_variables(whole) or not takes_quantifiers):
+        raise ModelError("a conditional has no quantifiers; its variables, in upper case, range over their sorts")
+    consequence, *others = whole.operands
+    antecedent, constraint = (None if part is None else others.pop(0) for part in conditional[1:3])
+    if constraint is not None and not all(isinstance(leaf, Comparison) for leaf in leaves(constraint)):
+        raise ModelError("a constraint may only compare variables and constants, as in X != Y")
+    return Rule(consequence, antecedent, constraint, probability, place)
+
+
+def weighted(factors: list[Factor], weights: "np.typing.NDArray[np.float64]") -> list[Factor]:
+    """Hard ones stay as they are."""
+    pairs = zip(factors, weights.tolist(), strict=True)
+    return [factor if factor.has_zeros else replace(factor, logs=np.array([[0, weight]])) for factor, weight in pairs]
+
+
+def _in_lower_case(leaf: Leaf) -> Leaf:
+    """As a Markov logic network writes its variables."""
+    terms = (t._replace(name=t.name[0].lower() + t.name[1:]) if isinstance(t, Variable) else t for t in leaf.terms)
+    return replace(leaf, terms=tuple(terms))
+
+
+def _write(formula: Formula) -> str:
+    return write(formula, quotes=False, signs=(" && ", " || "))

@@ -1,0 +1,197 @@
+"""KnowledgeBase: relational probabilistic conditionals under aggregation semantics (Kern-Isberner and Thimm 2010)."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from typing import Any, Self
+
+from prefcore.errors import ModelError, shortened, unknown
+from prefcore.logic.formulas import And, Formula
+from prefcore.logic.symbols import as_list
+from prefcore.logic.weights import as_real
+from prefcore.maxent.conditionals import Rule, check
+from prefcore.maxent.distribution import MaxEntDistribution
+from prefcore.maxent.solving import solve
+from prefcore.relational.markov import MarkovLogicNetwork
+from prefcore.relational.mln_files import check_format, header
+from prefcore.relational.signature import Predicate, Signature, checked_name
+from prefcore.relational.terms import write_constant
+from prefcore.syntax.conditionals import Conditional, TypeOf, parse_conditional, read_items
+from prefcore.syntax.lines import at_line, parse_formulas
+from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+
+METHODS = ("auto", "newton", "gis")
+STOPS = ("factors", "conditionals")
+SUFFIXES = (".rpcl", ".rcl")
+
+
+class KnowledgeBase:
+    """Conditionals such as ``(flies(X) | bird(X))[0.9]``, which state probabilities where other models state weights.
+
+    One holds if the expected number of its groundings that verify it, over that of those whose antecedent is true, is
+    its probability. Variables start in upper case.
+
+    Parameters
+    ----------
+    sorts : {name: its constants}
+    predicates : {name: the sorts of its arguments}
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> base = pc.KnowledgeBase({"Animal": ["tweety", "opus"]}, {"bird": ["Animal"], "flies": ["Animal"]})
+    >>> round(base.add("flies(X) | bird(X)", 0.9).probability("flies(opus)", given="bird(opus)"), 6)
+    0.9
+    """
+
+    def __init__(
+        self,
+        sorts: Mapping[str, Iterable[Hashable]] | None = None,
+        predicates: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self._signature = Signature()
+        self._stated: list[tuple[Conditional, Rule]] = []
+        self._solved: MaxEntDistribution | None = None
+        if not isinstance(sorts, Mapping | None) or not isinstance(predicates, Mapping | None):
+            raise ModelError("sorts and predicates are dicts; KnowledgeBase.parse takes text")
+        for name, constants in (sorts or {}).items():
+            values = constants if isinstance(constants, range) else as_list(constants, f"the constants of {name}")
+            self._signature.domain(checked_name(name, "a sort")).declare(values)
+        for name, own in (predicates or {}).items():
+            self._declare(
+                checked_name(name, "a predicate"), [own] if isinstance(own, str) else as_list(own, "the sorts")
+            )
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Build one from text in Tweety's format, or in Log4KR's, which starts with the word `signature`."""
+        if not isinstance(text, str):
+            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        return cls()._read_text(text, None)
+
+    @property
+    def conditionals(self) -> list[str]:
+        """As text, in the order of a distribution's arrays."""
+        return [rule.text() for _, rule in self._stated]
+
+    def add(self, conditional: str, probability: float | None = None, *, where: str | None = None) -> Self:
+        """Add ``"B | A"`` with a probability, or ``"(B | A)[0.9]"``. `where` is a constraint, as ``"X != Y"``."""
+        if not isinstance(conditional, str) or not isinstance(where, str | None):
+            raise ModelError(f"a conditional and its constraint are text, not {shortened(repr((conditional, where)))}")
+        parsed = parse_conditional(conditional)
+        if (probability is None) == (parsed.probability is None):
+            raise ModelError("give the conditional's probability once: as an argument, or in [...] after it")
+        if probability is not None:
+            parsed = parsed._replace(probability=as_real(probability, "the probability"))
+        if where is not None:
+            parts = parse_formulas(where) + ([] if parsed.constraint is None else [parsed.constraint])
+            parsed = parsed._replace(constraint=And.flat(*parts))
+        self._stated.append((parsed, check(parsed, self._signature)))
+        self._solved = None
+        return self
+
+    def maxent(
+        self,
+        method: str = "auto",
+        tol: float = 1e-10,
+        *,
+        prior: MarkovLogicNetwork | MaxEntDistribution | None = None,
+        stop: str = "factors",
+    ) -> MaxEntDistribution:
+        """The distribution of greatest entropy among those that meet every conditional.
+
+        Parameters
+        ----------
+        method : "auto", "newton" or "gis"
+            "auto" is Newton's method on the cheapest exact engine. "gis" is that of Finthammer (2012).
+        tol : float
+            How closely each conditional is met. For "gis" it depends on `stop`.
+        prior : optional
+            Find the distribution nearest to this one in relative entropy. It must have these predicates and constants.
+        stop : "factors" or "conditionals"
+            "gis" stops once each scaling factor is within `tol` of 1, or each conditional within `tol` of its own.
+
+        Raises
+        ------
+        InconsistentError
+            If no distribution meets them. It names a minimal set that is in conflict.
+        ConvergenceError
+            If `tol` is not reached.
+        """
+        for kind, value, allowed in (("method", method, METHODS), ("stopping rule", stop, STOPS)):
+            if not isinstance(value, str) or value not in allowed:
+                raise unknown(kind, value, allowed)
+        if not as_real(tol, "tol") > 0:
+            raise ModelError(f"tol must be positive, not {tol!r}")
+        network, method = self._network_from(prior), "gis" if method == "gis" else "newton"
+        rules = [check(parsed, network._signature, rule.place) for parsed, rule in self._stated]
+        return MaxEntDistribution(network, rules, solve(network._problem(), rules, method, float(tol), stop), method)
+
+    def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
+        """That of `maxent()`, which is found once."""
+        self._solved = self._solved or self.maxent()
+        return self._solved.probability(query, given, method=method)
+
+    def save(self, path: FilePath) -> None:
+        """Write an .rpcl or .rcl file in Tweety's format, for `load`."""
+        file = as_path(path)
+        if file.suffix.lower() not in SUFFIXES:
+            raise ModelError(f"{file}: a knowledge base is saved in a file whose name ends in {' or '.join(SUFFIXES)}")
+        write_lines(file, self._lines())
+
+    def __repr__(self) -> str:
+        atoms = sum(predicate.count for predicate in self._signature.predicates.values())
+        return f"<KnowledgeBase: {len(self._stated):,} conditionals on {atoms:,} ground atoms>"
+
+    def __copy__(self) -> Self:
+        twin = type(self)()
+        twin._signature, twin._stated = self._signature, list(self._stated)  # the signature never changes
+        return twin
+
+    def _lines(self) -> Iterator[str]:
+        yield header("knowledge base")
+        for name, domain in self._signature.domains.items():
+            yield f"{name} = {{{', '.join(write_constant(value, False) for value in domain.values)}}}"
+        for name, predicate in self._signature.predicates.items():
+            sorts = ", ".join(domain.name for domain in predicate.domains)
+            yield f"type({name}({sorts}))" if sorts else f"type({name})"
+        yield from self.conditionals
+
+    def _declare(self, name: str, sorts: Sequence[Any]) -> None:
+        for sort in sorts:
+            if sort not in self._signature.domains:
+                raise unknown("sort", sort, self._signature.domains)
+        self._signature.declare(Predicate(name, tuple(self._signature.domains[sort] for sort in sorts)))
+
+    def _read_text(self, text: str, file: str | None) -> Self:
+        check_format(text, file)
+        for line, item in sorted(read_items(text, file), key=lambda each: isinstance(each[1], Conditional)):
+            with at_line(file, line):
+                if isinstance(item, Conditional):
+                    self._stated.append((item, check(item, self._signature, f"line {line}")))
+                elif isinstance(item, TypeOf):
+                    self._declare(*item)
+                else:
+                    self._signature.domain(item.name).declare(item.constants)
+        return self
+
+    def _network_from(self, prior: object) -> MarkovLogicNetwork:
+        if prior is None:
+            network = MarkovLogicNetwork()
+            network._signature = self._signature  # `to_network` copies it before it can change
+            return network
+        if not isinstance(prior, MarkovLogicNetwork | MaxEntDistribution):
+            raise ModelError(f"a prior is a MarkovLogicNetwork or a MaxEntDistribution, not {type(prior).__name__}")
+        network = copy(prior) if isinstance(prior, MarkovLogicNetwork) else prior.to_network()
+        for name, predicate in self._signature.predicates.items():
+            theirs = network._signature.predicates.get(name)
+            if theirs is None or _constants_of(theirs) != _constants_of(predicate):
+                raise ModelError(f"the prior must have the predicate {name}, on the same constants")
+        return network
+
+
+def _constants_of(predicate: Predicate) -> list[set[str]]:
+    return [set(map(str, domain.values)) for domain in predicate.domains]
+
+
+def read_knowledge(text: str, file: str) -> KnowledgeBase:
+    return KnowledgeBase()._read_text(text, file)

@@ -1,0 +1,27 @@
+"""Logarithms of totals, added without rounding.
+
+log Z can be 1e15 while a probability needs its difference from another to 1e-9. Its large part is a few logs, each
+times a whole number of groundings, and as fractions those cancel exactly.
+"""
+
+import math
+from fractions import Fraction
+
+
+class LogSum:
+    def __init__(self) -> None:
+        self._total = Fraction(0)
+        self.is_zero = False  # of the total itself
+
+    def add(self, log: float, times: int | float | Fraction = 1) -> "LogSum":
+        if times and log == -math.inf:
+            self.is_zero = True
+        elif times and log:
+            self._total += Fraction(log) * Fraction(times)
+        return self
+
+    def __float__(self) -> float:
+        return -math.inf if self.is_zero else float(self._total)
+
+    def __sub__(self, other: "LogSum") -> float:
+        return -math.inf if self.is_zero else float(self._total - other._total)

@@ -1,0 +1,213 @@
+"""Maximum entropy, against a linear program and a generic optimiser over all the worlds."""
+
+import math
+import pickle
+import random
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from relational_oracle import Case, Worlds, free_terms, random_formula, text
+from scipy.optimize import linprog, minimize
+from scipy.special import logsumexp
+
+import prefcore as pc
+from prefcore.cli import main
+from prefcore.maxent import moments
+
+parse = pc.KnowledgeBase.parse
+AB = "type(a)\ntype(b)\ntype(c)\n"
+
+
+def upper(formula):
+    return re.sub(r"\b([xy])\b", lambda match: match[1].upper(), text(formula)).replace(" v ", " || ")
+
+
+def naive(worlds, rules):
+    """Each world's probability, or None if the rules are inconsistent."""
+    scores, applies = [], []
+    for consequence, antecedent, d in rules:
+        both = ("^", consequence, antecedent)
+        each = list(worlds.substitutions(sorted({v for v, _ in free_terms(both)}), both))
+        applies.append(sum(worlds.holds(antecedent, values).astype(int) for values in each))
+        scores.append(sum(worlds.holds(both, values).astype(int) for values in each) - d * applies[-1])
+    scores, size = np.array(scores), worlds.size
+    # The largest support: as many worlds as can have a mass of 1 at once, with no bound on the total.
+    program = linprog(
+        np.append(np.zeros(size), -np.ones(size)),
+        np.hstack([-np.eye(size), np.eye(size)]),
+        np.zeros(size),
+        np.hstack([scores, 0 * scores]),
+        np.zeros(len(rules)),
+        [(0, None)] * size + [(0, 1)] * size,
+    )
+    is_possible = program.x[size:] > 0.5
+    if not all(counts[is_possible].any() for counts in applies):
+        return None
+
+    def dual(weights):
+        logs = weights @ scores[:, is_possible]
+        return logsumexp(logs), scores[:, is_possible] @ np.exp(logs - logsumexp(logs))
+
+    logs = np.where(is_possible, minimize(dual, np.zeros(len(rules)), jac=True, tol=1e-13).x @ scores, -np.inf)
+    return np.exp(logs - logsumexp(logs))
+
+
+@pytest.mark.parametrize("engine", ["enumerate", "lifted", "eliminate"])
+@settings(max_examples=settings().max_examples // 8)
+@given(seed=st.integers(0, 10**9))
+def test_against_the_oracle(monkeypatch, engine, seed):
+    monkeypatch.setattr(moments, "ENGINES", (engine,))
+    rng, case = random.Random(seed), Case({"t": [1, 2]}, {"S": (), "P": ("t",), "R": ("t", "t")})
+    chances = [0, 1, 0.5, 0.5, 0.25, 0.75, 0.1, 0.3, 0.6, 0.8]
+    rules = [
+        (*(random_formula(rng, case, "xy", rng.randint(0, 1), True) for _ in "BA"), rng.choice(chances))
+        for _ in range(rng.randint(1, 4))
+    ]
+    base, worlds = pc.KnowledgeBase(case.domains, case.predicates), Worlds(case)
+    for consequence, antecedent, d in rules:
+        base.add(f"{upper(consequence)} | {upper(antecedent)}", d)
+    if (truth := naive(worlds, rules)) is None:
+        with pytest.raises(pc.InconsistentError):
+            base.maxent()
+        return
+    found, query = base.maxent(tol=1e-8), random_formula(rng, case, "", 1, True)
+    assert found.entropy == pytest.approx(-truth[truth > 0] @ np.log(truth[truth > 0]), abs=1e-5)
+    assert found.probability(upper(query)) == pytest.approx(truth @ worlds.holds(query, {}), abs=1e-5)
+    assert np.abs(found.residuals).max() <= 1e-8
+    assert found.probability(f"({upper(rules[0][0])} | {upper(rules[0][1])})") == pytest.approx(rules[0][2], abs=1e-7)
+    if engine == "enumerate":
+        scaled = base.maxent("gis", 1e-5, stop="conditionals")
+        assert np.abs(scaled.residuals).max() <= 1e-5
+        assert scaled.entropy == pytest.approx(found.entropy, abs=1e-2)
+
+
+def test_the_monkeys(root):
+    base = pc.load(root / "examples/monkeys.rpcl")
+    assert base.probability("feeds(andy, bobby)", given="hungry(charly)") == pytest.approx(0.2070085457, abs=1e-9)
+    scaled = base.maxent("gis", 1e-3)
+    assert scaled.iterations == pytest.approx(7182, abs=1)
+    assert 1e-6 < np.abs(scaled.residuals).max() < 1e-2
+    with pc.options(max_seconds=0.01), pytest.raises(pc.ConvergenceError, match="newton"):
+        base.maxent("gis", 1e-12)
+
+
+def test_a_thousand_monkeys_are_lifted(root):
+    names = ", ".join(f"m{i}" for i in range(997))
+    base = parse((root / "examples/monkeys.rpcl").read_text().replace("{andy", f"{{{names}, andy"))
+    found = base.maxent()
+    assert found.engine == "lifted"
+    assert found.probability("feeds(X, charly) | !hungry(X)") == pytest.approx(0.95, abs=1e-9)
+    with pytest.raises(pc.TooLargeError, match="newton"):
+        base.maxent("gis")
+    with pytest.raises(pc.InconsistentError, match=r"all of \(feeds\(X, X\)\)\[0.001\] \(line 10\); \(feeds\(andy"):
+        base.add("feeds(andy, andy) && feeds(bobby, bobby)", 0.9).maxent()
+
+
+@pytest.mark.parametrize("method", ["newton", "gis"])
+def test_worlds_that_are_forced_to_zero(method):
+    found = parse(AB + "(a)[0.5]\n(a && b)[0.5]\n(a)[1/2]").maxent(method)
+    assert (found.probability("a && !b"), found.probability("b")) == (0, pytest.approx(0.75))
+    assert found.entropy == pytest.approx(2.5 * math.log(2))
+    with pytest.raises(pc.InconsistentError, match="no probability"):
+        found.probability("c", given="a && !b")
+
+
+def test_tiny_probabilities_are_not_zeros():
+    found = parse(AB + "(a)[1e-18]\n(b | a)[0.3]").maxent()
+    assert (found.probability("a") * 1e18, found.probability("b | a")) == pytest.approx((1, 0.3))
+
+
+@pytest.mark.parametrize("engine", ["enumerate", "lifted", "eliminate"])
+@pytest.mark.parametrize(
+    ("lines", "named"),
+    [
+        ("(c)[0.2]\n(a)[0.3]\n(b | c)[0.9]\n(a && b)[0.6]", [5, 7]),
+        ("(b | a)[0.3]\n(c)[0.5]\n(b | a)[0.6]", [4, 6]),
+        ("(a)[0.5]\n(a && b)[0.5]\n(c | a && !b)[0.3]", [4, 5, 6]),
+        ("(b)[0.5]\n(a)[0]\n(c | a)[1]", [5, 6]),
+        ("(a)[0.5]\n(-)[0.5]", [5]),
+    ],
+)
+def test_a_minimal_conflict_is_named(monkeypatch, engine, lines, named):
+    monkeypatch.setattr(moments, "ENGINES", (engine,))
+    with pytest.raises(pc.InconsistentError) as caught:
+        parse(AB + lines).maxent()
+    assert list(map(int, re.findall(r"line (\d+)", str(caught.value)))) == named
+
+
+@pytest.mark.parametrize("method", ["newton", "gis"])
+def test_a_prior_is_changed_as_little_as_it_can_be(method):
+    """By Jeffrey's rule, the chances given `a` stay as they were."""
+    prior = pc.MarkovLogicNetwork.parse("a\nb\nc\nd\n2 a => b\n-1 c\nc <=> d.")
+    found = parse(AB + "(a)[0.9]").maxent(method, prior=prior)
+    for query in ("b | a", "b | !a", "c"):
+        assert found.probability(query) == pytest.approx(prior.probability(query))
+    assert parse(AB + "(c)[0.4]").maxent(prior=found).probability("a && d") == pytest.approx(0.36)
+    with pytest.raises(pc.ModelError, match="predicate e"):
+        parse("type(e)").maxent(prior=prior)
+
+
+LOG4KR = """# birds
+signature
+    D={p,t}
+    B(D), F(D), N(D,D), rain
+conditionals
+    Conditionals{
+        (F(X)|B(X))[4/5], (N(X,Y)|B(X)*F(Y),rain)[0.3]<X!=Y>
+    }
+    Facts{ (!B(t);F(p)+rain)[0.7] }
+"""
+
+
+def test_both_formats_saving_and_the_equivalent_network(tmp_path, capsys):
+    base = pc.KnowledgeBase({"D": ["p", "t"]}, {"B": ["D"], "F": ["D"], "N": ["D", "D"], "rain": []})
+    base.add("(F(X) | B(X))[0.8]").add("N(X, Y) | B(X) && F(Y) && rain", 0.3, where="X != Y").add(
+        "!B(t) || F(p) || rain", 0.7
+    )
+    parse(LOG4KR).save(tmp_path / "saved.rcl")
+    found = base.maxent()
+    found.save(tmp_path / "found.mln")
+    others = [parse(LOG4KR), pc.load(tmp_path / "saved.rcl"), pickle.loads(pickle.dumps(found))]
+    for other in [*others, found.to_network(), pc.load(tmp_path / "found.mln")]:
+        assert other.probability("N(p, t)", given="B(p)") == pytest.approx(found.probability("N(p, t) | B(p)"))
+    assert found.probability("N(p, p)") == pytest.approx(0.5)
+    assert found.factors[0] == pytest.approx(
+        found.probability("F(t) | B(t) && !rain") / found.probability("!F(t) | B(t) && !rain")
+    )
+    assert main(["query", str(tmp_path / "saved.rcl"), "F(X) | B(X)"]) == 0
+    assert capsys.readouterr().out == "P(F(X) | B(X)) = 0.8\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("(a | b)", "no probability"),
+        ("(a | b)[1.5]", "from 0 to 1"),
+        ("(a | b[0.5]", "never closed"),
+        ("(a | b | c)[0.5]", "expected"),
+        ("(d)[0.5]", "unknown predicate"),
+        ("type(p(Thing))", "unknown sort"),
+        ("a => b", "expected a sort"),
+    ],
+)
+def test_errors_name_the_line(line, words):
+    with pytest.raises(pc.PrefcoreError, match=f"line 4.*{words}"):
+        parse(AB + line)
+
+
+def test_the_released_format_still_opens(root):
+    assert pc.load(root / "tests/files/format_1.rpcl").probability(
+        "(N(X, Y) | B(X) && F(Y) && rain)<X != Y>"
+    ) == pytest.approx(0.3)
+
+
+def test_public_files_load_or_say_why_not(public_data):
+    for path in public_data.glob("conditionals/*"):
+        if path.suffix == ".rcl":
+            with pytest.raises(pc.ParseError, match=r"line \d+.*no probability"):
+                pc.load(path)
+        else:
+            assert np.abs(pc.load(path).maxent().residuals).max() < 1e-10
