@@ -37,7 +37,15 @@ def test_the_ppln_sample_parses():
 
 @pytest.mark.parametrize(
     "module",
-    ["options", "logic.formulas", "logic.first_order", "orderings.model", "relational.markov", "relational.parfactors"],
+    [
+        "options",
+        "logic.formulas",
+        "logic.first_order",
+        "orderings.model",
+        "relational.markov",
+        "relational.parfactors",
+        "maxent.knowledge",
+    ],
 )
 def test_docstrings(module):
     results = doctest.testmod(importlib.import_module(f"prefcore.{module}"))
@@ -51,6 +59,6 @@ def test_the_incident_example(capsys):
 
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    models = pc.OrderingModel, pc.MarkovLogicNetwork, pc.ParfactorModel
+    models = pc.OrderingModel, pc.MarkovLogicNetwork, pc.ParfactorModel, pc.KnowledgeBase, pc.MaxEntDistribution
     methods = [name for model in models for name in dir(model) if not name.startswith("_")]
     assert [name for name in [*pc.__all__, *methods] if f"`{name}" not in text] == []

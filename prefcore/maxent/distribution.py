@@ -11,11 +11,13 @@ import numpy as np
 from prefcore.errors import InconsistentError, ModelError
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula
+from prefcore.maxent import joint
 from prefcore.maxent.conditionals import Rule, check, weighted
 from prefcore.maxent.newton import spreading
 from prefcore.maxent.solving import ZERO_LOG, Solution
 from prefcore.relational import questions
 from prefcore.relational.engines.base import Goal, Question
+from prefcore.relational.exact_logs import log_sum
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.terms import write
 from prefcore.results import Estimate, Plan
@@ -46,7 +48,7 @@ class MaxEntDistribution:
         self.iterations, self.method, self.engine = solution.steps, method, solution.engine
         self._floor = -ZERO_LOG / 2 if solution.has_forced_zeros else -math.inf
         own = weighted([f for rule in rules for f in rule.factors()], spreading(probabilities) @ solution.weights)
-        self._network = prior
+        self._network, self._joint = prior, solution.joint
         prior._commit([*(factor for factor in own if factor.logs.any()), *prior._factors], prior._seen)
 
     @property
@@ -84,13 +86,11 @@ class MaxEntDistribution:
             if not verified + falsified:
                 raise InconsistentError("no grounding of the query's antecedent has any probability")
             return math.log(verified / (verified + falsified)) if verified else -math.inf
-        if (
-            rule.antecedent is not None
-            and self._floor > -math.inf
-            and questions.log_chance(problem, rule.antecedent, method) < self._floor
-        ):
-            raise InconsistentError("the conditionals leave what is given no probability")
-        log = questions.log_chance(self._network._problem(rule.antecedent), rule.consequence, method)
+        log = self._from_joint(rule) if method == "auto" else None
+        if log is None:
+            if rule.antecedent is not None and self._floor > -math.inf:
+                self._check_given(questions.log_chance(problem, rule.antecedent, method))
+            log = questions.log_chance(self._network._problem(rule.antecedent), rule.consequence, method)
         return log if log >= self._floor else -math.inf
 
     def estimate(self, query: str | Formula, given: str | Formula | None = None, **options: Any) -> Estimate[float]:
@@ -115,6 +115,19 @@ class MaxEntDistribution:
         worst = np.abs(self.residuals).max(initial=0)
         steps = f"{self.iterations:,} steps of {self.method}"
         return f"<MaxEntDistribution: {len(self.weights):,} conditionals met within {worst:.0e}, by {steps}>"
+
+    def _from_joint(self, rule: Rule) -> float | None:
+        problem, given = self._network._problem(), self._joint
+        if given is not None and rule.antecedent is not None:
+            given = joint.restricted(given, problem, rule.antecedent)
+        if self._joint is None or given is None or (both := joint.restricted(given, problem, rule.consequence)) is None:
+            return None
+        self._check_given(log_sum(given) - log_sum(self._joint))
+        return min(log_sum(both) - log_sum(given), 0.0)
+
+    def _check_given(self, log: float) -> None:
+        if log <= self._floor:
+            raise InconsistentError("the conditionals leave what is given no probability")
 
     def _read(self, query: str | Formula, given: str | Formula | None) -> Rule:
         asked = (

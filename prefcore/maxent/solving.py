@@ -11,12 +11,12 @@ import numpy as np
 from prefcore.errors import ConvergenceError, InconsistentError, TooLargeError, listed
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import Formula
-from prefcore.maxent import gis, newton
-from prefcore.maxent.conditionals import Rule
+from prefcore.maxent import gis, joint, newton
+from prefcore.maxent.conditionals import Rule, weighted
 from prefcore.maxent.moments import Classes, evaluator_for
 from prefcore.maxent.newton import Ending
 from prefcore.relational.engines.base import NoWorld
-from prefcore.relational.grounding import Ground
+from prefcore.relational.grounding import Ground, ground
 from prefcore.relational.problem import Problem, formula_factor
 from prefcore.relational.terms import free_variables
 
@@ -30,6 +30,7 @@ class Solution(NamedTuple):
     steps: int
     engine: str
     has_forced_zeros: bool
+    joint: Reals | None  # each world's log weight, if they are few
 
 
 class _Conflict(Exception):
@@ -68,12 +69,13 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
             f"Newton's method stopped after {steps} steps with a conditional {error:.1e} from its probability, "
             f"and tol is {tol:g}. The conditionals may be at the edge of what is consistent."
         )
-    away *= (
-        ZERO_LOG
-        + float(np.abs(spread @ weights) @ [_most_groundings(factor.formula) for factor in own])
-        - _least_log(prior)
-    )
-    return Solution(weights + away, newton.achieved(means), steps, engine, bool(away.any()))
+    if away.any():
+        most = float(np.abs(spread @ weights) @ [_most_groundings(factor.formula) for factor in own])
+        weights = weights + away * (ZERO_LOG + most - _least_log(prior))
+    logs = None
+    if isinstance(evaluate, Classes) and joint.is_small(problem):
+        logs = joint.joint_logs(ground(problem), [*weighted(own, spread @ weights), *prior.factors])
+    return Solution(weights, newton.achieved(means), steps, engine, bool(away.any()), logs)
 
 
 def _on_support(classes: Classes, spread: Reals) -> tuple[Classes, Reals]:

@@ -7,6 +7,10 @@ times a whole number of groundings, and as fractions those cancel exactly.
 import math
 from fractions import Fraction
 
+import numpy as np
+
+from prefcore.factors.networks import Reals
+
 
 class LogSum:
     def __init__(self) -> None:
@@ -25,3 +29,9 @@ class LogSum:
 
     def __sub__(self, other: "LogSum") -> float:
         return -math.inf if self.is_zero else float(self._total - other._total)
+
+
+def log_sum(logs: Reals) -> float:
+    """The logarithm of the sum of the numbers that have these logarithms."""
+    top = float(logs.max(initial=-math.inf))
+    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top

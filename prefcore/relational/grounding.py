@@ -200,6 +200,10 @@ def table_pieces(problem: Problem, factor: Factor, rows: Rows) -> Iterator[Piece
 
 
 def _listing(problem: Problem, factor: Factor) -> _Listing:
+    return problem.remembered((_Listing, factor), lambda: _shortest_listing(problem, factor))
+
+
+def _shortest_listing(problem: Problem, factor: Factor) -> _Listing:
     masks = allowed_values(factor.variables, factor.atoms if factor.formula is None else [factor.formula])
     if factor.formula is None:
         return _Listing(masks, [frozenset()] if factor.guard is None else supports(problem, factor.guard, True), None)

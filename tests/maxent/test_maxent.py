@@ -75,7 +75,9 @@ def test_against_the_oracle(monkeypatch, engine, seed):
         return
     found, query = base.maxent(tol=1e-8), random_formula(rng, case, "", 1, True)
     assert found.entropy == pytest.approx(-truth[truth > 0] @ np.log(truth[truth > 0]), abs=1e-5)
-    assert found.probability(upper(query)) == pytest.approx(truth @ worlds.holds(query, {}), abs=1e-5)
+    for method in ("auto", "eliminate"):
+        chance = found.probability(upper(query), method=method)
+        assert chance == pytest.approx(truth @ worlds.holds(query, {}), abs=1e-5)
     assert np.abs(found.residuals).max() <= 1e-8
     assert found.probability(f"({upper(rules[0][0])} | {upper(rules[0][1])})") == pytest.approx(rules[0][2], abs=1e-7)
     if engine == "enumerate":

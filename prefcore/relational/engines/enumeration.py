@@ -9,7 +9,7 @@ from prefcore._kernels.worlds import BLOCK_WORLDS
 from prefcore.factors.circuits import SECONDS_A_STEP, Circuit, Histogram, as_truth
 from prefcore.factors.networks import Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
-from prefcore.relational.exact_logs import LogSum
+from prefcore.relational.exact_logs import LogSum, log_sum
 from prefcore.relational.grounding import features_of, ground
 from prefcore.relational.problem import Problem
 
@@ -108,21 +108,21 @@ class Enumeration(Engine):
         )
 
     def log_total(self) -> LogSum:
-        return self.ground.outside().add(_log_sum(self.histogram()[2]))
+        return self.ground.outside().add(log_sum(self.histogram()[2]))
 
     def log_chance(self) -> float:
         found, keys, logs = self.histogram()
         if (key := (len(self.problem.factors), 0, 1)) not in keys:
             return 0.0 if self.ground.settled[-1][0, 1] else -math.inf
-        return _log_sum(logs[found.counts[:, keys.index(key)] > 0]) - _log_sum(logs)
+        return log_sum(logs[found.counts[:, keys.index(key)] > 0]) - log_sum(logs)
 
     def counts(self) -> Reals:
         counts, logs = self.classes()
-        return np.asarray(np.exp(logs - _log_sum(logs)) @ counts)
+        return np.asarray(np.exp(logs - log_sum(logs)) @ counts)
 
     def covariance(self) -> Reals:
         counts, logs = self.classes()
-        chances = np.exp(logs - _log_sum(logs))
+        chances = np.exp(logs - log_sum(logs))
         counts -= chances @ counts
         return np.asarray(counts.T @ (counts * chances[:, None]))
 
@@ -147,10 +147,6 @@ class Enumeration(Engine):
             chances[key, 0] = 1
             for value in range(1, predicate.size):
                 found, _, logs = self.histogram((variable, value))
-                chances[key, value] = math.exp(_log_sum(logs[found.counts[:, -1] > 0]) - _log_sum(logs))
+                chances[key, value] = math.exp(log_sum(logs[found.counts[:, -1] > 0]) - log_sum(logs))
             chances[key, 0] = max(1 - chances[key, 1:].sum(), 0)
         return chances
-
-
-def _log_sum(logs: Reals) -> float:
-    return float(logs.max() + np.log(np.exp(logs - logs.max()).sum())) if len(logs) else -math.inf

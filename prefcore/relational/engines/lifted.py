@@ -16,7 +16,7 @@ from prefcore.relational.evidence import UNKNOWN
 from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.lifting.counting import Counting, components_of
 from prefcore.relational.lifting.moments import Moments
-from prefcore.relational.lifting.shattering import NotLiftable, Partition, named_in
+from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partition, named_in
 from prefcore.relational.lifting.summing import MAX_TABLE_ENTRIES, Parfactor, Reduction, family_of
 from prefcore.relational.problem import Factor, Problem
 from prefcore.relational.signature import Predicate
@@ -34,6 +34,7 @@ class Lifted(Engine):
 
     def __init__(self, problem: Problem, question: Question) -> None:
         super().__init__(problem, question)
+        self._order: list[Instance] | None = None
         try:
             if question.goal is Goal.WORLDS:
                 raise NotLiftable("it gives only sums over worlds")
@@ -90,7 +91,8 @@ class Lifted(Engine):
                 self._partition.count(self._partition.variables_in([f])) for f in reduction.uses if f[0] == name
             )
             reduction.log.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - inside)
-        reduction.sum_out_all()
+        reduction.sum_out_all(self._order)
+        self._order = reduction.order
         cite = partial(_cite, factors)
         return reduction, [Counting(reduction, component, cite) for component in components_of(reduction)]
 

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import count, permutations, product
 from typing import NamedTuple
 
@@ -31,13 +32,15 @@ class Parfactor(NamedTuple):
     sources: frozenset[int]  # the factors that it came from
 
     def renamed(self, names: dict[Member, Member]) -> "Parfactor":
-        return self._replace(atoms=tuple((name, tuple(names.get(m, m) for m in own)) for name, own in self.atoms))
+        return Parfactor(tuple([(name, tuple(map(names.get, own, own))) for name, own in self.atoms]), *self[1:])
 
     def along(self, atoms: Sequence[Instance]) -> Reals:
         """With an axis for each of these atoms, which include its own."""
         places = [atoms.index(atom) for atom in self.atoms]
         shape = [self.table.shape[self.atoms.index(atom)] if atom in self.atoms else 1 for atom in atoms]
-        return self.table.transpose(*np.argsort(places).tolist(), len(places)).reshape(*shape, -1)
+        return self.table.transpose(*sorted(range(len(places)), key=places.__getitem__), len(places)).reshape(
+            *shape, -1
+        )
 
 
 def standard_names(members: Iterable[Member]) -> dict[Member, Member]:
@@ -48,6 +51,7 @@ def standard_names(members: Iterable[Member]) -> dict[Member, Member]:
     return names
 
 
+@lru_cache(4096)
 def family_of(atom: Instance) -> Instance:
     """The same for atoms that stand for the same ground ones."""
     names = standard_names(atom[1])
@@ -63,6 +67,7 @@ class Reduction:
         self.carried = np.zeros(moments.channels - 1)
         self.parfactors: dict[int, Parfactor] = {}
         self.uses: defaultdict[Instance, dict[int, None]] = defaultdict(dict)
+        self.order: list[Instance] = []  # of what has been summed out
         self._numbers = count()
 
     def multiply(self, parfactor: Parfactor, power: int | Fraction = 1) -> None:
@@ -79,8 +84,12 @@ class Reduction:
         for atom in parfactor.atoms:
             self.uses[family_of(atom)][number] = None
 
-    def sum_out_all(self) -> None:
-        """Smallest table first, until no atom can go."""
+    def sum_out_all(self, known_order: Sequence[Instance] | None = None) -> None:
+        """Smallest table first, until no atom can go. The order does not depend on the tables' entries."""
+        if known_order is not None:
+            for family in known_order:
+                self._sum_out(family)
+            return
         queue = [(cost, family) for family in list(self.uses) if (cost := self._cost(family))]
         heapq.heapify(queue)
         while queue:
@@ -121,6 +130,7 @@ class Reduction:
 
     def _sum_out(self, family: Instance) -> tuple[Instance, ...]:
         parts, symmetries = self._aligned(family)
+        self.order.append(family)
         for number in list(self.uses[family]):
             for other in set(map(family_of, self.parfactors.pop(number).atoms)):
                 del self.uses[other][number]
