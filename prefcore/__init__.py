@@ -21,19 +21,23 @@ from prefcore.options import options
 from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
-from prefcore.results import BestOrder, Estimate, Plan
+from prefcore.results import BestOrder, Decision, Estimate, Plan
 
 if TYPE_CHECKING:
+    from prefcore.decisions.network import DecisionNetwork
     from prefcore.maxent.distribution import MaxEntDistribution
     from prefcore.maxent.knowledge import KnowledgeBase
+    from prefcore.origins.answers import Origins
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
 
 # Imported on first use, so that a program about orderings does not wait for them.
 _LAZY = {
+    "DecisionNetwork": "decisions.network",
     "KnowledgeBase": "maxent.knowledge",
     "MaxEntDistribution": "maxent.distribution",
     "MarkovLogicNetwork": "relational.markov",
+    "Origins": "origins.answers",
     "ParfactorModel": "relational.parfactors",
 }
 
@@ -42,6 +46,8 @@ __version__ = "0.1.0"
 __all__ = [
     "BestOrder",
     "ConvergenceError",
+    "Decision",
+    "DecisionNetwork",
     "Estimate",
     "Formula",
     "InconsistentError",
@@ -50,6 +56,7 @@ __all__ = [
     "MaxEntDistribution",
     "ModelError",
     "OrderingModel",
+    "Origins",
     "ParfactorModel",
     "ParseError",
     "Plan",

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 RELATIONAL_SUFFIXES = (".mln", ".fg", ".blog")
 KNOWLEDGE_SUFFIXES = (".rpcl", ".rcl")
-MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES, *KNOWLEDGE_SUFFIXES)
+MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES, *KNOWLEDGE_SUFFIXES, ".mldn")
 
 
 def load(
@@ -27,12 +27,13 @@ def load(
     evidence: "Evidence | None" = None,
     closed_world: Iterable[str] = (),
     dialect: str | None = None,
+    actions: Iterable[str] = (),
     encoding: str | None = None,
 ) -> Any:
     """Open a model by the file's suffix.
 
     .ppln and PrefLib's .soc, .soi, .toc and .toi give an `OrderingModel`, .mln a `MarkovLogicNetwork`,
-    .fg and .blog a `ParfactorModel`, and .rpcl and .rcl a `KnowledgeBase`.
+    .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a `DecisionNetwork`.
 
     Parameters
     ----------
@@ -40,6 +41,8 @@ def load(
         For ballots only; see `OrderingModel.from_preferences`.
     evidence, closed_world, dialect
         See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
+    actions
+        See `DecisionNetwork.parse`. With them, an .mln file is a decision network.
     encoding : str, optional
         For a file that is not UTF-8 and has no byte-order mark.
     """
@@ -49,6 +52,13 @@ def load(
         raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
     if suffix not in PREFERENCE_SUFFIXES and (accuracy is not None or unranked is not None):
         raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
+    if (actions := [actions] if isinstance(actions, str) else list(actions)) or suffix == ".mldn":
+        from prefcore.decisions.network import DecisionNetwork
+
+        if suffix not in (".mln", ".mldn") or dialect is not None:
+            raise ModelError(f"{file}: a decision network is an .mldn or .mln file, in the default dialect")
+        text = read_text(file, encoding)
+        return DecisionNetwork()._read_text(text, str(file), evidence, closed_world, actions, encoding)
     if suffix == ".mln":
         from prefcore.relational.markov import read_network
 

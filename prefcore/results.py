@@ -67,6 +67,36 @@ class BestOrder(list[Hashable]):
         return super().__repr__() + ("" if self.optimal else " (the best found; not proven optimal)")
 
 
+@dataclass(frozen=True, repr=False)
+class Decision:
+    """A choice of actions.
+
+    Attributes
+    ----------
+    actions : list of str
+        The action atoms that are true.
+    expected_utility : float
+    optimal : bool
+        Whether no other choice is better.
+    method : "exhaustive", "efbp" or "bp"
+    scored_by : "exact" or "bp"
+        How the utility was found. Belief propagation has no error bar.
+    converged : bool
+        False if its messages did not settle.
+    """
+
+    actions: list[str]
+    expected_utility: float
+    optimal: bool
+    method: str
+    scored_by: str
+    converged: bool
+
+    def __repr__(self) -> str:
+        verdict = "optimal" if self.optimal else "by bp, not proven optimal" + ", not converged" * (not self.converged)
+        return f"<Decision: {listed(self.actions, 6) or 'no action'}; utility {self.expected_utility:.6g}, {verdict}>"
+
+
 @dataclass(frozen=True)
 class Option:
     """One engine's price for one component.

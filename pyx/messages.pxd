@@ -1,3 +1,6 @@
+from libc.math cimport M_LOG2E, fabs
+
+from prefcore._kernels.lanes cimport half_to_the, logarithm, lower, picked, sign_mask
 from prefcore._kernels.networks cimport Factors, Network
 from prefcore._kernels.runs cimport Arena
 
@@ -30,8 +33,22 @@ cdef class Messages:
     cdef double* messages
     cdef double* scratch
     cdef int sort_factors(self) except -1
+    cdef void pin(self, int v, int value) noexcept nogil
     cdef double update_other(self, Py_ssize_t other, double damping) noexcept nogil
     cdef double weigh_cells(self, Py_ssize_t other, double* logs) noexcept nogil
     cdef void read_variable(self, int v, double* chances) noexcept nogil
     cdef void read_pair(self, Py_ssize_t pair, double* chances) noexcept nogil
     cdef void read_other(self, Py_ssize_t other, double* chances) noexcept nogil
+
+
+cdef inline void pair_messages(double* odds, const double* couplings, Py_ssize_t count) noexcept nogil:
+    """In place, for up to 2 * BLOCK. With chance p that the sender is true, a message is log(1 - p + p * exp(J))."""
+    cdef double[2 * BLOCK] small
+    cdef Py_ssize_t i
+    # Short loops let the processor overlap their long chains of arithmetic.
+    for i in range(count):
+        small[i] = half_to_the(lower(fabs(odds[i]) * M_LOG2E, 600))
+    for i in range(count):
+        odds[i] = picked(1 + small[i] * couplings[i], small[i] + couplings[i], sign_mask(odds[i])) / (1 + small[i])
+    for i in range(count):
+        odds[i] = logarithm(odds[i])

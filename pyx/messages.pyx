@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_LOG2E, exp, fabs, isinf, log
+from libc.math cimport INFINITY, exp, fabs, isinf, log
 
-from prefcore._kernels.lanes cimport half_to_the, higher, logarithm, lower, picked, sign_mask
+from prefcore._kernels.lanes cimport higher
 from prefcore._kernels.machine cimport dispatched, prefetch
 from prefcore._kernels.runs cimport Pulse, Run, must_stop, pulse_of
 
@@ -72,8 +72,12 @@ cdef class Messages:
             self.pins[at] = 0
         self.has_pins = variables.shape[0] > 0
         for i in range(variables.shape[0]):
-            for at in range(self.field_start[variables[i]], self.field_start[variables[i] + 1]):
-                self.pins[at] = self.floor * (-PIN if at - self.field_start[variables[i]] + 1 == values[i] else PIN)
+            self.pin(variables[i], values[i])
+
+    cdef void pin(self, int v, int value) noexcept nogil:
+        cdef Py_ssize_t at
+        for at in range(self.field_start[v], self.field_start[v + 1]):
+            self.pins[at] = self.floor * (-PIN if at - self.field_start[v] + 1 == value else PIN)
 
     def sweep(self, double damping, bint backwards, Run run not None):
         """Update every message once, keeping a share `damping` of each old one. Returns the largest change."""
@@ -227,8 +231,7 @@ cdef inline void normalise(double* logs, Py_ssize_t count) noexcept nogil:
 cdef dispatched update_pairs(
     Pair* pairs, Py_ssize_t count, double* fields, const double* pins, double damping, double* change
 ) noexcept nogil:
-    """With chance p that the other end is true, a message is log(1 - p + p * exp(J))."""
-    cdef double[2 * BLOCK] odds, couplings, small
+    cdef double[2 * BLOCK] odds, couplings
     cdef double most = change[0], step
     cdef Py_ssize_t i, side
     cdef const Pair* pair = pairs
@@ -241,13 +244,7 @@ cdef dispatched update_pairs(
             odds[i] += pins[pair.ends[1]]
         prefetch(pair + BLOCK)
         pair += 1
-    # Short loops let the processor overlap their long chains of arithmetic.
-    for i in range(2 * count):
-        small[i] = half_to_the(lower(fabs(odds[i]) * M_LOG2E, 600))
-    for i in range(2 * count):
-        odds[i] = picked(1 + small[i] * couplings[i], small[i] + couplings[i], sign_mask(odds[i])) / (1 + small[i])
-    for i in range(2 * count):
-        odds[i] = logarithm(odds[i])
+    pair_messages(odds, couplings, 2 * count)
     for i in range(count):
         for side in range(2):
             step = odds[2 * i + side] - pairs[i].messages[side]

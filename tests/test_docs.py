@@ -45,6 +45,7 @@ def test_the_ppln_sample_parses():
         "relational.markov",
         "relational.parfactors",
         "maxent.knowledge",
+        "decisions.network",
     ],
 )
 def test_docstrings(module):
@@ -59,6 +60,13 @@ def test_the_incident_example(capsys):
 
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    models = pc.OrderingModel, pc.MarkovLogicNetwork, pc.ParfactorModel, pc.KnowledgeBase, pc.MaxEntDistribution
+    models = (
+        pc.OrderingModel,
+        pc.MarkovLogicNetwork,
+        pc.ParfactorModel,
+        pc.KnowledgeBase,
+        pc.MaxEntDistribution,
+        pc.DecisionNetwork,
+    )
     methods = [name for model in models for name in dir(model) if not name.startswith("_")]
     assert [name for name in [*pc.__all__, *methods] if f"`{name}" not in text] == []

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 
 import prefcore
-from prefcore.cli import count, explain, query, rank
+from prefcore.cli import count, decide, explain, origins, query, rank
 from prefcore.errors import PrefcoreError
 
-_COMMANDS = {"query": query, "rank": rank, "count": count, "explain": explain}
+_COMMANDS = {"query": query, "rank": rank, "count": count, "explain": explain, "decide": decide, "origins": origins}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -53,7 +53,7 @@ def add_model_arguments(
     parser: argparse.ArgumentParser, more_kinds: str = "", more_methods: tuple[str, ...] = ()
 ) -> None:
     add_file_arguments(parser, f"a .ppln model, or PrefLib ballots (.soc .soi .toc .toi){more_kinds}")
-    parser.add_argument("--given", metavar="F", action=_Once, help="evidence, such as 'a > b and c > d'")
+    add_given_argument(parser)
     parser.add_argument(
         "--method", choices=list(dict.fromkeys(METHODS + more_methods)), default="auto", help="(default auto)"
     )
@@ -75,12 +75,29 @@ def add_any_model_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(
         parser, "; or a relational model (.mln .fg .blog .rpcl .rcl)", relational.METHODS + relational.APPROXIMATE
     )
+    add_relational_arguments(parser)
+
+
+def add_relational_arguments(parser: argparse.ArgumentParser) -> None:
+    group = add_evidence_arguments(parser)
+    group.add_argument("--dialect", choices=DIALECTS, help="read an .mln file as that tool does")
+
+
+def add_given_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--given", metavar="F", action=_Once, help="evidence, as one formula")
+
+
+def add_evidence_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("relational models")
     group.add_argument("--evidence", metavar="DB", action=_Once, help="a .db file")
     group.add_argument(
         "--closed-world", metavar="P,Q", action="append", default=[], help="predicates that are false unless listed"
     )
-    group.add_argument("--dialect", choices=DIALECTS, help="read an .mln file as that tool does")
+    return group
+
+
+def names_in(flags: list[str]) -> list[str]:
+    return [name.strip() for names in flags for name in names.split(",")]
 
 
 def add_estimate_arguments(parser: argparse.ArgumentParser, tol: float, is_optional: bool = True) -> None:
@@ -148,13 +165,15 @@ def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
 
 
 def is_relational(arguments: argparse.Namespace) -> bool:
+    if Path(arguments.file).suffix.lower() == ".mldn":
+        raise prefcore.ModelError(f"{arguments.file}: only decide reads decision networks")
     return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
 
 
 def load_any_model(
     arguments: argparse.Namespace,
 ) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
-    closed = [name.strip() for names in arguments.closed_world for name in names.split(",")]
+    closed = names_in(arguments.closed_world)
     if not is_relational(arguments):
         if arguments.evidence or closed or arguments.dialect:
             raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
@@ -173,7 +192,7 @@ def load_any_model(
 
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if is_relational(arguments):
-        raise prefcore.ModelError(f"{arguments.file}: only query and explain read relational models")
+        raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
         raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
     accuracy, unranked = getattr(arguments, "accuracy", None), getattr(arguments, "unranked", None)

@@ -33,20 +33,20 @@ class Propagation:
 
     def __init__(self, network: FactorNetwork) -> None:
         self._network = network
-        self._messages = Messages(network.kernel)
+        self.messages = Messages(network.kernel)
         self.is_forest = network.is_forest()
-        self._rounding = -1e-14 * self._messages.floor if np.isinf(network.logs).any() else 0.0
+        self._rounding = -1e-14 * self.messages.floor if np.isinf(network.logs).any() else 0.0
 
     def run(self, variables: Indices, values: Indices, tol: float, damping: float | None = None) -> Convergence:
         """With these variables observed. Unless it is given, the damping rises whenever progress stops."""
-        self._messages.observe(variables, values)
+        self.messages.observe(variables, values)
         tol = max(FOREST_TOLERANCE if self.is_forest else tol, self._rounding)
         dampings = list(DAMPINGS[: 1 if self.is_forest else None] if damping is None else [damping])
         most = MAX_SWEEPS + self.is_forest * 2 * len(self._network.sizes)
         best, stalled, change, sweeps = math.inf, 0, math.inf, 0
         with suppress(OutOfTime), Job("belief propagation", -math.log(tol / 100)) as job:
             while change > tol and sweeps < most:
-                change = job.call(partial(self._messages.sweep, dampings[0], sweeps % 2 == 1))
+                change = job.call(partial(self.messages.sweep, dampings[0], sweeps % 2 == 1))
                 sweeps, stalled = sweeps + 1, 0 if change < 0.9 * best else stalled + 1
                 best = best if stalled else change
                 job.show(-math.log(best / 100 + 1e-300))
@@ -56,7 +56,7 @@ class Propagation:
 
     def beliefs(self, variables_only: bool = False) -> Reals:
         """For each cell, or only for those of the factors on one variable."""
-        return self._messages.beliefs(variables_only)
+        return self.messages.beliefs(variables_only)
 
     def impossible_share(self, beliefs: Reals) -> float:
         """The most belief that any impossible cell has. It is far from zero only if no world fits."""

@@ -149,7 +149,8 @@ def _relation(problem: Problem, leaf: Leaf) -> Rows:
     """The values of a leaf's variables at which it may hold."""
     if isinstance(leaf, Test):
         predicate, facts = leaf.predicate, problem.facts[leaf.predicate.name]
-        is_listed = facts.values != predicate.false_value
+        is_always_true = bool(predicate.value_places) and not predicate.is_optional  # of one value or another
+        is_listed = (facts.values != predicate.false_value) | is_always_true
         count, terms = int(is_listed.sum()), leaf.arguments + leaf.values
         columns = _digits(facts.keys[is_listed], predicate.shape) + _digits(
             facts.values[is_listed], predicate.value_shape

@@ -1,7 +1,7 @@
 """MarkovLogicNetwork: weighted first-order formulas (Richardson and Domingos 2006)."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self, cast
 
 import numpy as np
@@ -40,6 +40,7 @@ class MarkovLogicNetwork(RelationalModel):
     """
 
     _learns_constants = True
+    _marks: tuple[str, ...] = (WEIGHT_MARK,)
     _dialect: str | None = None
     _fixed_sizes: tuple[tuple[Domain, int], ...] = ()  # of types whose size went into a weight
 
@@ -101,13 +102,20 @@ class MarkovLogicNetwork(RelationalModel):
             self._commit([*self._factors, *self._weigh(added, weight, "")], self._seen)
         return self
 
-    def _check(self, formula: Formula) -> list[tuple[Formula, tuple[Variable, ...]]]:
-        """With each formula that it stands for, the variables that have a weight for each constant."""
+    def _take(self, rule: Rule, place: str) -> Callable[[], None]:
+        """Check a rule, and return what will add it once all the constants are known."""
+        if rule.utility is not None:
+            raise ParseError("this is weight:utility, which belongs to a decision network (.mldn)")
+        formulas, weight = self._check(rule.formula), np.array(rule.weight)
+        return lambda: self._factors.extend(self._weigh(formulas, weight, place))
+
+    def _check(self, formula: Formula, mark: str = WEIGHT_MARK) -> list[tuple[Formula, tuple[Variable, ...]]]:
+        """With each formula that it stands for, the variables that have this mark."""
         found = []
         for signed in with_both_signs(formula):
             checker = Checker(self._signature, starts_in_lower_case, learn=True)
-            found.append((checker.check(signed), tuple(checker.marked[WEIGHT_MARK])))
-            if checker.marked[UTILITY_MARK]:
+            found.append((checker.check(signed), tuple(checker.marked[mark])))
+            if checker.marked[UTILITY_MARK] and UTILITY_MARK not in self._marks:
                 raise ModelError("'*' before a variable is for utilities, which a Markov logic network does not have")
         return found
 
@@ -117,9 +125,7 @@ class MarkovLogicNetwork(RelationalModel):
         check_weights(weight)
         for formula, marked in formulas:
             shape = tuple(len(variable.domain) for variable in marked)
-            if np.ndim(weight) and np.shape(weight) not in (shape, (math.prod(shape),)):
-                raise ModelError(f"the weights have the shape {np.shape(weight)}, but the '+' variables have {shape}")
-            weights = np.reshape(weight, shape) if np.ndim(weight) else weight
+            weights = shaped(weight, marked, "weights", WEIGHT_MARK)
             parts = shares_of(formula) if self._dialect == "alchemy" and np.isfinite(weight).all() else [formula]
             for part in parts:
                 own = [variable in free_variables(part) for variable in marked]
@@ -130,17 +136,9 @@ class MarkovLogicNetwork(RelationalModel):
                 yield formula_factor(part, summed / len(parts), kept, place)
 
     def _commit(self, factors: list[Factor], seen: list[Observations]) -> None:
-        """New constants take the weight of a `+` formula, if it has only one."""
-        factors = list(factors)
         for domain in (domain for domain, size in self._fixed_sizes if len(domain) != size):
             raise ModelError(f"a '+' formula was split into clauses, so {domain.name} cannot take a new constant")
-        for number, factor in enumerate(factors):
-            if len(factor.logs) != math.prod(len(variable.domain) for variable in factor.marked):
-                if factor.fallback is None:
-                    raise ModelError(f"{factor.cited()} has no weight for a new constant; declare the constants first")
-                factors[number] = formula_factor(
-                    cast(Formula, factor.formula), factor.fallback, factor.marked, factor.place
-                )
+        factors = with_new_constants(factors, "weight")
         if self._dialect == "alchemy":
             can_be_false = (
                 each.predicate for each in seen if not each.predicate.value_places or each.predicate.is_optional
@@ -172,19 +170,16 @@ class MarkovLogicNetwork(RelationalModel):
         for line, item in items:
             with at_line(file, line):
                 if isinstance(item, Rule):
-                    if item.utility is not None:
-                        raise ParseError("this is weight:utility, and a Markov logic network has no utilities")
-                    checked.append((line, self._check(item.formula), item.weight))
+                    checked.append((line, self._take(item, f"line {line}")))
             if isinstance(item, Directive) and item.name == "dialect" and item.argument in DIALECTS:
                 dialect = item.argument  # for what comes after loading; the file itself is in the default one
             elif isinstance(item, Directive):
                 self._follow(item, file, line)
         self._closed |= self._names(closed_world)
         self._observe({} if evidence is None else evidence, encoding)
-        for line, formulas, weight in checked:
+        for line, finish in checked:
             with at_line(file, line):
-                weights = np.array(weight) if isinstance(weight, list) else weight
-                self._factors += self._weigh(formulas, weights, f"line {line}")
+                finish()
         self._dialect = dialect
         self._problem()
         return self
@@ -230,6 +225,25 @@ class MarkovLogicNetwork(RelationalModel):
             raise ModelError(f"closed_world must be a list of predicates, not {type(predicates).__name__}")
         names = [predicates] if isinstance(predicates, str) else predicates
         return frozenset(self._signature.predicate(name).name for name in names)
+
+
+def shaped(numbers: float | Reals, marked: tuple[Variable, ...], noun: str, mark: str) -> float | Reals:
+    """One number for all, or an array with an axis for each marked variable."""
+    shape = tuple(len(variable.domain) for variable in marked)
+    if np.ndim(numbers) and np.shape(numbers) not in (shape, (math.prod(shape),)):
+        raise ModelError(f"the {noun} have the shape {np.shape(numbers)}, but the '{mark}' variables have {shape}")
+    return np.reshape(numbers, shape) if np.ndim(numbers) else numbers
+
+
+def with_new_constants(factors: list[Factor], noun: str) -> list[Factor]:
+    """They take the number of a marked formula, if it has only one."""
+    factors = list(factors)
+    for at, factor in enumerate(factors):
+        if len(factor.logs) != math.prod(len(variable.domain) for variable in factor.marked):
+            if factor.fallback is None:
+                raise ModelError(f"{factor.cited()} has no {noun} for a new constant; declare the constants first")
+            factors[at] = formula_factor(cast(Formula, factor.formula), factor.fallback, factor.marked, factor.place)
+    return factors
 
 
 def read_network(

@@ -1,16 +1,19 @@
-"""Write a Markov logic network as an .mln file that holds its evidence too."""
+"""Write a Markov logic network or a decision network as a file that holds its evidence too."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from prefcore.errors import ModelError, ParseError
+from prefcore.logic.first_order import UTILITY_MARK
+from prefcore.logic.formulas import Formula
 from prefcore.relational.evidence import Observations
 from prefcore.relational.problem import Factor
 from prefcore.relational.signature import Domain, Signature
-from prefcore.relational.terms import write_constant
+from prefcore.relational.terms import write, write_constant
 
 SUFFIX = ".mln"
 FORMAT = 1
@@ -35,27 +38,23 @@ def write_model(
     closed: frozenset[str],
     closed_unless_queried: frozenset[str],
     dialect: str | None,
+    decisions: tuple[frozenset[str], Sequence[Factor]] | None = None,
 ) -> Iterator[str]:
-    yield header("Markov logic network")
+    """`decisions` has a decision network's action predicates and its utilities."""
+    actions, utilities = decisions or (frozenset(), ())
+    yield header("decision network" if decisions else "Markov logic network")
     yield from (f"{name} = {{{_constants(domain)}}}" for name, domain in signature.domains.items())
     for name, predicate in signature.predicates.items():
         mark = "?" if predicate.is_optional else "!"
         types = [
             domain.name + mark * (place in predicate.value_places) for place, domain in enumerate(predicate.domains)
         ]
-        yield f"{name}({', '.join(types)})"
+        yield f"{'action ' * (name in actions)}{name}({', '.join(types)})"
     for factor in factors:
-        table = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1])
-        # The text marks every use of a variable, so its axes are read back in order of first use.
-        axes = [factor.marked.index(variable) for variable in factor.variables if variable in factor.marked]
-        weights = table.reshape([len(v.domain) for v in factor.marked]).transpose(axes).ravel().tolist() or [
-            factor.fallback or 0.0
-        ]
-        if set(weights) == {math.inf}:
-            yield f"{factor.text()}."
-        else:
-            texts = [f"float('{weight}')" if math.isinf(weight) else repr(weight) for weight in weights]
-            yield f"{texts[0] if len(set(texts)) == 1 else '[' + ', '.join(texts) + ']'} {factor.text()}"
+        weights = _numbers(factor)
+        yield f"{factor.text()}." if weights == "float('inf')" else f"{weights} {factor.text()}"
+    for factor in utilities:
+        yield f":{_numbers(factor)} {write(cast(Formula, factor.formula), factor.marked, mark=UTILITY_MARK)}"
     for directive, names in (("closed", closed), ("closed-unless-queried", closed_unless_queried)):
         if names:
             yield f"#{directive} {', '.join(sorted(names))}"
@@ -69,6 +68,15 @@ def write_model(
                 write_constant(d.values[number]) for d, number in zip(each.predicate.domains, row, strict=True)
             )
             yield f"{['!', '', '?'][truth]}{each.predicate.name}({', '.join(constants)})"
+
+
+def _numbers(factor: Factor) -> str:
+    table = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1])
+    # The text marks every use of a variable, so its axes are read back in order of first use.
+    axes = [factor.marked.index(variable) for variable in factor.variables if variable in factor.marked]
+    numbers = table.reshape([len(v.domain) for v in factor.marked]).transpose(axes).ravel().tolist()
+    texts = [f"float('{x}')" if math.isinf(x) else repr(x) for x in numbers or [factor.fallback or 0.0]]
+    return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
 
 
 def _constants(domain: Domain) -> str:

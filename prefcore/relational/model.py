@@ -1,7 +1,7 @@
 """What Markov logic networks and parfactor models share: their evidence, and every question."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
 from functools import partial
 from numbers import Integral
@@ -30,6 +30,8 @@ from prefcore.syntax.lines import parse_formulas
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from prefcore.origins.answers import Origins
 
 MAX_PROBLEMS = 4  # that are kept, each with its ground network
 
@@ -130,6 +132,32 @@ class RelationalModel:
             raise ModelError(f"size must be a whole number of samples, not {shortened(repr(size))}")
         drawn = questions.worlds(self._problem(self._given(given)), int(size), as_generator(rng))
         return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
+
+    def most_likely_origins(
+        self,
+        events: Mapping[str, int],
+        given: str | Formula | None = None,
+        *,
+        alternatives: int = 0,
+        seconds: float | None = None,
+    ) -> "Origins":
+        """The individuals for whom some events are most likely, when it is known only for how many each holds.
+
+        Parameters
+        ----------
+        events : {event: count}
+            Such as ``{"Rep(X)": 10, "!Att(X)": 3, "Hat(X, red)": 2}``. Nothing is said of the other individuals.
+        alternatives : int
+            How many of the next best candidates to list.
+        seconds : float, optional
+            Return the best found by then, with `optimal=False`. By default, `max_seconds`.
+        """
+        from prefcore.origins.events import read_events
+        from prefcore.origins.search import find_origins
+
+        read = read_events(events, self._signature, self._read)
+        problem = self._problem(self._given(given), [event.test.predicate.name for event in read])
+        return find_origins(problem, read, alternatives, seconds)
 
     def explain(
         self, query: str | Formula | None = None, given: str | Formula | None = None, *, method: str = "auto"

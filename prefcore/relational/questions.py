@@ -49,14 +49,18 @@ def log_total(problem: Problem, method: str = "auto") -> float:
 def log_chance(problem: Problem, query: Formula, method: str = "auto") -> float:
     check_method(method)
     if is_long_conjunction(query):
-        log_total(problem, method)  # it must have a world
-        try:
-            return min(_log_total(problem.given(query), method) - _log_total(problem, method), 0.0)
-        except InconsistentError:
-            return -math.inf
+        return log_conjunction(problem, query, method)
     question = Question(Goal.QUERY, query)
     key = shared_key(problem, question), method
     return problem.remembered(key, lambda: min(answer(problem, question, method, lambda e: e.log_chance()), 0.0))
+
+
+def log_conjunction(problem: Problem, literals: Formula, method: str = "auto") -> float:
+    log_total(problem, method)  # it must have a world
+    try:
+        return min(_log_total(problem.given(literals), method) - _log_total(problem, method), 0.0)
+    except InconsistentError:
+        return -math.inf
 
 
 def explain(problem: Problem, query: Formula | None, method: str) -> Plan:

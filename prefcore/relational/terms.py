@@ -127,12 +127,13 @@ def write(
     marked: tuple[Variable, ...] = (),
     quotes: Callable[[str], bool] | bool = True,
     signs: tuple[str, str] = (" ^ ", " v "),
+    mark: str = "+",
 ) -> str:
     """In the default dialect. `quotes` is passed to `write_constant`, and `signs` are for and and or."""
 
     def term_text(term: Term) -> str:
         if isinstance(term, Variable):
-            return f"+{term.name}" if term in marked else f"{term.name}{term.offset:+}" if term.offset else term.name
+            return f"{term.name}{term.offset:+}" if term.offset else mark * (term in marked) + term.name
         return str(term) if isinstance(term, int) else write_constant(term.domain.values[term.number], quotes)
 
     if isinstance(formula, Test):
@@ -141,14 +142,16 @@ def write(
         marked = ()
         return f"({term_text(formula.terms[0])} {formula.sign} {term_text(formula.terms[1])})"
     if isinstance(formula, Exists):
-        inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes, signs)
+        inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes, signs, mark)
         return f"(EXIST {', '.join(variable.name for variable in bound_by(formula))} ({inner}))"
     assert isinstance(formula, Connective)
     looseness, parts = _BY_LOOSENESS.index(type(formula)) if type(formula) in _SIGNS else -1, []
     for operand in formula.operands:
         is_looser = type(operand) in _BY_LOOSENESS[max(looseness, 0) :]
         parts.append(
-            f"({write(operand, marked, quotes, signs)})" if is_looser else write(operand, marked, quotes, signs)
+            f"({write(operand, marked, quotes, signs, mark)})"
+            if is_looser
+            else write(operand, marked, quotes, signs, mark)
         )
     return (
         f"!{parts[0]}"

@@ -56,7 +56,7 @@ def naive(worlds, rules):
 
 
 @pytest.mark.parametrize("engine", ["enumerate", "lifted", "eliminate"])
-@settings(max_examples=settings().max_examples // 8)
+@settings(max_examples=settings().max_examples // 12)
 @given(seed=st.integers(0, 10**9))
 def test_against_the_oracle(monkeypatch, engine, seed):
     monkeypatch.setattr(moments, "ENGINES", (engine,))

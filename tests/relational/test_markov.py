@@ -295,3 +295,10 @@ def test_cells_of_mixed_types():
         parse("p = {anna}\nP(p)\n1 P(anna)")
     with pytest.raises(pc.TooLargeError):
         parse("p = {1, ..., 1000000}\nF(p, p)\n1 F(+x, +y)")
+
+
+@pytest.mark.parametrize("method", ["enumerate", "eliminate", "lifted"])
+def test_a_closed_world_keeps_an_exactly_one_predicates_last_value(method):
+    text = "c = {Red, Blue}\nHat(p, c!)\nGlad(p)\nlog(3) Hat(x, k) ^ Glad(x)"
+    model = pc.MarkovLogicNetwork.parse(text, "Hat(Ann, Blue)", ["Hat"])
+    assert model.probability("Glad(Ann)", method=method) == pytest.approx(0.75)

@@ -1,0 +1,1 @@
+"""Markov logic decision networks. Internal."""

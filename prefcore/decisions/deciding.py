@@ -1,0 +1,94 @@
+"""Choose a method for the best actions, and run it."""
+
+import math
+import time
+from numbers import Integral
+
+import numpy as np
+
+from prefcore._refusals import raise_limits
+from prefcore._seeds import Seed, as_generator
+from prefcore._units import format_bytes, format_seconds
+from prefcore.decisions.choices import Choices
+from prefcore.decisions.exhaustive import Exhaustive
+from prefcore.decisions.mdp import best_policy
+from prefcore.decisions.rules import Rules
+from prefcore.decisions.search import BREACH, Search
+from prefcore.errors import ConvergenceError, InconsistentError, ModelError, TooLargeError, shortened, unknown
+from prefcore.logic.weights import as_real
+from prefcore.options import current
+from prefcore.relational.questions import inconsistency
+from prefcore.results import Decision
+
+METHODS = ("auto", "exhaustive", "efbp", "bp")
+EXACT_SECONDS = 10.0  # what "auto" will spend on a proof
+FEW_ACTIONS = 200
+FEW_RESTARTS = 4
+
+
+def decide(
+    rules: Rules,
+    method: str,
+    rng: Seed,
+    budget: int | None,
+    threshold: float,
+    restarts: int | None,
+    seconds: float | None,
+) -> Decision:
+    _check(method, budget, threshold, restarts, seconds)
+    if not rules.actions:
+        raise ModelError("there are no actions; write 'action' before a predicate's declaration, or pass actions=")
+    generator, settings = as_generator(rng), current()
+    deadline = time.monotonic() + (settings.max_seconds if seconds is None else seconds)
+    if method in ("auto", "exhaustive") and budget is None and (policy := best_policy(rules)):
+        return Decision(*policy, True, "exhaustive", "exact", True)
+    choices = Choices(rules, None if budget is None else int(budget))
+    if not len(choices.ground.ids):
+        return Decision(choices.atoms(choices.resting()), choices.settled_utility, True, "exhaustive", "exact", True)
+    if method in ("auto", "exhaustive"):
+        most = min(settings.max_seconds, (seconds or math.inf), EXACT_SECONDS if method == "auto" else math.inf)
+        exact = Exhaustive(choices, most)
+        if exact.seconds <= most and exact.memory <= settings.memory:
+            return _exactly(choices, exact)
+        if method == "exhaustive":
+            raise _refusal(exact, len(choices.actions))
+    restarts = FEW_RESTARTS * (len(choices.actions) <= FEW_ACTIONS) if restarts is None else int(restarts)
+    found = Search(choices, float(threshold), method == "bp", generator).run(restarts, deadline)
+    if found.breach > BREACH:
+        raise ConvergenceError(
+            "the search found no choice of actions that the hard formulas allow; there may be none. "
+            'Try more restarts, or method="exhaustive".'
+        )
+    name = "bp" if method == "bp" else "efbp"
+    return Decision(choices.atoms(found.values), found.utility, False, name, "bp", found.converged)
+
+
+def _exactly(choices: Choices, exact: Exhaustive) -> Decision:
+    with np.errstate(invalid="ignore"):
+        values, utility = exact.run()
+    if utility == -math.inf:
+        error = inconsistency(choices.problem) if not choices.has_budget else None
+        raise error or InconsistentError("the hard formulas allow no choice of actions within the budget")
+    return Decision(choices.atoms(values), utility, True, "exhaustive", "exact", True)
+
+
+def _refusal(exact: Exhaustive, actions: int) -> TooLargeError:
+    price = ""
+    if exact.seconds < math.inf:
+        price = f" It would take about {format_seconds(exact.seconds)} and {format_bytes(exact.memory)}."
+        price += f" {raise_limits(exact.seconds, exact.memory, current())}"
+    return TooLargeError(
+        f'an exhaustive search over these {actions:,} actions is too large.{price} method="efbp" finds a good choice.'
+    )
+
+
+def _check(method: str, budget: int | None, threshold: float, restarts: int | None, seconds: float | None) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    for name, count in (("budget", budget), ("restarts", restarts)):
+        if count is not None and (not isinstance(count, Integral) or count < 0):
+            raise ModelError(f"{name} must be a whole number from 0, not {shortened(repr(count))}")
+    if not 0 < as_real(threshold, "threshold") < 1:
+        raise ModelError(f"threshold must be between 0 and 1, not {threshold!r}")
+    if seconds is not None and not as_real(seconds, "seconds") > 0:
+        raise ModelError(f"seconds must be positive, not {seconds!r}")

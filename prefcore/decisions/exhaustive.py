@@ -1,0 +1,140 @@
+"""The method "exhaustive": average the states out for all choices at once, and then maximise over the actions.
+
+Each table carries log weights and utilities. Summing a variable out adds up the weights, and averages the utilities
+under them. Once only actions are left, the utilities add up to the expected utility, and weights only forbid.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from prefcore._jobs import Job
+from prefcore.decisions.choices import STATE, Choices
+from prefcore.factors.networks import Indices, Reals
+
+MAX_AXES = 30
+MAX_FACTORS = 300_000
+SECONDS_A_TABLE = 8e-5
+SECONDS_A_CELL = 5e-8
+BYTES_A_CELL = 56
+TIE = 1e-13
+
+
+class Table(NamedTuple):
+    scope: Sequence[int]
+    logs: Reals
+    utilities: Reals
+
+
+class Exhaustive:
+    """It is priced when it is made. A budget becomes a chain of variables that count the actions taken so far."""
+
+    def __init__(self, choices: Choices, most_seconds: float) -> None:
+        self._choices, self._sizes = choices, list[int](choices.ground.sizes.tolist())
+        self.seconds = self.memory = math.inf
+        network = choices.ground.network
+        factors = len(network.starts) - 1
+        if factors > MAX_FACTORS or factors * SECONDS_A_TABLE > most_seconds:
+            return
+        variables, starts = network.variables.tolist(), network.starts.tolist()
+        self._scopes: list[list[int]] = [variables[starts[f] : starts[f + 1]] for f in range(factors)]
+        self._is_chosen = (choices.idle != STATE).tolist()
+        for count, action in enumerate(np.flatnonzero(choices.idle >= 0).tolist() if choices.has_budget else []):
+            self._scopes.append([action, len(self._sizes), *[len(self._sizes) - 1] * bool(count)])
+            self._sizes.append(min(count + 1, choices.spare) + 1)
+            self._is_chosen.append(True)
+        self._order, self._cells = _find_order(self._scopes, self._sizes, self._is_chosen)
+        if len(self._order) == len(self._sizes):
+            self.seconds = SECONDS_A_TABLE * len(self._scopes) + SECONDS_A_CELL * sum(self._cells)
+            kept = sum(cells for v, cells in zip(self._order, self._cells, strict=True) if self._is_chosen[v])
+            self.memory = BYTES_A_CELL * max(self._cells) + 24.0 * kept
+
+    def run(self) -> tuple[Indices, float]:
+        """The best values, and their utility, which is -inf if no choice is allowed."""
+        place = {variable: at for at, variable in enumerate(self._order)}
+        buckets: list[list[Table]] = [[] for _ in self._order]
+        for table in self._tables():
+            axes = sorted(range(len(table.scope)), key=lambda axis: place[table.scope[axis]])
+            scope = [table.scope[axis] for axis in axes]
+            buckets[place[scope[0]]].append(Table(scope, table.logs.transpose(axes), table.utilities.transpose(axes)))
+        total, options = self._choices.settled_utility, []
+        with Job("exhaustive search", sum(self._cells)) as job:
+            for at, variable in enumerate(self._order):
+                table, buckets[at] = self._joined(buckets[at], place), []
+                if self._is_chosen[variable]:
+                    options.append((table.scope, worth := np.where(table.logs > -np.inf, table.utilities, -np.inf)))
+                    best = worth.max(axis=0)
+                    table = Table(table.scope[1:], np.zeros_like(best), best)
+                else:
+                    table = _averaged(table)
+                if table.scope:
+                    buckets[place[table.scope[0]]].append(table)
+                else:
+                    total += float(table.utilities) if table.logs > -np.inf else -math.inf
+                job.advance(self._cells[at])
+        values = np.zeros(len(self._sizes), np.int32)
+        values[: len(self._choices.idle)] = self._choices.resting()
+        for (variable, *others), worth in reversed(options):
+            row = worth[(slice(None), *values[others])]
+            if row[values[variable]] < row.max() - TIE * abs(row.max()):  # else it stays idle
+                values[variable] = row.argmax()
+        return values[: len(self._choices.idle)], total
+
+    def _tables(self) -> Iterator[Table]:
+        network, utilities = self._choices.ground.network, self._choices.utilities
+        for f, scope in enumerate(self._scopes):
+            shape = [self._sizes[variable] for variable in scope]
+            if f < len(network.starts) - 1:
+                cells = slice(network.cell_starts[f], network.cell_starts[f + 1])
+                yield Table(scope, network.logs[cells].reshape(shape), utilities[cells].reshape(shape))
+            else:
+                value, after, *before = np.indices(shape, sparse=True)
+                is_right = after == sum(before) + (value != self._choices.idle[scope[0]])
+                yield Table(scope, np.where(is_right, 0, -np.inf), np.zeros(shape))
+
+    def _joined(self, tables: list[Table], place: dict[int, int]) -> Table:
+        scope = sorted({variable for table in tables for variable in table.scope}, key=place.__getitem__)
+        logs = utilities = np.zeros(())
+        for table in sorted(tables, key=lambda table: table.logs.size):
+            shape = [self._sizes[variable] if variable in table.scope else 1 for variable in scope]
+            logs, utilities = logs + table.logs.reshape(shape), utilities + table.utilities.reshape(shape)
+        return Table(scope, logs, utilities)
+
+
+def _averaged(table: Table) -> Table:
+    top = table.logs.max(axis=0)
+    weights = np.exp(table.logs - np.where(top > -np.inf, top, 0))
+    total = np.maximum(weights.sum(axis=0), 1)
+    weights *= table.utilities
+    return Table(table.scope[1:], np.asarray(top + np.log(total)), np.asarray(weights.sum(axis=0) / total))
+
+
+def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) -> tuple[list[int], list[float]]:
+    """Smallest table first, within each stage, and the tables' cells. It stops short at one with too many axes."""
+    around = [{variable} for variable in range(len(sizes))]
+    for scope in scopes:
+        for variable in scope:
+            around[variable].update(scope)
+
+    def key(variable: int) -> tuple[bool, float, int]:
+        is_narrow = len(around[variable]) <= MAX_AXES
+        return is_late[variable], math.prod(sizes[v] for v in around[variable]) if is_narrow else math.inf, variable
+
+    heap, order, cells = sorted(map(key, range(len(sizes)))), [], []
+    while heap:
+        _, own, variable = entry = heapq.heappop(heap)
+        if not around[variable] or entry != key(variable):
+            continue
+        if own == math.inf:
+            break
+        others, around[variable] = around[variable] - {variable}, set()
+        order.append(variable)
+        cells.append(float(own))
+        for other in others:
+            around[other] |= others
+            around[other].remove(variable)
+            heapq.heappush(heap, key(other))
+    return order, cells

@@ -1,0 +1,99 @@
+"""Finite-horizon Markov decision processes as decision networks, and backward induction for their policies."""
+
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prefcore.decisions.rules import Rules
+from prefcore.errors import ModelError, shortened
+from prefcore.factors.networks import Reals
+from prefcore.logic.weights import as_real
+from prefcore.options import check_memory
+
+TOLERANCE = 1e-6
+# A conjunction has the log probability. On the paper's implication, it would bias the earlier states.
+_POLICY = "State(+s, 0)", "State(+s, t) ^ Policy(+s, t, +a) ^ State(+n, t+1)", "State(+s, +t) ^ Policy(+s, +t, +a)"
+_PLAN = "State(+s, 0)", "State(+s, t) ^ Action(t, +a) ^ State(+n, t+1)", "State(+s, +t) ^ Action(+t, +a)"
+
+
+def build(
+    transitions: ArrayLike, rewards: ArrayLike, horizon: int, start: ArrayLike, policy: bool, discount: float
+) -> Rules:
+    moves = _distributions(transitions, "transitions")
+    if moves.ndim != 3 or moves.shape[1] != moves.shape[2] or not moves.size:
+        raise ModelError(f"transitions must have the shape (actions, states, states), not {moves.shape}")
+    actions, states, _ = moves.shape
+    if not isinstance(horizon, Integral) or horizon < 1:
+        raise ModelError(f"horizon must be a whole number of steps from 1, not {shortened(repr(horizon))}")
+    if not 0 <= as_real(discount, "discount") <= 1:
+        raise ModelError(f"discount must be from 0 to 1, not {discount!r}")
+    check_memory(100.0 * states * actions * horizon, "a reward for each step")
+    if isinstance(start, Integral) and not 0 <= int(start) < states:
+        raise ModelError(f"start must be a state from 0 to {states - 1}, not {start}")
+    first = _distributions(np.arange(states) == start if isinstance(start, Integral) else start, "start")
+    if first.shape != (states,):
+        raise ModelError(f"start must be a state, or a probability for each of the {states}")
+    gains = _rewards(rewards, moves)[:, None, :] * float(discount) ** np.arange(horizon)[:, None]
+    sizes = {"state": states, "step": horizon, "act": actions}
+    text = "".join(f"{name} = {{0, ..., {size - 1}}}\n" for name, size in sizes.items()) + "State(state!, step)\n"
+    text += "action Policy(state, step, act!)" if policy else "action Action(step, act!)"
+    rules, formulas = Rules()._read_text(text, None, None, (), None, None), _POLICY if policy else _PLAN
+    with np.errstate(divide="ignore"):
+        rules.state(formulas[0], np.log(first), 0)
+        rules.state(formulas[1], np.log(moves.transpose(1, 0, 2)), 0)
+    rules.state(formulas[2].replace("+", "*"), 0, gains)
+    return rules
+
+
+def best_policy(rules: Rules) -> tuple[list[str], float] | None:
+    """Its atoms and its utility; or None unless these are just the rules of a policy, as `build` states them."""
+    factors, predicates = [*rules._factors, *rules.utilities], rules._signature.predicates
+    if tuple(f.text() for f in factors) != _POLICY or len(rules.utilities) != 1 or rules.actions != {"Policy"}:
+        return None
+    state, policy = predicates["State"], predicates["Policy"]
+    is_plain = (state.value_places, policy.value_places) == ((0,), (2,)) and not state.is_optional + policy.is_optional
+    states, steps, actions = map(len, policy.domains)
+    if not is_plain or rules._seen or rules._closed or any(factor.logs[:, 0].any() for factor in factors):
+        return None
+    if any(list(domain.values) != list(range(len(domain))) for domain in policy.domains):
+        return None
+    first, moves = np.exp(factors[0].logs[:, 1]), np.exp(factors[1].logs[:, 1]).reshape(states, actions, states)
+    if abs(first.sum() - 1) > 1e-12 or np.abs(moves.sum(axis=2) - 1).max() > 1e-12:
+        return None
+    gains, values = factors[2].logs[:, 1].reshape(states, steps, actions), np.zeros(states)
+    best = np.empty((states, steps), int)
+    for step in reversed(range(steps)):
+        options = gains[:, step] + moves @ values
+        best[:, step], values = options.argmax(axis=1), options.max(axis=1)
+    return [f"Policy({s}, {t}, {a})" for (s, t), a in np.ndenumerate(best)], float(first @ values)
+
+
+def as_numbers(values: ArrayLike, name: str) -> Reals:
+    try:
+        return np.array(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(f"{name} must be a number, or a rectangular array of numbers") from None
+
+
+def _distributions(values: ArrayLike, name: str) -> Reals:
+    """Along the last axis. Rounding in their sums is divided out."""
+    if isinstance(values, list | tuple):
+        values = [each.toarray() if hasattr(each, "toarray") else each for each in values]
+    chances = np.atleast_1d(as_numbers(values, name))
+    totals = chances.sum(axis=-1, keepdims=True)
+    for *place, _ in np.argwhere(~((chances >= 0) & (np.abs(totals - 1) <= TOLERANCE)))[:1].tolist():
+        raise ModelError(f"{name}{place or ''} must be probabilities that sum to 1")
+    return np.asarray(chances / totals)
+
+
+def _rewards(rewards: ArrayLike, moves: Reals) -> Reals:
+    """[state, action]"""
+    gains, (actions, states, _) = as_numbers(rewards, "rewards"), moves.shape
+    if gains.shape == moves.shape:
+        return np.asarray((gains * moves).sum(axis=2).T)
+    if gains.shape not in ((states,), (states, actions)):
+        raise ModelError(
+            f"rewards must have the shape {(states, actions)}, {(states,)} or {moves.shape}, not {gains.shape}"
+        )
+    return np.broadcast_to(gains.reshape(states, -1), (states, actions))

@@ -1,0 +1,125 @@
+"""A decision network's statements: a Markov logic network, with actions and utilities beside it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from prefcore.errors import InconsistentError, ModelError, shortened
+from prefcore.factors.networks import Reals
+from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
+from prefcore.logic.formulas import Formula
+from prefcore.relational.evidence import UNKNOWN, Evidence, Observations, read_database, read_evidence
+from prefcore.relational.markov import MarkovLogicNetwork, shaped, with_new_constants
+from prefcore.relational.mln_files import write_model
+from prefcore.relational.problem import Factor, Problem, formula_factor, lower
+from prefcore.syntax.mln import Numbers, PredicateDeclaration, Rule
+
+MAX_UTILITY = 1e100
+
+
+class Rules(MarkovLogicNetwork):
+    """A utility is kept as a factor whose logs are utilities."""
+
+    _marks = (WEIGHT_MARK, UTILITY_MARK)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.actions: frozenset[str] = frozenset()
+        self.utilities: list[Factor] = []
+
+    def name_actions(self, names: Iterable[str]) -> None:
+        self.actions |= self._names(names)
+        for name in sorted(self.actions & (self._closed | self._closed_unless_queried)):
+            raise ModelError(f"{name} is an action, so it cannot be in closed_world")
+        self._forget()
+
+    def state(self, formula: str | Formula, weight: Numbers | Reals, utility: Numbers | Reals) -> None:
+        before = dict(vars(self), _factors=list(self._factors), utilities=list(self.utilities))
+        with self._signature.undoing_on_error():
+            try:
+                self._take(Rule(self._read(formula)[0], weight, utility), "")()  # type: ignore[arg-type]
+                self._commit(self._factors, self._seen)
+            except BaseException:
+                vars(self).update(before, _problems={})
+                raise
+
+    def choice_problem(self, chosen: list[Observations] | None = None) -> Problem:
+        """Its counted factors are the utilities', with no weight. Actions are unknown, unless they are chosen."""
+        if chosen is None and (known := self._problems.get("choices")):
+            return known
+        closed, seen = self._closed | self._closed_unless_queried, self._seen
+        if chosen is not None:
+            seen, closed = self.with_chosen(chosen), closed | self.actions
+        counted = [replace(factor, logs=np.zeros_like(factor.logs)) for factor in self.utilities]
+        problem = lower(self._signature, [*counted, *self._factors], seen, closed, closed)
+        problem = problem.with_factors(problem.factors, len(counted))
+        if chosen is None:
+            self._problems["choices"] = problem
+        return problem
+
+    def utility_vector(self) -> Reals:
+        """For each counted feature."""
+        return np.concatenate([[], *(factor.logs[:, 1] for factor in self.utilities)])
+
+    def read_choice(self, actions: "Iterable[str] | Evidence") -> list[Observations]:
+        if isinstance(actions, Iterable) and not isinstance(actions, str) and not hasattr(actions, "keys"):
+            atoms = list(actions)
+            for atom in (atom for atom in atoms if not isinstance(atom, str | Formula)):
+                raise ModelError(f"an action is an atom such as 'MarketTo(Ann)', not {shortened(repr(atom))}")
+            chosen = read_database("\n".join(map(str, atoms)), "actions", self._signature, learn=False)
+        else:
+            chosen = read_evidence(cast("Evidence", actions), self._signature, learn=False)
+        for name in (each.predicate.name for each in chosen if each.predicate.name not in self.actions):
+            raise ModelError(f"{name} is not an action; the actions are {', '.join(sorted(self.actions)) or 'none'}")
+        return chosen
+
+    def with_chosen(self, chosen: list[Observations]) -> list[Observations]:
+        """The evidence, in which no action is left unknown."""
+        seen = [
+            Observations(each.predicate, each.rows[each.truth != UNKNOWN], each.truth[each.truth != UNKNOWN])
+            if each.predicate.name in self.actions
+            else each
+            for each in (*self._seen, *chosen)
+        ]
+        for predicate in map(self._signature.predicate, sorted(self.actions)):
+            if predicate.value_places and not predicate.is_optional:
+                own = [e.rows[e.truth == 1][:, predicate.argument_places] for e in seen if e.predicate == predicate]
+                if len({tuple(row) for rows in own for row in rows.tolist()}) < predicate.count:
+                    raise InconsistentError(f"the actions must give each {predicate.name} exactly one value")
+        return seen
+
+    def lines(self) -> Iterator[str]:
+        closed = self._closed | self._closed_unless_queried
+        return write_model(
+            self._signature, self._factors, self._seen, closed, frozenset(), None, (self.actions, self.utilities)
+        )
+
+    def _declare(self, item: PredicateDeclaration, line: int) -> None:
+        super()._declare(item._replace(is_action=False), line)
+        self.actions |= {item.name} if item.is_action else set()
+
+    def _take(self, rule: Rule, place: str) -> Callable[[], None]:
+        has_weight = bool(np.ndim(rule.weight) or rule.weight)
+        finish_weight = super()._take(rule._replace(utility=None), place)
+        formulas, utility = (
+            self._check(rule.formula, UTILITY_MARK),
+            np.array(0.0 if rule.utility is None else rule.utility),
+        )
+        if not (np.abs(utility) <= MAX_UTILITY).all():
+            raise ModelError(f"a utility must be a number within {MAX_UTILITY:g} of zero")
+
+        def finish() -> None:
+            if has_weight:
+                finish_weight()
+            for formula, marked in formulas if utility.ndim or utility else ():
+                own = shaped(utility, marked, "utilities", UTILITY_MARK)
+                self.utilities.append(formula_factor(formula, own, marked, place))
+
+        return finish
+
+    def _commit(self, factors: list[Factor], seen: list[Observations]) -> None:
+        utilities = with_new_constants(self.utilities, "utility")
+        super()._commit(factors, seen)
+        self.utilities = utilities

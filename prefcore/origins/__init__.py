@@ -1,0 +1,1 @@
+"""The most likely origins of evidence that names no individuals (Gehrke, Möller and Braun). Internal."""

@@ -1,0 +1,81 @@
+"""What `most_likely_origins` returns."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+from prefcore.factors.networks import Indices
+from prefcore.logic.formulas import And, Formula, Or
+from prefcore.origins.events import Candidate, Event, picks
+
+
+class Peers:
+    """Individuals that the model and the evidence do not tell apart.
+
+    Attributes
+    ----------
+    members : tuple
+    size : int
+    counts : {tuple of events: how many members were chosen for just those}
+    interchangeable : bool
+        True if the members were not all treated alike. Then which of them were chosen is arbitrary.
+    """
+
+    def __init__(self, constants: Sequence[Hashable], numbers: Indices, counts: dict[tuple[str, ...], int]) -> None:
+        self._constants, self._numbers, self.size, self.counts = constants, numbers, len(numbers), counts
+        self.interchangeable = list(counts.values()) != [self.size]
+
+    @cached_property
+    def members(self) -> tuple[Hashable, ...]:
+        return tuple(self._constants[number] for number in self._numbers.tolist())
+
+    def __repr__(self) -> str:
+        names = ", ".join(str(self._constants[number]) for number in self._numbers[:5]) + ", ..." * (self.size > 5)
+        counts = "; ".join(f"{count:,} with {' and '.join(events)}" for events, count in self.counts.items())
+        return f"{'any' if self.interchangeable else 'all'} of the {self.size:,} in {{{names}}}: {counts}"
+
+
+class Origins:
+    """The individuals that make some counted events most likely.
+
+    Attributes
+    ----------
+    individuals : {event: list of constants}
+        One choice. Read it with `groups`, since any other members of a group would do as well.
+    groups : list of Peers
+        Those from which individuals were chosen.
+    evidence : Formula
+        The events for those individuals, for `probability` and `given=`.
+    log_probability : float
+        Of `evidence`.
+    optimal : bool
+        Whether it is proven that nothing is more likely, but the candidates listed before it.
+    alternatives : list of Origins
+        The next best, in order, if they were asked for.
+    """
+
+    def __init__(self, events: Sequence[Event], groups: list[Indices], found: Candidate, optimal: bool) -> None:
+        self._events, self.log_probability, self.optimal = events, found.log_probability, optimal
+        self.alternatives: list[Origins] = []
+        self.individuals: dict[str, list[Hashable]] = {
+            event.name: [event.domain.values[number] for number in own]
+            for event, own in zip(events, picks(found.table, groups, len(events)), strict=True)
+        }
+        by_group: dict[int, dict[tuple[str, ...], int]] = {}
+        constants = {}
+        for (group, bits), count in sorted(found.table.items()):
+            own = [event for at, event in enumerate(events) if bits >> at & 1]
+            by_group.setdefault(group, {})[tuple(event.name for event in own)] = count
+            constants[group] = own[0].domain.values
+        self.groups = [Peers(constants[group], groups[group], counts) for group, counts in by_group.items()]
+
+    @cached_property
+    def evidence(self) -> Formula:
+        literals = [event.written_for(one) for event in self._events for one in self.individuals[event.name]]
+        if not literals:
+            literals = [Or(some := self._events[0].written_for(self._events[0].domain.values[0]), ~some)]
+        return And.flat(*literals)
+
+    def __repr__(self) -> str:
+        verdict = "" if self.optimal else " (the best found; not proven optimal)"
+        lines = [f"log probability {self.log_probability:.10g}{verdict}", *(f"  {g}" for g in self.groups[:20])]
+        return "\n".join(lines + [f"  and {len(self.groups) - 20:,} more groups"] * (len(self.groups) > 20))

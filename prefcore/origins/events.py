@@ -1,0 +1,110 @@
+"""Events that are known to hold for some number of individuals, and the tables of counts that could explain them."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore.errors import InconsistentError, ModelError, shortened
+from prefcore.factors.networks import Indices
+from prefcore.logic.first_order import atom
+from prefcore.logic.formulas import Formula, Not
+from prefcore.relational.checking import Checker
+from prefcore.relational.evidence import UNKNOWN
+from prefcore.relational.problem import Problem
+from prefcore.relational.signature import Domain, Signature
+from prefcore.relational.terms import Fixed, Test, Variable
+
+# (a group, the events as bits) -> how many of the group have just those events
+Table: TypeAlias = dict[tuple[int, int], int]
+
+
+class Candidate(NamedTuple):
+    log_probability: float
+    table: Table
+
+
+class Event(NamedTuple):
+    name: str
+    test: Test
+    is_true: bool
+    wanted: int
+
+    @property
+    def domain(self) -> Domain:
+        return self.test.predicate.domains[self.test.predicate.argument_places[0]]
+
+    def allowed(self) -> NDArray[np.bool_]:
+        """Which values of an individual's variable show the event."""
+        predicate, numbers = self.test.predicate, [t.number for t in self.test.values if isinstance(t, Fixed)]
+        value = np.ravel_multi_index(numbers, predicate.value_shape) if numbers else 1
+        return np.asarray((np.arange(predicate.size) == value) == self.is_true)
+
+    def checked_for(self, individual: int) -> Formula:
+        terms = (Fixed(self.domain, individual) if isinstance(t, Variable) else t for t in self.test.terms)
+        test = replace(self.test, terms=tuple(terms))
+        return test if self.is_true else Not(test)
+
+    def written_for(self, individual: Hashable) -> Formula:
+        terms = (t.domain.values[t.number] if isinstance(t, Fixed) else individual for t in self.test.terms)
+        written = atom(self.test.predicate.name, *terms)
+        return written if self.is_true else Not(written)
+
+
+def read_events(events: Mapping[str, int], signature: Signature, read: Callable[[str], list[Formula]]) -> list[Event]:
+    """A name that is no constant is a variable."""
+
+    def is_variable(name: str) -> bool:
+        return all(domain.find(name) is None for domain in signature.domains.values())
+
+    if not isinstance(events, Mapping) or not events:
+        raise ModelError(f"events are a dict such as {{'Rep(X)': 10}}, not {shortened(repr(events))}")
+    found: list[Event] = []
+    for name, count in events.items():
+        test, is_true = Checker(signature, is_variable).check(read(name)[0]), True
+        while isinstance(test, Not):
+            test, is_true = test.operands[0], not is_true
+        if not _is_event(test):
+            raise ModelError(
+                f"{name} is not an event: that is one value of a predicate with one argument, which is a variable, "
+                "as in Rep(X), !Rep(X) or Hat(X, red)"
+            )
+        assert isinstance(test, Test)
+        size = len(Event(name, test, is_true, 0).domain)
+        if not isinstance(count, Integral) or isinstance(count, bool) or not 0 <= count <= size:
+            raise ModelError(f"the count of {name} must be a whole number from 0 to {size:,}, not {count!r}")
+        found.append(Event(name, test, is_true, int(count)))
+    return found
+
+
+def check_counts(events: list[Event], problem: Problem) -> None:
+    """Against the evidence, one event at a time."""
+    for number, event in enumerate(events):
+        for other in events[:number]:
+            if other.test.predicate == event.test.predicate and (other.allowed() == event.allowed()).all():
+                raise ModelError(f"{other.name} and {event.name} are the same event")
+        facts, allowed = problem.facts[event.test.predicate.name], event.allowed()
+        room = int(((facts.values == UNKNOWN) | allowed[facts.values]).sum())
+        room += (len(event.domain) - len(facts.keys)) * bool(facts.default == UNKNOWN or allowed[facts.default])
+        if room < event.wanted:
+            raise InconsistentError(f"the evidence leaves {event.name} possible for {room:,}, not for {event.wanted:,}")
+
+
+def picks(table: Table, groups: list[Indices], events: int) -> list[list[int]]:
+    """For each event, its individuals. A group's are taken from its front."""
+    chosen: list[list[int]] = [[] for _ in range(events)]
+    used = [0] * len(groups)
+    for (group, bits), count in sorted(table.items(), key=lambda item: (item[0][0], -item[0][1])):
+        members, used[group] = groups[group][used[group] : used[group] + count].tolist(), used[group] + count
+        for event in range(events):
+            chosen[event] += members * (bits >> event & 1)
+    return [sorted(own) for own in chosen]
+
+
+def _is_event(test: Formula) -> bool:
+    if not isinstance(test, Test) or len(test.arguments) != 1 or not all(isinstance(t, Fixed) for t in test.values):
+        return False
+    return isinstance(test.arguments[0], Variable) and not test.arguments[0].offset

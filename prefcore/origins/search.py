@@ -1,0 +1,65 @@
+"""Split the individuals into groups, and choose how to search their tables of counts."""
+
+import time
+from contextlib import suppress
+from numbers import Integral
+
+import numpy as np
+
+from prefcore.errors import ConvergenceError, InconsistentError, ModelError, TooLargeError, listed, shortened
+from prefcore.logic.weights import as_real
+from prefcore.options import current
+from prefcore.origins.answers import Origins
+from prefcore.origins.enumeration import Enumeration
+from prefcore.origins.events import Event, check_counts
+from prefcore.origins.mixtures import Mixture, as_mixture
+from prefcore.origins.programs import best_tables
+from prefcore.relational.lifting.shattering import Group, NotLiftable, Partition, named_in
+from prefcore.relational.problem import Problem
+from prefcore.relational.terms import Fixed
+
+FEW_CONSTANTS = 10
+MAX_GROUPS = 500
+
+
+def find_origins(problem: Problem, events: list[Event], alternatives: int, seconds: float | None) -> Origins:
+    if not isinstance(alternatives, Integral) or alternatives < 0:
+        raise ModelError(f"alternatives must be a whole number from 0, not {shortened(repr(alternatives))}")
+    if seconds is not None and not as_real(seconds, "seconds") > 0:
+        raise ModelError(f"seconds must be positive, not {seconds!r}")
+    deadline, wanted = time.monotonic() + (seconds or current().max_seconds), int(alternatives) + 1
+    check_counts(events, problem)
+    structure = _structure(problem, events)
+    if isinstance(structure, Mixture):
+        groups, (found, is_proven) = structure.groups, best_tables(structure, events, wanted, deadline)
+    else:
+        search = Enumeration(problem, structure, events)
+        groups, (found, is_proven) = search.groups, search.best_tables(wanted, deadline)
+    if not found:
+        counts = listed([f"{event.name} for {event.wanted:,}" for event in events], 8)
+        if not is_proven:
+            raise ConvergenceError(f"time ran out before any individuals were found that allow {counts}")
+        raise InconsistentError(f"the model and the evidence allow no world with {counts}")
+    best, *others = (Origins(events, groups, candidate, is_proven) for candidate in found)
+    best.alternatives = others
+    return best
+
+
+def _structure(problem: Problem, events: list[Event]) -> Mixture | list[Group]:
+    """A mixture if it is one, maybe once the constants of the small types are told apart. Otherwise just its groups."""
+    domains = dict.fromkeys(event.domain for event in events)
+    try:
+        named = set[Fixed]().union(*(named_in(factor, False) for factor in problem.factors))
+        partition = Partition(problem, named)
+    except NotLiftable as error:
+        if sum(map(len, domains)) > MAX_GROUPS:
+            raise TooLargeError(f"over {MAX_GROUPS} individuals would have to be tried one by one: {error}") from None
+        return [Group(domain, np.array([number], np.int32)) for domain in domains for number in range(len(domain))]
+    small = {g.domain for g in partition.groups if len(g.domain) <= FEW_CONSTANTS and g.domain not in domains}
+    with suppress(NotLiftable):
+        if mixture := as_mixture(partition, events):
+            return mixture
+        named |= {Fixed(domain, number) for domain in small for number in range(len(domain))}
+        if small and (mixture := as_mixture(Partition(problem, named), events)):
+            return mixture
+    return partition.groups
