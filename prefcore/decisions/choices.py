@@ -60,6 +60,17 @@ class Choices:
         """How many count against `spare`."""
         return int(((self.idle >= 0) & (values != self.idle)).sum())
 
+    def impossibility(self) -> InconsistentError:
+        if self.has_budget:
+            return InconsistentError("the hard formulas allow no choice of actions within the budget")
+        return inconsistency(self.problem)
+
+    def has_false_loops(self) -> bool:
+        """Factors on an action and several states may be parallel, where with the action known they would merge."""
+        network = self.ground.network
+        states = np.add.reduceat((self.idle == STATE)[network.variables], network.starts[:-1], dtype=np.intp)
+        return bool(((states > 1) & (states < np.diff(network.starts))).any())
+
     def atoms(self, values: Indices) -> list[str]:
         """The true ones, with those that the evidence fixes."""
         atoms: list[str] = []

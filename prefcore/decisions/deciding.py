@@ -8,16 +8,18 @@ import numpy as np
 
 from prefcore._refusals import raise_limits
 from prefcore._seeds import Seed, as_generator
+from prefcore._targets import make_target
 from prefcore._units import format_bytes, format_seconds
 from prefcore.decisions.choices import Choices
 from prefcore.decisions.exhaustive import Exhaustive
 from prefcore.decisions.mdp import best_policy
 from prefcore.decisions.rules import Rules
 from prefcore.decisions.search import BREACH, Search
-from prefcore.errors import ConvergenceError, InconsistentError, ModelError, TooLargeError, shortened, unknown
+from prefcore.errors import ConvergenceError, ModelError, TooLargeError, shortened, unknown
 from prefcore.logic.weights import as_real
 from prefcore.options import current
-from prefcore.relational.questions import inconsistency
+from prefcore.relational.problem import Problem
+from prefcore.relational.propagation import Beliefs
 from prefcore.results import Decision
 
 METHODS = ("auto", "exhaustive", "efbp", "bp")
@@ -40,13 +42,17 @@ def decide(
         raise ModelError("there are no actions; write 'action' before a predicate's declaration, or pass actions=")
     generator, settings = as_generator(rng), current()
     deadline = time.monotonic() + (settings.max_seconds if seconds is None else seconds)
-    if method in ("auto", "exhaustive") and budget is None and (policy := best_policy(rules)):
+    if (
+        method in ("auto", "exhaustive")
+        and (policy := best_policy(rules))
+        and (budget is None or budget >= len(policy[0]))
+    ):
         return Decision(*policy, True, "exhaustive", "exact", True)
     choices = Choices(rules, None if budget is None else int(budget))
     if not len(choices.ground.ids):
         return Decision(choices.atoms(choices.resting()), choices.settled_utility, True, "exhaustive", "exact", True)
     if method in ("auto", "exhaustive"):
-        most = min(settings.max_seconds, (seconds or math.inf), EXACT_SECONDS if method == "auto" else math.inf)
+        most = min(settings.max_seconds, min(seconds or math.inf, EXACT_SECONDS) if method == "auto" else math.inf)
         exact = Exhaustive(choices, most)
         if exact.seconds <= most and exact.memory <= settings.memory:
             return _exactly(choices, exact)
@@ -59,16 +65,24 @@ def decide(
             "the search found no choice of actions that the hard formulas allow; there may be none. "
             'Try more restarts, or method="exhaustive".'
         )
+    actions, utility, converged = choices.atoms(found.values), found.utility, found.converged
+    if not found.is_exact and choices.has_false_loops():
+        utility, converged = propagated(rules, rules.choice_problem(rules.read_choice(actions)))
     name = "bp" if method == "bp" else "efbp"
-    return Decision(choices.atoms(found.values), found.utility, False, name, "bp", found.converged)
+    return Decision(actions, utility, False, name, "exact" if found.is_exact else "bp", converged)
+
+
+def propagated(rules: Rules, chosen: Problem) -> tuple[float, bool]:
+    """The expected utility by belief propagation, and whether that converged."""
+    found = Beliefs(chosen, None, make_target(1e-4, 0.95, None, 0, None), None).counts()
+    return math.fsum(found.value * rules.utility_vector()), found.converged
 
 
 def _exactly(choices: Choices, exact: Exhaustive) -> Decision:
     with np.errstate(invalid="ignore"):
         values, utility = exact.run()
     if utility == -math.inf:
-        error = inconsistency(choices.problem) if not choices.has_budget else None
-        raise error or InconsistentError("the hard formulas allow no choice of actions within the budget")
+        raise choices.impossibility()
     return Decision(choices.atoms(values), utility, True, "exhaustive", "exact", True)
 
 

@@ -42,6 +42,8 @@ class Exhaustive:
         variables, starts = network.variables.tolist(), network.starts.tolist()
         self._scopes: list[list[int]] = [variables[starts[f] : starts[f + 1]] for f in range(factors)]
         self._is_chosen = (choices.idle != STATE).tolist()
+        for *inputs, gate in self._scopes[factors - network.gates :]:  # a gate on actions alone is chosen with them
+            self._is_chosen[gate] = all(self._is_chosen[variable] for variable in inputs)
         for count, action in enumerate(np.flatnonzero(choices.idle >= 0).tolist() if choices.has_budget else []):
             self._scopes.append([action, len(self._sizes), *[len(self._sizes) - 1] * bool(count)])
             self._sizes.append(min(count + 1, choices.spare) + 1)

@@ -70,6 +70,8 @@ def best_policy(rules: Rules) -> tuple[list[str], float] | None:
 
 
 def as_numbers(values: ArrayLike, name: str) -> Reals:
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.dtype == object and values.ndim):
+        values = [each.toarray() if hasattr(each, "toarray") else each for each in values]  # sparse matrices
     try:
         return np.array(values, np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -78,8 +80,6 @@ def as_numbers(values: ArrayLike, name: str) -> Reals:
 
 def _distributions(values: ArrayLike, name: str) -> Reals:
     """Along the last axis. Rounding in their sums is divided out."""
-    if isinstance(values, list | tuple):
-        values = [each.toarray() if hasattr(each, "toarray") else each for each in values]
     chances = np.atleast_1d(as_numbers(values, name))
     totals = chances.sum(axis=-1, keepdims=True)
     for *place, _ in np.argwhere(~((chances >= 0) & (np.abs(totals - 1) <= TOLERANCE)))[:1].tolist():
@@ -90,6 +90,8 @@ def _distributions(values: ArrayLike, name: str) -> Reals:
 def _rewards(rewards: ArrayLike, moves: Reals) -> Reals:
     """[state, action]"""
     gains, (actions, states, _) = as_numbers(rewards, "rewards"), moves.shape
+    if not np.isfinite(gains).all():
+        raise ModelError("rewards must be finite")
     if gains.shape == moves.shape:
         return np.asarray((gains * moves).sum(axis=2).T)
     if gains.shape not in ((states,), (states, actions)):

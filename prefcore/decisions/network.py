@@ -8,9 +8,8 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from prefcore._seeds import Seed
-from prefcore._targets import make_target
 from prefcore.decisions import mdp
-from prefcore.decisions.deciding import decide
+from prefcore.decisions.deciding import decide, propagated
 from prefcore.decisions.rules import Rules
 from prefcore.errors import ConvergenceError, ModelError, TooLargeError
 from prefcore.logic.formulas import Formula
@@ -19,7 +18,6 @@ from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.evidence import Evidence
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.planner import METHODS, check_method
-from prefcore.relational.propagation import Beliefs
 from prefcore.results import Decision
 from prefcore.syntax.textfiles import FilePath, as_path, write_lines
 
@@ -113,10 +111,10 @@ class DecisionNetwork:
         check_method(method, (*METHODS, "bp"))
         problem = self._rules.choice_problem(self._rules.read_choice(actions))
         if method == "bp":
-            found = Beliefs(problem, None, make_target(1e-4, 0.95, None, 0, None), None).counts()
-            if not found.converged:
-                raise ConvergenceError(f"belief propagation has {found.report}")
-            return math.fsum(found.value * self._rules.utility_vector())
+            utility, converged = propagated(self._rules, problem)
+            if not converged:
+                raise ConvergenceError("belief propagation did not converge for these actions")
+            return utility
         try:
             counts = questions.answer(problem, Question(Goal.COUNTS), method, lambda engine: engine.counts())
         except TooLargeError as error:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from prefcore._jobs import Job, OutOfTime
 from prefcore._kernels.frontier import Frontier
 from prefcore.decisions.choices import Choices
+from prefcore.decisions.exact_steps import ExactScorer, Starts
 from prefcore.factors.networks import Indices, Offsets, Reals
 from prefcore.factors.propagation import Propagation
 from prefcore.options import check_memory, limited
@@ -21,6 +23,7 @@ BLOCKS = 4096
 PARTNERS = 16
 GAIN_STEP = 0.85
 BREACH = 1e-4
+POLISH_SECONDS = 3.0
 FINAL_TOLERANCE = 1e-7
 
 
@@ -29,6 +32,7 @@ class Scored(NamedTuple):
     utility: float
     breach: float  # the belief in what the hard formulas forbid
     converged: bool
+    is_exact: bool = False
 
     def beats(self, other: "Scored", margin: float = 0.0) -> bool:
         if max(self.breach, other.breach) > BREACH:
@@ -52,27 +56,59 @@ class Search:
         self._is_hard = network.has_zeros()
         unary = network.cell_starts[len(network.sizes)]
         self._needs_factors = bool(self._is_hard.any() or choices.utilities[unary:].any())
-        self._least_gain = 1e-9 * float(np.abs(choices.utilities).max())
+        self._least_gain = 1e-9 * float(np.abs(choices.utilities[choices.utilities != 0]).min(initial=1))
+        self._exact, self._starts = ExactScorer(choices), Starts(choices) if self._is_hard.any() else None
 
     def run(self, restarts: int, deadline: float) -> Scored:
-        """The best choice found, scored by a run from no messages, as `expected_utility` would."""
-        best = None
+        """The best choice found, scored exactly or else by a run from no messages."""
+        self._begin(None)
+        best = self._score()
         try:
             with limited(deadline=deadline), Job("searching", restarts + 1) as self._job:
                 for attempt in range(restarts + 1):
                     if attempt:
-                        self._scramble()
-                    for found in self._climb():
-                        best = found if best is None or found.beats(best) else best
+                        self._begin(int(self._rng.integers(1 << 62)))
+                    for found in self._climb(self._score() if attempt else best):
+                        best = found if found.beats(best) else best
+                for found in self._polish(best) if self._exact.tree else ():
+                    best = found
         except OutOfTime:
             last = self._final(self._values)
-            return last if best is None or last.beats(best) else self._final(best.values)
-        assert best
+            return last if last.beats(best) else self._final(best.values)
         return self._final(best.values)
 
-    def _climb(self) -> Iterator[Scored]:
+    def _begin(self, seed: int | None) -> None:
+        """With as few actions as are allowed, or with a seed from a random choice."""
+        choices, values = self._choices, self._values
+        if self._starts and self._starts.tree:
+            if (allowed := self._starts.find(seed)) is None:
+                raise choices.impossibility()
+            values[choices.actions] = allowed
+            if seed is None and choices.taken(values) > choices.spare:
+                raise choices.impossibility()
+        elif seed is not None:
+            values[choices.actions] = self._rng.integers(self._network.sizes[choices.actions])
+        over = self._rng.permutation(np.flatnonzero((choices.idle >= 0) & (values != choices.idle)))[choices.spare :]
+        values[over] = choices.idle[over]
+
+    def _polish(self, best: Scored) -> Iterator[Scored]:
+        """Single changes, scored exactly, for as long as they gain and a nominal time lasts."""
+        assert self._exact.tree
+        tries, failures = int(POLISH_SECONDS / (self._exact.tree.seconds(True) + 1e-4)), 0
+        for variable, value in islice(cycle(self._singles[:, :2].tolist()), tries):
+            values, failures = best.values.copy(), failures + 1
+            values[variable] = value
+            if failures > len(self._singles):
+                break
+            is_new = value != best.values[variable] and self._choices.taken(values) <= self._choices.spare
+            if is_new and (found := self._final(values)).beats(best, self._least_gain):
+                yield (best := found)
+                failures = 0
+            self._job.show(0)
+
+    def _climb(self, first: Scored) -> Iterator[Scored]:
         self._share = 0.5  # of this climb's part of the progress bar, for the next call
-        yield (first := self._score())
+        yield first
         now, gains, bar = first, np.zeros(len(self._singles)), -math.inf
         for _ in range(MAX_PASSES):
             before, margin = now, SMALL_GAIN * abs(now.utility - first.utility) + self._least_gain
@@ -133,17 +169,15 @@ class Search:
         self._share /= 2
         return outcomes
 
-    def _scramble(self) -> None:
-        choices = self._choices
-        self._values[choices.actions] = self._rng.integers(self._network.sizes[choices.actions])
-        over = self._rng.permutation(np.flatnonzero((choices.idle >= 0) & (self._values != choices.idle)))
-        self._values[over[choices.spare :]] = choices.idle[over[choices.spare :]]
-
     def _score(self) -> Scored:
-        return self._scored(self._propagation, self._values, min(self._threshold, 1e-3))
+        found = self._scored(self._propagation, self._values, min(self._threshold, 1e-3))
+        return self._final(self._values) if self._exact.tree and found.breach < BREACH else found
 
     def _final(self, values: Indices) -> Scored:
-        return self._scored(Propagation(self._network), values, FINAL_TOLERANCE)
+        if not self._exact.tree:
+            return self._scored(Propagation(self._network), values, FINAL_TOLERANCE)
+        utility = self._exact.utility(values)
+        return Scored(values.copy(), utility or 0.0, float(utility is None), True, True)
 
     def _scored(self, propagation: Propagation, values: Indices, tol: float) -> Scored:
         report = propagation.run(self._choices.actions, values[self._choices.actions], tol)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._jobs import check_deadline
-from prefcore.factors.networks import FactorNetwork, Indices, Offsets, Placement, Reals, lay_out
+from prefcore.factors.networks import FactorNetwork, Indices, Offsets, Placement, Reals, lay_out, offsets_of
 from prefcore.logic.first_order import Exists
 from prefcore.logic.formulas import Formula
 from prefcore.options import check_memory, current
@@ -71,7 +71,7 @@ class Ground:
             check_deadline(current().deadline)
             found += [(number, *tables) for tables in _ground_factor(problem, factor, circuits, self.settled[number])]
         every = [scopes for _, _, scopes, _ in found] + [gates.scopes for gates in circuits.gates]
-        self.ids, renumbered = _renumber(every)
+        self.ids, renumbered = _renumber(every, list(problem.first_ids.values()))
         self.tables = [Tables(f, v, scopes, p) for (f, v, _, p), scopes in zip(found, renumbered, strict=False)]
         self.gates = [
             Gates(scopes, g.truth) for scopes, g in zip(renumbered[len(found) :], circuits.gates, strict=True)
@@ -243,12 +243,23 @@ def _ground_factor(
             settled[:, piece.pattern] += np.bincount(variants[piece.rows], minlength=len(settled))
 
 
-def _renumber(scopes: Sequence[NDArray[np.integer]]) -> tuple[Keys, list[Indices]]:
-    """The distinct numbers in some arrays, and the arrays with each number's place among those."""
+def _renumber(scopes: Sequence[NDArray[np.integer]], firsts: Sequence[int] = ()) -> tuple[Keys, list[Indices]]:
+    """The distinct numbers in some arrays, and the arrays with each number's place among those.
+
+    The numbers fall in ranges that start at `firsts`. Closing up the unused ones may spare a sort.
+    """
     entries = sum(each.size for each in scopes)
     top = max((int(each.max()) for each in scopes), default=0)
+    if top > 8 * entries and len(firsts):
+        starts = np.array([first for first in firsts if first <= top])
+        owners = [np.searchsorted(starts, each, "right") - 1 for each in scopes]
+        is_owner = np.bincount(np.concatenate([each.ravel() for each in owners]), minlength=len(starts)) > 0
+        closed = offsets_of(np.diff(starts, append=top + 1) * is_owner)[:-1]
+        ids, places = _renumber([each - (starts - closed)[own] for each, own in zip(scopes, owners, strict=True)])
+        return ids + (starts - closed)[np.searchsorted(closed, ids, "right") - 1], places
     if top > 8 * entries:
-        ids = np.unique(np.concatenate([each.ravel() for each in scopes]))
+        ids = np.sort(np.concatenate([each.ravel() for each in scopes]))
+        ids = ids[np.diff(ids, prepend=-1) > 0]
         return ids.astype(np.int64), [np.searchsorted(ids, each).astype(np.int32) for each in scopes]
     is_used = np.zeros(top + 1, bool)
     for each in scopes:

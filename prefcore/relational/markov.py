@@ -222,7 +222,7 @@ class MarkovLogicNetwork(RelationalModel):
 
     def _names(self, predicates: Iterable[str]) -> frozenset[str]:
         if not isinstance(predicates, Iterable):
-            raise ModelError(f"closed_world must be a list of predicates, not {type(predicates).__name__}")
+            raise ModelError(f"expected a list of predicates, not {type(predicates).__name__}")
         names = [predicates] if isinstance(predicates, str) else predicates
         return frozenset(self._signature.predicate(name).name for name in names)
 

@@ -15,6 +15,7 @@ from relational_oracle import Worlds, random_case, random_formula, text
 
 import prefcore as pc
 from prefcore.cli import main
+from prefcore.decisions import exact_steps
 
 parse = pc.DecisionNetwork.parse
 MARKETING = "Buys(p)\nTrusts(p, p)\naction MarketTo(p)\n-2:20 Buys(x)\n0.9 Buys(x) ^ Trusts(y, x) => Buys(y)\n"
@@ -60,6 +61,8 @@ def test_against_the_oracle(seed):
     best = net.decide(budget=budget)
     assert best.optimal
     assert [best.expected_utility, allowed[frozenset(best.actions)]] == pytest.approx([max(allowed.values())] * 2)
+    searched = net.decide("efbp", seed, budget=budget, restarts=1)
+    assert searched.expected_utility == pytest.approx(allowed[frozenset(searched.actions)], abs=1e-8)
 
 
 def random_tree(seed):
@@ -77,7 +80,8 @@ def random_tree(seed):
 
 @pytest.mark.parametrize("method", ["efbp", "bp"])
 @pytest.mark.parametrize("budget", [None, 2])
-def test_searches_find_the_best_on_small_trees(method, budget):
+def test_searches_find_the_best_on_small_trees(monkeypatch, method, budget):
+    monkeypatch.setattr(exact_steps, "MAX_CELLS", 0)
     shortfalls = []
     for net in map(random_tree, range(8)):
         found, best = net.decide(method, 0, budget=budget, threshold=1e-6), net.decide(budget=budget)
@@ -96,17 +100,45 @@ def test_searches_find_the_best_on_small_trees(method, budget):
         ["MarketTo(0) <=> MarketTo(5)", "!MarketTo(3)"],
     ],
 )
-def test_searches_respect_hard_formulas_among_actions(rules):
+def test_searches_respect_hard_formulas_among_actions(monkeypatch, rules):
+    monkeypatch.setattr(exact_steps, "MAX_CELLS", 0)
     net = parse(MARKETING, {"Trusts": [(i, i // 2) for i in range(1, 11)]})
     for rule in rules:
         net.require(rule)
     found = net.decide("efbp", 1)
     assert net.expected_utility(found.actions) == pytest.approx(net.decide().expected_utility, rel=0.01)
     net.require("MarketTo(7) ^ MarketTo(8)").require("MarketTo(7) => !MarketTo(8)")
+    for method in ("exhaustive", "efbp"):
+        with pytest.raises(pc.InconsistentError):
+            net.decide(method)
+    monkeypatch.setattr(exact_steps, "START_SECONDS", 0)
     with pytest.raises(pc.ConvergenceError, match="no choice"):
         net.decide("efbp", 1)
-    with pytest.raises(pc.InconsistentError):
-        net.decide()
+
+
+@pytest.mark.parametrize("method", ["exhaustive", "efbp"])
+@pytest.mark.parametrize(
+    ("lines", "utility"),
+    [
+        ("p = {1, ..., 30}\naction A(p)\nA(x) => A(x+1).\nA(1).\n:-1 A(x)", -30),
+        ("p = {1, ..., 150}\naction A(p)\naction B(p)\nEXIST x (A(x) ^ B(x)).\n:-1 A(x)\n:-1 B(x)", -2),
+        ("p = {1, ..., 30}\naction A(p)\n:5 A(x)\n:-1e10 A(1)", 145),
+        ("action A\nS\nT\nS <=> T.\n:10 A ^ S ^ !T\n:-1 A", 0),
+        ("action A\nS\nT\nU\nS <=> T.\nT <=> U.\nA => (S <=> !U).\n:5 A", 0),
+    ],
+)
+def test_choices_that_mislead_a_greedy_search(method, lines, utility):
+    assert parse(lines).decide(method, 0, restarts=0).expected_utility == pytest.approx(utility)
+
+
+@pytest.mark.parametrize("cells", [0, 10**5])
+def test_a_searched_policy_has_the_utility_that_it_claims(monkeypatch, cells):
+    monkeypatch.setattr(exact_steps, "MAX_CELLS", cells)
+    moves = [[0.1, 0.9, 0], [0.1, 0, 0.9], [0.1, 0, 0.9]], [[1, 0, 0]] * 3
+    net = pc.DecisionNetwork.from_mdp(moves, [[0, 0], [0, 1], [4, 2]], 10)
+    found = net.decide("efbp", 0, restarts=0)
+    assert found.expected_utility == pytest.approx(net.expected_utility(found.actions))
+    assert not cells or found.expected_utility == pytest.approx(net.decide().expected_utility)
 
 
 def test_a_large_network_is_searched():
