@@ -20,7 +20,7 @@ def marketing(users, links):
 
 
 class AgainstFullPropagation(shapes.Fresh):
-    params = shapes.cases([300, 3000], ["efbp", "bp"])
+    params = shapes.cases([300, 2000], ["efbp", "bp"])
     param_names = ["users", "method"]
 
     def setup(self, users, _):

@@ -41,9 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
         print_json({**_fields(best), "alternatives": list(map(_fields, best.alternatives))})
         return
     for place, found in enumerate([best, *best.alternatives], 1):
-        print(f"{place}. log probability {found.log_probability:.10g}" + ", not proven best" * (not found.optimal))
-        for group in found.groups:
-            print(f"   {group}")
+        print(f"{place}. {found}")
 
 
 def _fields(found: "prefcore.Origins") -> dict[str, Any]:
@@ -55,5 +53,5 @@ def _fields(found: "prefcore.Origins") -> dict[str, Any]:
         }
         for group in found.groups
     ]
-    names = ("individuals", "log_probability", "optimal")
+    names = ("individuals", "log_probability", "optimal", "tied")
     return {**{name: getattr(found, name) for name in names}, "groups": groups}

@@ -48,7 +48,7 @@ class MaxEntDistribution:
         self.iterations, self.method, self.engine = solution.steps, method, solution.engine
         self._floor = -ZERO_LOG / 2 if solution.has_forced_zeros else -math.inf
         own = weighted([f for rule in rules for f in rule.factors()], spreading(probabilities) @ solution.weights)
-        self._network, self._joint = prior, solution.joint
+        self._network, self._joint, self._is_on_boundary = prior, solution.joint, solution.is_on_boundary
         prior._commit([*(factor for factor in own if factor.logs.any()), *prior._factors], prior._seen)
 
     @property

@@ -181,6 +181,11 @@ class KnowledgeBase:
             return network
         if not isinstance(prior, MarkovLogicNetwork | MaxEntDistribution):
             raise ModelError(f"a prior is a MarkovLogicNetwork or a MaxEntDistribution, not {type(prior).__name__}")
+        if isinstance(prior, MaxEntDistribution) and prior._is_on_boundary:
+            raise ModelError(
+                "this prior's soft conditionals force some worlds to zero, which its weights only approach; "
+                "rule them out there with a conditional of probability 0 or 1"
+            )
         network = copy(prior) if isinstance(prior, MarkovLogicNetwork) else prior.to_network()
         for name, predicate in self._signature.predicates.items():
             theirs = network._signature.predicates.get(name)

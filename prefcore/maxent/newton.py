@@ -5,21 +5,28 @@ holds when the mean of (1 - d) * verified - d * falsified is zero, and that mean
 """
 
 import math
+import time
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from prefcore.factors.networks import Reals
+from prefcore.options import current
 
 MAX_STEPS = 300
 MAX_TRIES = 40
 FIRST_RADIUS = 4.0
 SINGULAR = 1e-12  # among the eigenvalues of the correlations
 FLAT = 1e-7
-FADED = 1e-20  # an antecedent's share of its first mass, beyond what the probabilities themselves explain
-MAX_FADED_STEPS = 10
+FADED = 1e-6  # an antecedent with this share of its first mass is rare
+SMALLEST = 1e-295
+MAX_IDLE_STEPS = 10
+MAX_ODDS_STEP = 20.0
+NEAR = 300.0
+LEVEL = 1e-9  # a slope of log Z that counts as none
 STEADY_STEP = 0.05  # a last step this long means that the weights are running off, not settling
 
 
@@ -63,40 +70,86 @@ def solve(evaluate: Callable[[Reals], Point], probabilities: Reals, tol: float, 
 
     If a distribution meets the conditions, log Z is at least its entropy plus that. So a lower one disproves them.
     """
-    spread, weights, radius, last_step = spreading(probabilities), np.zeros(len(probabilities)), FIRST_RADIUS, 0.0
-    point = first = before = evaluate(spread @ weights)
-    if not _antecedents(point).all():
-        return Result(Ending.VACUOUS, weights, point, 0)
-    steps, faded_steps, aim = 0, 0, min(tol, 1e-10)
-    faded = FADED * np.abs(spread).sum(axis=1).prod(where=spread.any(axis=1)) * _antecedents(first)
-    while steps < MAX_STEPS and faded_steps < MAX_FADED_STEPS and _odds_error(point, probabilities) > aim:
-        direction = _direction(point, spread)
-        if (length := float(np.abs(direction).max())) > radius:
-            direction *= radius / length
-        if not (found := _search(evaluate, spread, weights, direction, point)):
+    spread, weights, radius = spreading(probabilities), np.zeros(len(probabilities)), FIRST_RADIUS
+    point = first = evaluate(spread @ weights)
+    if not _antecedents(point).all():  # under a strong prior that may be an underflow
+        return Result(Ending.VACUOUS if least_log > -600 else Ending.STALLED, weights, point, 0)
+    is_vacuous = partial(_empties_an_antecedent, evaluate, spread, 1 + first.log_total - max(least_log, -1e6))
+    steps, idle_steps, step, deadline = 0, 0, weights, time.monotonic() + current().max_seconds
+    while steps < MAX_STEPS and idle_steps < MAX_IDLE_STEPS and time.monotonic() < deadline:
+        if (error := _odds_error(point, probabilities)) <= min(tol, 1e-10):
             break
-        before, point, steps = point, found[1], steps + 1
-        weights, last_step = weights + found[0] * direction, found[0] * min(length, radius)
-        radius = min(2 * radius, 1e6) if found[0] == 1 and length > radius else max(min(radius, 4 * last_step), 1)
+        is_faded = bool((_antecedents(point) < FADED * _antecedents(first)).any())
+        found = _odds_step(evaluate, spread, weights, point, probabilities) if is_faded else None
+        if is_faded and not found and is_vacuous(weights, point, [step, weights]):
+            return Result(Ending.VACUOUS, weights, point, steps)
+        if not found:
+            direction = _direction(point, spread)
+            if (length := float(np.abs(direction).max())) > radius:
+                direction *= radius / length
+            if not (searched := _search(evaluate, spread, weights, direction, point)):
+                break
+            found, taken = (searched[0] * direction, searched[1]), searched[0] * min(length, radius)
+            radius = min(2 * radius, 1e6) if searched[0] == 1 and length > radius else max(min(radius, 4 * taken), 1)
+        is_lower = found[1].log_total < point.log_total - _rounding(point, spread @ weights)
+        (step, point), weights, steps = found, weights + found[0], steps + 1
+        idle_steps = 0 if is_lower or _odds_error(point, probabilities) < 0.9 * error else idle_steps + 1
         if point.log_total < least_log - 1e-6 * (1 + abs(least_log)):
             return Result(Ending.IMPOSSIBLE, weights, point, steps)
-        if _antecedents(point).min() < 1e-200:
+        if _antecedents(point).min() < SMALLEST:
             break
-        faded_steps = (
-            faded_steps + 1 if (_antecedents(point) < np.minimum(faded, 0.8 * _antecedents(before))).any() else 0
-        )
-    is_running_off = last_step >= STEADY_STEP
-    is_fading = is_running_off & (_antecedents(point) < 0.8 * _antecedents(before))
-    if (flat := _flat_directions(point, spread)).size and flat.shape[1] > _flat_directions(first, spread).shape[1]:
-        # The slope fell below rounding, but the weights would have run off along these.
-        slopes = point.covariance() @ spread @ flat
-        is_fading |= np.abs(slopes[::2] + slopes[1::2]).max(axis=1) > 0.01 * _antecedents(point)
-        is_running_off = True
-    if (is_fading & (_antecedents(point) < 1e-7 * _antecedents(first))).any():
+    flat = _flat_directions(point, spread)
+    # Along new flat directions the slope fell below rounding, but the weights would have run off.
+    ways = [*flat.T, *-flat.T] if flat.size and flat.shape[1] > _flat_directions(first, spread).shape[1] else []
+    is_met = bool((np.abs(achieved(point.means) - probabilities) <= tol).all())
+    if is_met and not ways and np.abs(step).max(initial=0) < STEADY_STEP:
+        return Result(Ending.SETTLED, weights, point, steps)
+    if is_vacuous(weights, point, [step, weights, *ways]):
         return Result(Ending.VACUOUS, weights, point, steps)
-    if not (np.abs(achieved(point.means) - probabilities) <= tol).all():
-        return Result(Ending.STALLED, weights, point, steps)
-    return Result(Ending.ON_BOUNDARY if is_running_off else Ending.SETTLED, weights, point, steps)
+    return Result(Ending.ON_BOUNDARY if is_met else Ending.STALLED, weights, point, steps)
+
+
+def _empties_an_antecedent(
+    evaluate: Callable[[Reals], Point], spread: Reals, span: float, weights: Reals, start: Point, ways: list[Reals]
+) -> bool:
+    """If log Z never rises along a direction, no world scores above zero in it, and those below are ruled out.
+
+    A near look sees small slopes. A far one brings back the worlds that are merely rare, by as much as `span`.
+    """
+    for way in (each / np.abs(each).max() for each in ways if each.any()):
+        point = evaluate(near := spread @ (weights + NEAR * way))
+        is_level = point.log_total <= start.log_total + NEAR * LEVEL + _rounding(point, near)
+        is_emptied = (_antecedents(point) <= 1e-9 * _antecedents(start)).any()
+        if is_level and is_emptied and evaluate(spread @ way * 1000 * span).log_total <= start.log_total + 3 * span:
+            return True
+    return False
+
+
+def _odds_step(
+    evaluate: Callable[[Reals], Point], spread: Reals, weights: Reals, start: Point, probabilities: Reals
+) -> tuple[Reals, Point] | None:
+    """A rare antecedent hardly shows in log Z, so this is Newton's step on the conditions' log odds instead."""
+    soft = np.flatnonzero((probabilities > 0) & (probabilities < 1))
+
+    def gaps(point: Point) -> Reals:
+        logs = np.log(np.maximum(point.means, 1e-320))
+        return np.asarray(logs[2 * soft] - logs[2 * soft + 1] - np.log(probabilities[soft] / (1 - probabilities[soft])))
+
+    if not len(soft) or min(start.means[2 * soft].min(), start.means[2 * soft + 1].min()) < SMALLEST:
+        return None
+    slopes, step = start.covariance() @ spread[:, soft] / np.maximum(start.means, SMALLEST)[:, None], 0 * weights
+    step[soft] = -np.linalg.lstsq(slopes[2 * soft] - slopes[2 * soft + 1], gaps(start), rcond=1e-12)[0]
+    step *= min(1, MAX_ODDS_STEP / max(np.abs(step).max(), 1e-300))
+    for share in (1, 0.25):
+        point = evaluate(spread @ (weights + share * step))
+        is_level = point.log_total <= start.log_total + _rounding(start, spread @ weights)
+        if is_level and np.linalg.norm(gaps(point)) < 0.9 * np.linalg.norm(gaps(start)):
+            return share * step, point
+    return None
+
+
+def _rounding(point: Point, feature_weights: Reals) -> float:
+    return 1e-14 * (1 + abs(point.log_total) + float(point.means @ np.abs(feature_weights)))
 
 
 def _antecedents(point: Point) -> Reals:
@@ -142,7 +195,7 @@ def _search(
         return None
     low, low_value, low_slope, share = 0.0, start.log_total, slope, 1.0
     high: tuple[float, float, float] | None = None
-    rounding, best = 1e-14 * (1 + abs(start.log_total) + float(start.means @ np.abs(spread @ weights))), None
+    rounding, best = _rounding(start, spread @ weights), None
     for _ in range(MAX_TRIES):
         point = evaluate(spread @ (weights + share * direction))
         value, now = point.log_total, float(point.means @ along)

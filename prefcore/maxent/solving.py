@@ -15,6 +15,7 @@ from prefcore.maxent import gis, joint, newton
 from prefcore.maxent.conditionals import Rule, weighted
 from prefcore.maxent.moments import Classes, evaluator_for
 from prefcore.maxent.newton import Ending
+from prefcore.options import current
 from prefcore.relational.engines.base import NoWorld
 from prefcore.relational.grounding import Ground, ground
 from prefcore.relational.problem import Problem, formula_factor
@@ -30,6 +31,7 @@ class Solution(NamedTuple):
     steps: int
     engine: str
     has_forced_zeros: bool
+    is_on_boundary: bool  # some worlds are ruled out, exactly or only in the limit
     joint: Reals | None  # each world's log weight, if they are few
 
 
@@ -42,6 +44,15 @@ def solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop: 
         return _solve(prior, rules, method, tol, stop)
     except _Conflict as error:
         raise _inconsistency(prior, list(rules), error.args[0]) from None
+    except ConvergenceError:  # a conflict may be plainer among fewer
+        end = time.monotonic() + min(SHRINKING_SECONDS, current().max_seconds)
+        for rest in ([other for other in rules if other is not rule] for rule in rules if time.monotonic() < end):
+            with suppress(ConvergenceError, TooLargeError):
+                try:
+                    _solve(prior, rest, "newton", 1e-7, "")
+                except _Conflict as error:
+                    raise _inconsistency(prior, rest, error.args[0]) from None
+        raise
 
 
 def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop: str) -> Solution:
@@ -52,14 +63,15 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
         result = newton.solve(evaluate, probabilities, 1e-10 if method == "gis" else tol, _least_log(prior))
     except NoWorld:
         raise _Conflict(False) from None
-    away = np.zeros(len(rules))
+    away, is_on_boundary = np.zeros(len(rules)), result.ending is Ending.ON_BOUNDARY
     if result.ending is not Ending.SETTLED and isinstance(evaluate, Classes):
         evaluate, away = _on_support(evaluate, spread)
         result = newton.solve(evaluate, probabilities, tol, -math.inf)
+        is_on_boundary = bool(away.any())
     elif result.ending in (Ending.VACUOUS, Ending.IMPOSSIBLE):
         raise _Conflict(result.ending is Ending.VACUOUS)
     weights, steps, means = result.weights, result.steps, result.point.means
-    if method == "gis" and isinstance(evaluate, Classes):
+    if method == "gis" and isinstance(evaluate, Classes) and result.point.means.reshape(-1, 2).any(axis=1).all():
         weights, steps = gis.iterate(
             evaluate, probabilities, np.array([_groundings(prior, r) for r in rules]), tol, stop
         )
@@ -67,7 +79,9 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
     elif (error := np.abs(newton.achieved(means) - probabilities).max(initial=0)) > tol:
         raise ConvergenceError(
             f"Newton's method stopped after {steps} steps with a conditional {error:.1e} from its probability, "
-            f"and tol is {tol:g}. The conditionals may be at the edge of what is consistent."
+            f"and tol is {tol:g}. "
+            "The conditionals may be at the edge of what is consistent, an antecedent may be rarer than 1e-295, "
+            "or max_seconds may have passed."
         )
     if away.any():
         most = float(np.abs(spread @ weights) @ [_most_groundings(factor.formula) for factor in own])
@@ -75,7 +89,7 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
     logs = None
     if isinstance(evaluate, Classes) and joint.is_small(problem):
         logs = joint.joint_logs(ground(problem), [*weighted(own, spread @ weights), *prior.factors])
-    return Solution(weights, newton.achieved(means), steps, engine, bool(away.any()), logs)
+    return Solution(weights, newton.achieved(means), steps, engine, bool(away.any()), is_on_boundary, logs)
 
 
 def _on_support(classes: Classes, spread: Reals) -> tuple[Classes, Reals]:

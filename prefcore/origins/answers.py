@@ -49,12 +49,17 @@ class Origins:
         Of `evidence`.
     optimal : bool
         Whether it is proven that nothing is more likely, but the candidates listed before it.
+    tied : bool
+        Whether other counts from the groups were found to be just as likely.
     alternatives : list of Origins
         The next best, in order, if they were asked for.
     """
 
-    def __init__(self, events: Sequence[Event], groups: list[Indices], found: Candidate, optimal: bool) -> None:
+    def __init__(
+        self, events: Sequence[Event], groups: list[Indices], found: Candidate, optimal: bool, tied: bool
+    ) -> None:
         self._events, self.log_probability, self.optimal = events, found.log_probability, optimal
+        self.tied = tied
         self.alternatives: list[Origins] = []
         self.individuals: dict[str, list[Hashable]] = {
             event.name: [event.domain.values[number] for number in own]
@@ -77,5 +82,6 @@ class Origins:
 
     def __repr__(self) -> str:
         verdict = "" if self.optimal else " (the best found; not proven optimal)"
-        lines = [f"log probability {self.log_probability:.10g}{verdict}", *(f"  {g}" for g in self.groups[:20])]
-        return "\n".join(lines + [f"  and {len(self.groups) - 20:,} more groups"] * (len(self.groups) > 20))
+        verdict += ", tied with another choice" * self.tied
+        lines = [f"log probability {self.log_probability:.10g}{verdict}", *(f"  {g}" for g in self.groups)]
+        return "\n".join(lines)

@@ -3,18 +3,18 @@
 The events are placed one at a time. More evidence can only be less likely, so a part bounds all its completions.
 """
 
-import math
 import time
 from collections.abc import Iterator, Sequence
 
 from prefcore.factors.networks import Indices
 from prefcore.logic.formulas import And
-from prefcore.origins.events import Candidate, Event, Table, picks
+from prefcore.origins.events import Candidate, Event, Table, bar_for, picks
 from prefcore.relational.lifting.shattering import Group
 from prefcore.relational.problem import Problem
 from prefcore.relational.questions import log_conjunction, log_total
 
 TOLERANCE = 1e-10
+GRACE_SECONDS = 5.0  # to find a first table
 
 
 class Enumeration:
@@ -33,7 +33,7 @@ class Enumeration:
     def _extend(self, part: Candidate, event: int) -> bool:
         """False once time is up."""
         if event == len(self._events):
-            self._found = sorted([*self._found, part], key=lambda each: -each.log_probability)[: self._wanted]
+            self._found = sorted([*self._found, part], key=lambda each: -each.log_probability)[: self._wanted + 1]
             return True
         cells = [cell for cell in part.table if self._groups[cell[0]].domain is self._events[event].domain]
         count, single = self._events[event].wanted, {}
@@ -55,10 +55,10 @@ class Enumeration:
         return True
 
     def _bar(self) -> float:
-        return self._found[-1].log_probability + TOLERANCE if len(self._found) == self._wanted else -math.inf
+        return bar_for([each.log_probability for each in self._found], self._wanted) + TOLERANCE
 
     def _is_late(self) -> bool:
-        return bool(self._found) and time.monotonic() > self._deadline
+        return time.monotonic() > self._deadline + (0 if self._found else GRACE_SECONDS)
 
     def _log_chance(self, table: Table) -> float:
         chosen = picks({cell: n for cell, n in table.items() if cell[1]}, self.groups, len(self._events))

@@ -1,5 +1,6 @@
 """Events that are known to hold for some number of individuals, and the tables of counts that could explain them."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -18,6 +19,8 @@ from prefcore.relational.problem import Problem
 from prefcore.relational.signature import Domain, Signature
 from prefcore.relational.terms import Fixed, Test, Variable
 
+TIE = 1e-9
+
 # (a group, the events as bits) -> how many of the group have just those events
 Table: TypeAlias = dict[tuple[int, int], int]
 
@@ -25,6 +28,18 @@ Table: TypeAlias = dict[tuple[int, int], int]
 class Candidate(NamedTuple):
     log_probability: float
     table: Table
+
+
+def are_tied(first: float, second: float) -> bool:
+    return abs(first - second) <= TIE * (1 + abs(first))
+
+
+def bar_for(logs: list[float], wanted: int) -> float:
+    """What a table must beat to matter, given the best so far. One more than is wanted is sought only as a tie."""
+    if len(logs) < wanted:
+        return -math.inf
+    last = logs[wanted - 1]
+    return last if len(logs) > wanted and are_tied(last, logs[wanted]) else last - TIE * (1 + abs(last))
 
 
 class Event(NamedTuple):
@@ -55,10 +70,10 @@ class Event(NamedTuple):
 
 
 def read_events(events: Mapping[str, int], signature: Signature, read: Callable[[str], list[Formula]]) -> list[Event]:
-    """A name that is no constant is a variable."""
+    """A name that is no constant is a variable, unless it ends in a long number as a mistyped constant would."""
 
     def is_variable(name: str) -> bool:
-        return all(domain.find(name) is None for domain in signature.domains.values())
+        return not name[-2:].isdigit() and all(domain.find(name) is None for domain in signature.domains.values())
 
     if not isinstance(events, Mapping) or not events:
         raise ModelError(f"events are a dict such as {{'Rep(X)': 10}}, not {shortened(repr(events))}")
@@ -86,6 +101,9 @@ def check_counts(events: list[Event], problem: Problem) -> None:
         for other in events[:number]:
             if other.test.predicate == event.test.predicate and (other.allowed() == event.allowed()).all():
                 raise ModelError(f"{other.name} and {event.name} are the same event")
+            is_opposed = other.test.predicate == event.test.predicate and not (other.allowed() & event.allowed()).any()
+            if is_opposed and other.wanted + event.wanted > len(event.domain):
+                raise InconsistentError(f"no world has both: {other.name} and {event.name} need different individuals")
         facts, allowed = problem.facts[event.test.predicate.name], event.allowed()
         room = int(((facts.values == UNKNOWN) | allowed[facts.values]).sum())
         room += (len(event.domain) - len(facts.keys)) * bool(facts.default == UNKNOWN or allowed[facts.default])

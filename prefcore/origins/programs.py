@@ -17,7 +17,7 @@ import numpy as np
 from prefcore._jobs import Job
 from prefcore.errors import ConvergenceError
 from prefcore.factors.networks import Reals
-from prefcore.origins.events import Candidate, Event
+from prefcore.origins.events import Candidate, Event, bar_for
 from prefcore.origins.mixtures import Mixture
 
 TOLERANCE = 1e-10
@@ -97,8 +97,8 @@ def best_tables(
             bounds, points = _solve(program, mixture, node, bar)
             for point in points:
                 found[point.tobytes()] = float(np.logaddexp.reduce(mixture.logs + _terms(mixture.costs, point))), point
-            found = dict(heapq.nlargest(wanted, found.items(), key=lambda item: item[1][0]))
-            bar = min(log for log, _ in found.values()) if len(found) == wanted else -math.inf
+            found = dict(heapq.nlargest(wanted + 1, found.items(), key=lambda item: item[1][0]))
+            bar = bar_for([log for log, _ in found.values()], wanted)
             if points:
                 heapq.heappush(
                     heap, _Node((-np.logaddexp.reduce(bounds), -next(numbers) - 1), node.box, bounds, points)

@@ -2,6 +2,8 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 from numbers import Integral
 
 import numpy as np
@@ -11,12 +13,12 @@ from prefcore.logic.weights import as_real
 from prefcore.options import current
 from prefcore.origins.answers import Origins
 from prefcore.origins.enumeration import Enumeration
-from prefcore.origins.events import Event, check_counts
+from prefcore.origins.events import Event, are_tied, check_counts
 from prefcore.origins.mixtures import Mixture, as_mixture
 from prefcore.origins.programs import best_tables
 from prefcore.relational.lifting.shattering import Group, NotLiftable, Partition, named_in
-from prefcore.relational.problem import Problem
-from prefcore.relational.terms import Fixed
+from prefcore.relational.problem import Factor, Problem
+from prefcore.relational.terms import Fixed, all_leaves
 
 FEW_CONSTANTS = 10
 MAX_GROUPS = 500
@@ -40,7 +42,11 @@ def find_origins(problem: Problem, events: list[Event], alternatives: int, secon
         if not is_proven:
             raise ConvergenceError(f"time ran out before any individuals were found that allow {counts}")
         raise InconsistentError(f"the model and the evidence allow no world with {counts}")
-    best, *others = (Origins(events, groups, candidate, is_proven) for candidate in found)
+    ties = [False, *(are_tied(a.log_probability, b.log_probability) for a, b in pairwise(found)), False]
+    best, *others = (
+        Origins(events, groups, candidate, is_proven, ties[at] or ties[at + 1])
+        for at, candidate in enumerate(found[:wanted])
+    )
     best.alternatives = others
     return best
 
@@ -49,7 +55,7 @@ def _structure(problem: Problem, events: list[Event]) -> Mixture | list[Group]:
     """A mixture if it is one, maybe once the constants of the small types are told apart. Otherwise just its groups."""
     domains = dict.fromkeys(event.domain for event in events)
     try:
-        named = set[Fixed]().union(*(named_in(factor, False) for factor in problem.factors))
+        named = set[Fixed]().union(*map(_told_apart, problem.factors))
         partition = Partition(problem, named)
     except NotLiftable as error:
         if sum(map(len, domains)) > MAX_GROUPS:
@@ -63,3 +69,9 @@ def _structure(problem: Problem, events: list[Event]) -> Mixture | list[Group]:
         if small and (mixture := as_mixture(Partition(problem, named), events)):
             return mixture
     return partition.groups
+
+
+def _told_apart(factor: Factor) -> set[Fixed]:
+    """A quantifier cannot be lifted, but it tells no constants apart."""
+    parts = [factor] if factor.formula is None else [replace(factor, formula=f) for f in all_leaves(factor.formula)]
+    return set[Fixed]().union(*(named_in(part, False) for part in parts))

@@ -213,3 +213,31 @@ def test_public_files_load_or_say_why_not(public_data):
                 pc.load(path)
         else:
             assert np.abs(pc.load(path).maxent().residuals).max() < 1e-10
+
+
+@pytest.mark.parametrize(("people", "chance"), [(100, 0.01), (1000, 0.9)])
+def test_an_antecedent_that_is_rare_but_possible(people, chance):
+    base = pc.KnowledgeBase({"P": range(people)}, {"a": ["P"], "r": ["P", "P"]}).add("r(X, Y) | a(X)", chance)
+    divergence = chance * math.log(2 * chance) + (1 - chance) * math.log(2 - 2 * chance)
+    assert base.maxent().log_probability("a(0)") == pytest.approx(-people * divergence)
+    with pytest.raises(pc.InconsistentError):
+        base.add("r(X, Y) | a(X)", 0.8).maxent()
+
+
+def test_an_underflow_is_not_called_a_conflict():
+    base = pc.KnowledgeBase({"P": range(10_000)}, {"a": ["P"], "b": ["P"], "p": [], "r": ["P", "P"]})
+    with pytest.raises(pc.ConvergenceError, match="rarer"):
+        base.add("r(X, Y) | a(X)", 0.7).add("a(X) | b(X)", 0.2).add("b(X) | p", 0.6).maxent()
+
+
+def test_a_conflict_that_stalls_newton_is_found_among_fewer(monkeypatch):
+    monkeypatch.setattr(moments, "ENGINES", ("lifted",))
+    base = pc.KnowledgeBase({"t": [1, 2]}, {"S": [], "P": ["t"], "R": ["t", "t"]})
+    with pytest.raises(pc.InconsistentError, match=r"meets \(P\(X\) \|\| P"):
+        base.add("P(X) || P(Y) | P(Y)", 0.75).add("S => P(X) | S", 0.8).add("S | R(X, 1)", 0.1).maxent()
+
+
+def test_a_prior_with_forced_zeros_is_refused():
+    prior = parse(AB + "(a)[0.3]\n(a && b)[0.3]").maxent()
+    with pytest.raises(pc.ModelError, match="force some worlds to zero"):
+        parse(AB + "(a && !b)[0.5]").maxent(prior=prior)

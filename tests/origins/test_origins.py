@@ -13,6 +13,7 @@ from relational_oracle import Case, Worlds, random_formula
 
 import prefcore as pc
 from prefcore.cli import main
+from prefcore.origins import enumeration
 
 EVENTS = {
     "P(x)": lambda one: ("atom", "P", one),
@@ -85,7 +86,23 @@ def test_arbitrary_picks_are_marked(root):
         (5, 5, False),
         (90, 4, True),
     ]
+    assert not found.tied
     assert "lifted" in repr(model.explain("Rep(x99)", given=found.evidence, method="lifted"))
+
+
+def test_symmetry_shows_under_quantifiers_and_relations():
+    head = "p = {A, B, C, D}\nS(p)\nF(p, p)\n"
+    found = pc.MarkovLogicNetwork.parse(head + "1 S(x) => EXIST y F(x, y)").most_likely_origins({"S(x)": 1})
+    assert [(group.members, group.interchangeable) for group in found.groups] == [(tuple("ABCD"), True)]
+    pairs = pc.MarkovLogicNetwork.parse(head + "1 S(x) ^ F(x, y) => S(y)", "F(A, B)\nF(C, D)", ["F"])
+    assert pairs.most_likely_origins({"S(x)": 1}).tied
+
+
+def test_the_time_limit_holds_when_nothing_is_found(monkeypatch):
+    monkeypatch.setattr(enumeration, "GRACE_SECONDS", 0)
+    model = pc.MarkovLogicNetwork.parse("p = {1, ..., 40}\nS(p)\nS(x) => !S(x + 1).")
+    with pytest.raises(pc.ConvergenceError, match="time ran out"):
+        model.most_likely_origins({"S(x)": 21}, seconds=0.1)
 
 
 def test_related_individuals_and_the_time_limit():
@@ -114,6 +131,7 @@ def test_named_values_and_the_command_line(root, capsys):
     [
         ({"Rep(X)": 101}, pc.ModelError, "from 0 to 100"),
         ({"Pub(X, J)": 1}, pc.ModelError, "not an event"),
+        ({"Rep(x101)": 1}, pc.ModelError, "unknown constant"),
         ({"Rep(x1)": 1}, pc.ModelError, "not an event"),
         ({"Rep(X)": 1, "Rep(Y)": 2}, pc.ModelError, "same event"),
         ({"Att(X)": 96}, pc.InconsistentError, "possible for 95"),
