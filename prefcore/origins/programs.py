@@ -51,8 +51,8 @@ class _Program:
         for low, high, has in rows + [(e.wanted, e.wanted, bits >> at & 1 == 1) for at, e in enumerate(events)]:
             self._solver.addRow(low, high, int(has.sum()), self._columns[has], np.ones(has.sum()))
 
-    def best(self, costs: Reals, box: Box) -> Reals | None:
-        """The linear program often has a whole optimum already."""
+    def best(self, costs: Reals, box: Box, least: float = -math.inf) -> Reals | None:
+        """The linear program often has a whole optimum already, or shows that none reaches `least`."""
         low, high = box[0], np.where(np.isinf(costs), 0, box[1])
         if (low > high).any():
             return None
@@ -60,7 +60,7 @@ class _Program:
         self._solver.changeColsCost(len(low), self._columns, np.where(np.isinf(costs), 0, -costs))
         point = self._run(is_whole=False)
         if point is not None and np.abs(point - point.round()).max() > 1e-7:
-            point = self._run(is_whole=True)
+            point = self._run(is_whole=True) if _terms(np.where(high > 0, costs, 0), point) >= least else None
         return None if point is None else point.round() + 0.0
 
     def _run(self, is_whole: bool) -> Reals | None:
@@ -120,7 +120,7 @@ def _solve(program: _Program, mixture: Mixture, node: _Node, bar: float) -> tupl
     bounds, points = node.bounds.copy(), {}
     for term in np.argsort(-bounds).tolist():
         if bounds[term] > bar - NEGLIGIBLE:
-            point = program.best(mixture.costs[term], node.box)
+            point = program.best(mixture.costs[term], node.box, bar if len(bounds) == 1 else -math.inf)
             bounds[term] = -math.inf if point is None else mixture.logs[term] + _terms(mixture.costs[term], point)
             if point is not None:
                 points[term] = point
