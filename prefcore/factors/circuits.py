@@ -131,16 +131,16 @@ class Circuit:
             steps.append((keys[wire][0], register[wire], *(register[each] for each in operands)))
         planes, switches = np.zeros((used, BLOCK_WORLDS), bool), []
         planes[TRUE] = True
-        world = np.arange(math.prod(self._sizes[v] for v in inner))
+        worlds = math.prod(self._sizes[v] for v in inner)
         strides = {}
         for side in (inner, [v for v in range(len(self._sizes)) if v not in inner]):
             strides.update({v: math.prod(self._sizes[u] for u in side[:i]) for i, v in enumerate(side)})
         for wire in list(sources)[2:]:
             variable, value = keys[wire]
-            if wire == is_world or variable in inner:
-                planes[register[wire], world] = (
-                    wire == is_world or world // strides[variable] % self._sizes[variable] == value
-                )
+            if wire == is_world:
+                planes[register[wire], :worlds] = True
+            elif variable in inner:
+                planes[register[wire], :worlds].reshape(-1, self._sizes[variable], strides[variable])[:, value] = True
             else:
                 switches.append((register[wire], strides[variable], self._sizes[variable], value))
         return (

@@ -12,8 +12,7 @@ from prefcore.errors import InconsistentError, ModelError
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula
 from prefcore.maxent import joint
-from prefcore.maxent.conditionals import Rule, check, weighted
-from prefcore.maxent.newton import spreading
+from prefcore.maxent.conditionals import Rule, check
 from prefcore.maxent.solving import ZERO_LOG, Solution
 from prefcore.relational import questions
 from prefcore.relational.engines.base import Goal, Question
@@ -47,9 +46,8 @@ class MaxEntDistribution:
         self.weights, self.residuals = solution.weights, solution.achieved - probabilities
         self.iterations, self.method, self.engine = solution.steps, method, solution.engine
         self._floor = -ZERO_LOG / 2 if solution.has_forced_zeros else -math.inf
-        own = weighted([f for rule in rules for f in rule.factors()], spreading(probabilities) @ solution.weights)
         self._network, self._joint, self._is_on_boundary = prior, solution.joint, solution.is_on_boundary
-        prior._commit([*(factor for factor in own if factor.logs.any()), *prior._factors], prior._seen)
+        prior._commit([*(factor for factor in solution.factors if factor.logs.any()), *prior._factors], prior._seen)
 
     @property
     def factors(self) -> Reals:

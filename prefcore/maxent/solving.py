@@ -18,7 +18,7 @@ from prefcore.maxent.newton import Ending
 from prefcore.options import current
 from prefcore.relational.engines.base import NoWorld
 from prefcore.relational.grounding import Ground, ground
-from prefcore.relational.problem import Problem, formula_factor
+from prefcore.relational.problem import Factor, Problem, formula_factor
 from prefcore.relational.terms import free_variables
 
 SHRINKING_SECONDS = 20.0
@@ -27,6 +27,7 @@ ZERO_LOG = 1500.0  # how far below the others a world is put if it must have no 
 
 class Solution(NamedTuple):
     weights: Reals  # for each conditional
+    factors: list[Factor]  # two for each
     achieved: Reals
     steps: int
     engine: str
@@ -86,10 +87,10 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
     if away.any():
         most = float(np.abs(spread @ weights) @ [_most_groundings(factor.formula) for factor in own])
         weights = weights + away * (ZERO_LOG + most - _least_log(prior))
-    logs = None
+    factors, logs = weighted(own, spread @ weights), None
     if isinstance(evaluate, Classes) and joint.is_small(problem):
-        logs = joint.joint_logs(ground(problem), [*weighted(own, spread @ weights), *prior.factors])
-    return Solution(weights, newton.achieved(means), steps, engine, bool(away.any()), is_on_boundary, logs)
+        logs = joint.joint_logs(ground(problem), [*factors, *prior.factors])
+    return Solution(weights, factors, newton.achieved(means), steps, engine, bool(away.any()), is_on_boundary, logs)
 
 
 def _on_support(classes: Classes, spread: Reals) -> tuple[Classes, Reals]:

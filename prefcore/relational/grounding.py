@@ -45,6 +45,10 @@ class _Listing(NamedTuple):
 
 def guess_leaves(problem: Problem) -> float:
     """About how many atoms grounding would look at, before it starts."""
+    return problem.remembered(guess_leaves, lambda: _guess_all_leaves(problem))
+
+
+def _guess_all_leaves(problem: Problem) -> float:
     total = 0.0
     for factor in problem.factors:
         listing = _listing(problem, factor)

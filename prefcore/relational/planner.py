@@ -77,7 +77,7 @@ def plan(problem: Problem, question: Question, method: str, is_thorough: bool = 
     check_method(method)
     settings, engines = current(), list[Engine]()
     asked = problem.with_factors([question.query_factor(0)]) if question.query is not None else None
-    leaves = problem.remembered(guess_leaves, lambda: guess_leaves(problem)) + (guess_leaves(asked) if asked else 0)
+    leaves = guess_leaves(problem) + (guess_leaves(asked) if asked else 0)
     grounding = leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
     can_ground = grounding <= settings.max_seconds or leaves <= FEW_LEAVES
 

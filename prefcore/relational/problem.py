@@ -89,6 +89,9 @@ def formula_factor(
     formula: Formula, weight: float | Reals, marked: tuple[Variable, ...] = (), place: str = ""
 ) -> Factor:
     """An infinite weight makes it hard."""
+    if not marked and isinstance(weight, int | float):
+        logs = np.array([[-np.inf, 0.0] if weight == math.inf else [0.0, weight]])
+        return Factor(free_variables(formula), logs, formula, place=place, fallback=float(weight))
     check_memory(64.0 * math.prod(len(variable.domain) for variable in marked), "a weight for each choice of constants")
     fallback = float(distinct[0]) if len(distinct := np.unique(weight)) == 1 else None
     weights = np.broadcast_to(weight, [len(variable.domain) for variable in marked]).reshape(-1)

@@ -1,6 +1,7 @@
 """The method "enumerate": every world, tallied by how often each feature occurs in it."""
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
@@ -44,7 +45,7 @@ class Enumeration(Engine):
         self._counters = self._choose_counters()
         uses: dict[Hashable, int] = {}
         for each in self.ground.tables:
-            for variant, count in zip(*(c.tolist() for c in np.unique(each.variants, return_counts=True)), strict=True):
+            for variant, count in Counter(each.variants.tolist()).items():
                 for key in {self._counters.get((each.factor, variant, o)) for o in np.unique(each.pattern).tolist()}:
                     uses[key] = uses.get(key, 0) + count
         key_bits = sum(count.bit_length() for key, count in uses.items() if key is not None)
