@@ -2,7 +2,6 @@
 
 import math
 import time
-from numbers import Integral
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from prefcore.decisions.exhaustive import Exhaustive
 from prefcore.decisions.mdp import best_policy
 from prefcore.decisions.rules import Rules
 from prefcore.decisions.search import BREACH, Search
-from prefcore.errors import ConvergenceError, ModelError, TooLargeError, shortened, unknown
-from prefcore.logic.weights import as_real
+from prefcore.errors import ConvergenceError, ModelError, TooLargeError, unknown
+from prefcore.logic.weights import as_count, as_positive, as_real
 from prefcore.options import current
 from prefcore.relational.problem import Problem
 from prefcore.relational.propagation import Beliefs
@@ -37,7 +36,13 @@ def decide(
     restarts: int | None,
     seconds: float | None,
 ) -> Decision:
-    _check(method, budget, threshold, restarts, seconds)
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    budget = None if budget is None else as_count(budget, "budget")
+    restarts = None if restarts is None else as_count(restarts, "restarts")
+    if not 0 < as_real(threshold, "threshold") < 1:
+        raise ModelError(f"threshold must be between 0 and 1, not {threshold!r}")
+    seconds = None if seconds is None else as_positive(seconds, "seconds")
     if not rules.actions:
         raise ModelError("there are no actions; write 'action' before a predicate's declaration, or pass actions=")
     generator, settings = as_generator(rng), current()
@@ -48,7 +53,7 @@ def decide(
         and (budget is None or budget >= len(policy[0]))
     ):
         return Decision(*policy, True, "exhaustive", "exact", True)
-    choices = Choices(rules, None if budget is None else int(budget))
+    choices = Choices(rules, budget)
     if not len(choices.ground.ids):
         return Decision(choices.atoms(choices.resting()), choices.settled_utility, True, "exhaustive", "exact", True)
     if method in ("auto", "exhaustive"):
@@ -58,7 +63,7 @@ def decide(
             return _exactly(choices, exact)
         if method == "exhaustive":
             raise _refusal(exact, len(choices.actions))
-    restarts = FEW_RESTARTS * (len(choices.actions) <= FEW_ACTIONS) if restarts is None else int(restarts)
+    restarts = FEW_RESTARTS * (len(choices.actions) <= FEW_ACTIONS) if restarts is None else restarts
     found = Search(choices, float(threshold), method == "bp", generator).run(restarts, deadline)
     if found.breach > BREACH:
         raise ConvergenceError(
@@ -94,15 +99,3 @@ def _refusal(exact: Exhaustive, actions: int) -> TooLargeError:
     return TooLargeError(
         f'an exhaustive search over these {actions:,} actions is too large.{price} method="efbp" finds a good choice.'
     )
-
-
-def _check(method: str, budget: int | None, threshold: float, restarts: int | None, seconds: float | None) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
-    for name, count in (("budget", budget), ("restarts", restarts)):
-        if count is not None and (not isinstance(count, Integral) or count < 0):
-            raise ModelError(f"{name} must be a whole number from 0, not {shortened(repr(count))}")
-    if not 0 < as_real(threshold, "threshold") < 1:
-        raise ModelError(f"threshold must be between 0 and 1, not {threshold!r}")
-    if seconds is not None and not as_real(seconds, "seconds") > 0:
-        raise ModelError(f"seconds must be positive, not {seconds!r}")

@@ -11,7 +11,7 @@ from prefcore._seeds import Seed
 from prefcore.decisions import mdp
 from prefcore.decisions.deciding import decide, propagated
 from prefcore.decisions.rules import Rules
-from prefcore.errors import ConvergenceError, ModelError, TooLargeError
+from prefcore.errors import ConvergenceError, TooLargeError
 from prefcore.logic.formulas import Formula
 from prefcore.relational import questions
 from prefcore.relational.engines.base import Goal, Question
@@ -19,7 +19,7 @@ from prefcore.relational.evidence import Evidence
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.planner import METHODS, check_method
 from prefcore.results import Decision
-from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 SUFFIX = ".mldn"
 
@@ -52,8 +52,7 @@ class DecisionNetwork:
 
         `actions` names further action predicates, for Alchemy's files, which do not mark them.
         """
-        if not isinstance(text, str):
-            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        check_text(text)
         return cls()._read_text(text, None, evidence, closed_world, actions, None)
 
     @classmethod
@@ -154,15 +153,13 @@ class DecisionNetwork:
         """The distribution that follows from these actions, to ask for probabilities and samples."""
         rules, network = copy(self._rules), MarkovLogicNetwork()
         network._signature = rules._signature
-        network._closed = rules._closed | rules._closed_unless_queried | rules.actions
+        network._closed = rules.closed | rules.actions
         network._commit(rules._factors, rules.with_chosen(rules.read_choice(actions)))
         return network
 
     def save(self, path: FilePath) -> None:
         """Write an .mldn file for `load`, with the evidence and the closed worlds in it."""
-        file = as_path(path)
-        if file.suffix.lower() != SUFFIX:
-            raise ModelError(f"{file}: a decision network is saved in a file whose name ends in {SUFFIX}")
+        file = path_to_save(path, "a decision network", SUFFIX)
         write_lines(file, self._rules.lines())
 
     def __repr__(self) -> str:

@@ -29,9 +29,14 @@ class Rules(MarkovLogicNetwork):
         self.actions: frozenset[str] = frozenset()
         self.utilities: list[Factor] = []
 
+    @property
+    def closed(self) -> frozenset[str]:
+        """Nothing is queried here, so both kinds of closed world hold."""
+        return self._closed | self._closed_unless_queried
+
     def name_actions(self, names: Iterable[str]) -> None:
         self.actions |= self._names(names)
-        for name in sorted(self.actions & (self._closed | self._closed_unless_queried)):
+        for name in sorted(self.actions & self.closed):
             raise ModelError(f"{name} is an action, so it cannot be in closed_world")
         self._forget()
 
@@ -49,7 +54,7 @@ class Rules(MarkovLogicNetwork):
         """Its counted factors are the utilities', with no weight. Actions are unknown, unless they are chosen."""
         if chosen is None and (known := self._problems.get("choices")):
             return known
-        closed, seen = self._closed | self._closed_unless_queried, self._seen
+        closed, seen = self.closed, self._seen
         if chosen is not None:
             seen, closed = self.with_chosen(chosen), closed | self.actions
         counted = [replace(factor, logs=np.zeros_like(factor.logs)) for factor in self.utilities]
@@ -91,9 +96,8 @@ class Rules(MarkovLogicNetwork):
         return seen
 
     def lines(self) -> Iterator[str]:
-        closed = self._closed | self._closed_unless_queried
         return write_model(
-            self._signature, self._factors, self._seen, closed, frozenset(), None, (self.actions, self.utilities)
+            self._signature, self._factors, self._seen, self.closed, frozenset(), None, (self.actions, self.utilities)
         )
 
     def _declare(self, item: PredicateDeclaration, line: int) -> None:

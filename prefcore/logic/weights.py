@@ -1,8 +1,8 @@
-"""Check the numbers that users attach to statements."""
+"""Check the numbers that users pass in."""
 
 import math
 from decimal import Decimal
-from numbers import Rational, Real
+from numbers import Integral, Rational, Real
 
 from prefcore.errors import ModelError, shortened
 
@@ -16,6 +16,18 @@ def as_real(value: object, name: str) -> float:
         raise ModelError(f"{name} is not within the range of a float") from None
     if math.isnan(number):
         raise ModelError(f"{name} must be a number, not NaN")
+    return number
+
+
+def as_count(value: object, name: str, kind: str = "from 0") -> int:
+    if not isinstance(value, Integral) or value < 0:
+        raise ModelError(f"{name} must be a whole number {kind}, not {shortened(repr(value))}")
+    return int(value)
+
+
+def as_positive(value: object, name: str) -> float:
+    if not (number := as_real(value, name)) > 0:
+        raise ModelError(f"{name} must be positive, not {value!r}")
     return number
 
 

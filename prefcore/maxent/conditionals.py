@@ -26,10 +26,6 @@ class Rule(NamedTuple):
     place: str = ""
 
     @property
-    def is_hard(self) -> bool:
-        return self.probability in (0, 1)
-
-    @property
     def is_open(self) -> bool:
         return bool(free_variables(And(*self._conditions(), self.consequence)))
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 from prefcore.errors import ModelError, shortened, unknown
 from prefcore.logic.formulas import And, Formula
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_real
+from prefcore.logic.weights import as_positive, as_real
 from prefcore.maxent.conditionals import Rule, check
 from prefcore.maxent.distribution import MaxEntDistribution
 from prefcore.maxent.solving import solve
@@ -17,7 +17,7 @@ from prefcore.relational.signature import Predicate, Signature, checked_name
 from prefcore.relational.terms import write_constant
 from prefcore.syntax.conditionals import Conditional, TypeOf, parse_conditional, read_items
 from prefcore.syntax.lines import at_line, parse_formulas
-from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 METHODS = ("auto", "newton", "gis")
 STOPS = ("factors", "conditionals")
@@ -64,8 +64,7 @@ class KnowledgeBase:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Build one from text in Tweety's format, or in Log4KR's, which starts with the word `signature`."""
-        if not isinstance(text, str):
-            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        check_text(text)
         return cls()._read_text(text, None)
 
     @property
@@ -120,11 +119,10 @@ class KnowledgeBase:
         for kind, value, allowed in (("method", method, METHODS), ("stopping rule", stop, STOPS)):
             if not isinstance(value, str) or value not in allowed:
                 raise unknown(kind, value, allowed)
-        if not as_real(tol, "tol") > 0:
-            raise ModelError(f"tol must be positive, not {tol!r}")
+        tol = as_positive(tol, "tol")
         network, method = self._network_from(prior), "gis" if method == "gis" else "newton"
         rules = [check(parsed, network._signature, rule.place) for parsed, rule in self._stated]
-        return MaxEntDistribution(network, rules, solve(network._problem(), rules, method, float(tol), stop), method)
+        return MaxEntDistribution(network, rules, solve(network._problem(), rules, method, tol, stop), method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
         """That of `maxent()`, which is found once."""
@@ -133,9 +131,7 @@ class KnowledgeBase:
 
     def save(self, path: FilePath) -> None:
         """Write an .rpcl or .rcl file in Tweety's format, for `load`."""
-        file = as_path(path)
-        if file.suffix.lower() not in SUFFIXES:
-            raise ModelError(f"{file}: a knowledge base is saved in a file whose name ends in {' or '.join(SUFFIXES)}")
+        file = path_to_save(path, "a knowledge base", *SUFFIXES)
         write_lines(file, self._lines())
 
     def __repr__(self) -> str:

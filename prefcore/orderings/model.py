@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,7 +17,7 @@ from prefcore.errors import ModelError, shortened, unknown
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_real, log_weight
+from prefcore.logic.weights import as_count, as_real, log_weight
 from prefcore.orderings import mallows
 from prefcore.orderings.estimates import anytime
 from prefcore.orderings.estimates.estimation import Estimation, exact_method
@@ -31,7 +30,7 @@ from prefcore.orderings.statements import Statements
 from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula, read_question
 from prefcore.preferences.ballots import Preferences, Unranked
 from prefcore.results import BestOrder, Estimate, Plan
-from prefcore.syntax.textfiles import FilePath, as_path, read_text, write_lines
+from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, read_text, write_lines
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -66,8 +65,7 @@ class OrderingModel:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Build a model from text in the .ppln format."""
-        if not isinstance(text, str):
-            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        check_text(text)
         model = cls()
         model._vocabulary, model._statements = read_contents(text, None)
         return model
@@ -150,9 +148,7 @@ class OrderingModel:
 
     def save(self, path: FilePath) -> None:
         """Write a .ppln file for `load`. Elements come back as their names, and statements ground."""
-        file = as_path(path)
-        if file.suffix.lower() != SUFFIX:
-            raise ModelError(f"{file}: an ordering model is saved in a file whose name ends in {SUFFIX}")
+        file = path_to_save(path, "an ordering model", SUFFIX)
         write_lines(file, write_contents(self._vocabulary, self._statements))
 
     def log_partition(self, *, method: str = "auto", order: Iterable[Hashable] | None = None) -> float:
@@ -228,9 +224,8 @@ class OrderingModel:
 
         `rng` is a seed or a NumPy Generator. One seed gives one result, whatever the number of threads.
         """
-        if not isinstance(size, Integral) or size < 0:
-            raise ModelError(f"size must be a whole number of samples, not {shortened(repr(size))}")
-        return self._inference([], given, method).sample(int(size), as_generator(rng))
+        size = as_count(size, "size", "of samples")
+        return self._inference([], given, method).sample(size, as_generator(rng))
 
     def most_probable(self, given: str | Formula | None = None, *, seconds: float | None = None) -> BestOrder:
         """A list of the elements in an order of greatest probability. For ballots it is a Kemeny order.

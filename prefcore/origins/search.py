@@ -4,12 +4,11 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from numbers import Integral
 
 import numpy as np
 
-from prefcore.errors import ConvergenceError, InconsistentError, ModelError, TooLargeError, listed, shortened
-from prefcore.logic.weights import as_real
+from prefcore.errors import ConvergenceError, InconsistentError, TooLargeError, listed
+from prefcore.logic.weights import as_count, as_positive
 from prefcore.options import current
 from prefcore.origins.answers import Origins
 from prefcore.origins.enumeration import Enumeration
@@ -25,11 +24,8 @@ MAX_GROUPS = 500
 
 
 def find_origins(problem: Problem, events: list[Event], alternatives: int, seconds: float | None) -> Origins:
-    if not isinstance(alternatives, Integral) or alternatives < 0:
-        raise ModelError(f"alternatives must be a whole number from 0, not {shortened(repr(alternatives))}")
-    if seconds is not None and not as_real(seconds, "seconds") > 0:
-        raise ModelError(f"seconds must be positive, not {seconds!r}")
-    deadline, wanted = time.monotonic() + (seconds or current().max_seconds), int(alternatives) + 1
+    wanted = as_count(alternatives, "alternatives") + 1
+    deadline = time.monotonic() + (current().max_seconds if seconds is None else as_positive(seconds, "seconds"))
     check_counts(events, problem)
     structure = _structure(problem, events)
     if isinstance(structure, Mixture):

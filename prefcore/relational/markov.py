@@ -22,7 +22,7 @@ from prefcore.relational.signature import Domain, Predicate
 from prefcore.relational.terms import Test, Variable, free_variables
 from prefcore.syntax.lines import at_line, split_constants
 from prefcore.syntax.mln import Directive, PredicateDeclaration, Rule, TypeDeclaration, read_items
-from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 DIALECTS = ("alchemy", "pracmln")
 
@@ -63,8 +63,7 @@ class MarkovLogicNetwork(RelationalModel):
         dialect : "alchemy" or "pracmln", optional
             Read the text as that tool does.
         """
-        if not isinstance(text, str):
-            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        check_text(text)
         return cls()._read_text(text, None, evidence, closed_world, dialect, None)
 
     def add(self, formula: str | Formula, weight: ArrayLike | None = None, *, factor: float | None = None) -> Self:
@@ -86,9 +85,7 @@ class MarkovLogicNetwork(RelationalModel):
 
     def save(self, path: FilePath) -> None:
         """Write an .mln file for `load`, in the default dialect, with the evidence and the closed worlds in it."""
-        file = as_path(path)
-        if file.suffix.lower() != SUFFIX:
-            raise ModelError(f"{file}: a Markov logic network is saved in a file whose name ends in {SUFFIX}")
+        file = path_to_save(path, "a Markov logic network", SUFFIX)
         write_lines(
             file,
             write_model(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from prefcore._targets import make_target
 from prefcore.errors import ModelError, shortened
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula, check_nesting
-from prefcore.logic.weights import as_real
+from prefcore.logic.weights import as_count, as_real
 from prefcore.relational import propagation, questions, sampling
 from prefcore.relational.checking import Checker
 from prefcore.relational.engines.base import Goal, Question
@@ -128,9 +127,8 @@ class RelationalModel:
 
     def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
         """Exact, independent worlds, laid out as by `most_probable` behind a first axis of this size."""
-        if not isinstance(size, Integral) or size < 0:
-            raise ModelError(f"size must be a whole number of samples, not {shortened(repr(size))}")
-        drawn = questions.worlds(self._problem(self._given(given)), int(size), as_generator(rng))
+        size = as_count(size, "size", "of samples")
+        drawn = questions.worlds(self._problem(self._given(given)), size, as_generator(rng))
         return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
 
     def most_likely_origins(

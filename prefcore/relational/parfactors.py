@@ -16,7 +16,7 @@ from prefcore.relational.parfactor_files import SUFFIX, read_blog, read_forclift
 from prefcore.relational.signature import WORD, Domain, Predicate, checked_name
 from prefcore.relational.tables import as_table, table_factor
 from prefcore.syntax.lines import QUOTED, without_comments
-from prefcore.syntax.textfiles import FilePath, as_path, write_lines
+from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 
 class ParfactorModel(RelationalModel):
@@ -59,8 +59,7 @@ class ParfactorModel(RelationalModel):
     @classmethod
     def parse(cls, text: str, evidence: "Evidence | None" = None) -> Self:
         """Build a model from BLOG text, whose statements end in semicolons, or else from Forclift's .fg text."""
-        if not isinstance(text, str):
-            raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+        check_text(text)
         return cls()._read_text(text, None, ";" in re.sub(QUOTED, "", without_comments(text, None)), evidence, None)
 
     def declare(self, atom: str, values: Iterable[Hashable]) -> Self:
@@ -96,9 +95,7 @@ class ParfactorModel(RelationalModel):
 
     def save(self, path: FilePath) -> None:
         """Write a .blog file for `load`, with the evidence in it. Constants come back as their names."""
-        file = as_path(path)
-        if file.suffix.lower() != SUFFIX:
-            raise ModelError(f"{file}: a parfactor model is saved in a file whose name ends in {SUFFIX}")
+        file = path_to_save(path, "a parfactor model", SUFFIX)
         write_lines(file, write_blog(self._signature, self._factors, self._seen))
 
     def _introduce(self, atom: Formula, values: Sequence[Hashable] | None) -> None:

@@ -25,6 +25,18 @@ _MARKS = [
 ]
 
 
+def check_text(text: object) -> None:
+    if not isinstance(text, str):
+        raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+
+
+def path_to_save(path: FilePath, kind: str, *suffixes: str) -> Path:
+    file = as_path(path)
+    if file.suffix.lower() not in suffixes:
+        raise ModelError(f"{file}: {kind} is saved in a file whose name ends in {' or '.join(suffixes)}")
+    return file
+
+
 def as_path(path: FilePath) -> Path:
     try:
         return Path(path)
