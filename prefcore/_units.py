@@ -42,3 +42,9 @@ def format_interval(value: float, low: float, high: float) -> str:
     width = high - low
     digits = min(int(math.log10(max(abs(value), width) / width)) + 3, 15) if 0 < width < math.inf else 7
     return f"{value:.{digits}g} in [{low:.{digits}g}, {high:.{digits}g}]"
+
+
+def printable(name: object) -> str:
+    """With escapes in place of control characters, which a terminal would obey."""
+    text = str(name)
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,6 +1,7 @@
 """The errors that prefcore raises, and the wording that they share."""
 
-import difflib
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
 
 
@@ -40,6 +41,18 @@ class ConvergenceError(PrefcoreError):
     """An iterative method stopped short of its tolerance."""
 
 
+class PrefcoreWarning(UserWarning):
+    """Something to check in a result: rows that were left out, or a fit that is not exact."""
+
+
+def warn(message: str) -> None:
+    """Against the line of the user's code that called the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("prefcore."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PrefcoreWarning, stacklevel=level)
+
+
 def located(reason: str, file: str | None, line: int | None = None, column: int | None = None) -> str:
     place = [file, line and f"line {line}", column and f"column {column}"]
     prefix = ", ".join(part for part in place if part)
@@ -57,6 +70,8 @@ def listed(items: Sequence[str], limit: int, separator: str = ", ") -> str:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     """The error for a name that is not among `known`, with the nearest that is."""
+    import difflib
+
     names = list(known)
     wanted = shortened(str(name)).casefold()
     by_folded = {candidate.casefold(): candidate for candidate in names}

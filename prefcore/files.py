@@ -7,6 +7,7 @@ from prefcore.errors import ModelError
 from prefcore.orderings.model import OrderingModel, read_model
 from prefcore.orderings.model_files import SUFFIX as ORDERING_SUFFIX
 from prefcore.preferences.ballots import Unranked
+from prefcore.preferences.layouts import Columns
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
 from prefcore.syntax.textfiles import FilePath, as_path, read_text
@@ -28,17 +29,19 @@ def load(
     closed_world: Iterable[str] = (),
     dialect: str | None = None,
     actions: Iterable[str] = (),
+    columns: Columns | None = None,
     encoding: str | None = None,
 ) -> Any:
     """Open a model by the file's suffix.
 
-    .ppln and PrefLib's .soc, .soi, .toc and .toi give an `OrderingModel`, .mln a `MarkovLogicNetwork`,
-    .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a `DecisionNetwork`.
+    .ppln, ballots (.soc, .soi, .toc, .toi) and results (.csv, .tsv) give an `OrderingModel`, .mln a
+    `MarkovLogicNetwork`, .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a
+    `DecisionNetwork`.
 
     Parameters
     ----------
-    accuracy, unranked
-        For ballots only; see `OrderingModel.from_preferences`.
+    accuracy, unranked, columns
+        For ballots and results only; see `OrderingModel.from_preferences` and `read_preferences`.
     evidence, closed_world, dialect
         See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
     actions
@@ -50,8 +53,8 @@ def load(
     suffix = file.suffix.lower()
     if suffix not in MODEL_SUFFIXES:
         raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
-    if suffix not in PREFERENCE_SUFFIXES and (accuracy is not None or unranked is not None):
-        raise ModelError(f"{file}: accuracy and unranked apply to ballots, and this file has its own weights")
+    if suffix not in PREFERENCE_SUFFIXES and any(given is not None for given in (accuracy, unranked, columns)):
+        raise ModelError(f"{file}: accuracy, unranked and columns apply to ballots, and this file has its own weights")
     if (actions := [actions] if isinstance(actions, str) else list(actions)) or suffix == ".mldn":
         from prefcore.decisions.network import DecisionNetwork
 
@@ -76,7 +79,7 @@ def load(
 
         return read_knowledge(read_text(file, encoding), str(file))
     if suffix in PREFERENCE_SUFFIXES:
-        data = read_preferences(file, encoding=encoding)
+        data = read_preferences(file, columns=columns, encoding=encoding)
         unranked = "unknown" if unranked is None else unranked
         if accuracy is None:
             return OrderingModel.from_preferences(data, unranked=unranked)

@@ -1,0 +1,90 @@
+"""Rankings and pairs as Python objects."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Number
+from typing import Any, cast
+
+import numpy as np
+
+from prefcore.errors import ModelError, shortened
+from prefcore.logic.symbols import as_list
+from prefcore.preferences.ballots import Preferences
+from prefcore.preferences.cells import is_written_ranking, read_count, read_written_ranking
+from prefcore.preferences.collecting import Collector, Tiers
+
+_SEQUENCES = (list, tuple, np.ndarray, range)
+
+
+def read_rankings(data: Any, counts: Iterable[int] | None, elements: Sequence[Hashable] | None) -> Preferences:
+    if isinstance(data, Mapping) or (hasattr(data, "value_counts") and data.dtype.kind in "iuf"):
+        if counts is not None:
+            raise ModelError("this mapping has counts of its own, so it takes no counts=")
+        rankings, numbers = [key for key, _ in data.items()], [value for _, value in data.items()]
+    else:
+        rows = data.tolist() if isinstance(data, np.ndarray) else as_list(data, "the rankings")
+        rankings, numbers = _with_counts(rows, elements) if counts is None else (rows, as_list(counts, "counts"))
+    if len(numbers) != len(rankings):
+        raise ModelError(f"there are {len(rankings):,} rankings, but {len(numbers):,} counts")
+    collector = Collector(elements)
+    for i, (ranking, count) in enumerate(zip(rankings, numbers, strict=True)):
+        try:
+            collector.add(_tiers(ranking), read_count(count))
+        except ModelError as error:
+            raise ModelError(f"item {i} of the rankings, {shortened(repr(ranking), 60)}: {error}") from None
+    return collector.preferences()
+
+
+def _with_counts(rows: list[Any], elements: Sequence[Hashable] | None) -> tuple[list[Any], list[Any]]:
+    """Rows may be (ranking, count), (count, ranking) or (winner, loser, count), even among rows without a count."""
+    triples = [row for row in rows if _is_counted_pair(row)]
+    if triples and all(isinstance(name, Number) for row in triples for name in row[:2]):
+        _refuse_ambiguous_triples(rows, triples, elements)
+        triples = []
+    elif triples and any(row[2] in (elements or ()) for row in triples):
+        triples = []
+    rankings: list[Any] = []
+    counts: list[Any] = []
+    for row in rows:
+        ranking, count = row, cast(Any, 1)
+        if triples and _is_counted_pair(row):
+            ranking, count = row[:2], row[2]
+        elif isinstance(row, tuple | list) and len(row) == 2:
+            for own, number in (row, row[::-1]):
+                if isinstance(number, Number) and (isinstance(own, _SEQUENCES) or is_written_ranking(own)):
+                    ranking, count = own, number
+        rankings.append(ranking)
+        counts.append(count)
+    return rankings, counts
+
+
+def _is_counted_pair(row: object) -> bool:
+    return isinstance(row, tuple | list) and len(row) == 3 and isinstance(row[2], Number)
+
+
+def _refuse_ambiguous_triples(rows: list[Any], triples: list[Any], elements: Sequence[Hashable] | None) -> None:
+    """Three numbers are a ranking, unless the last is never anywhere else, as a count would not be."""
+    if elements is None and len(triples) == len(rows) and len({frozenset(row) for row in rows}) > 1:
+        leading = {name for row in rows for name in row[:2]}
+        if odd := next((row for row in rows if row[2] not in leading or row[2] in row[:2]), None):
+            raise ModelError(
+                f"{shortened(repr(odd))} may be a ranking of three, or a winner, a loser and a count; "
+                "pass elements= for rankings, or pairs with counts="
+            )
+
+
+def _tiers(ranking: Any) -> Tiers:
+    if is_written_ranking(ranking):
+        return read_written_ranking(ranking)
+    if isinstance(ranking, np.ndarray):
+        ranking = ranking.tolist()
+    if not isinstance(ranking, Sequence) or isinstance(ranking, str | bytes):
+        raise ModelError("a ranking is a list with the best first, or text such as 'a > b > c'")
+    tiers = [_tier(item) if isinstance(item, set | frozenset | list) else (item,) for item in ranking]
+    if any(name is None or name != name for tier in tiers for name in tier):
+        raise ModelError("a missing value is not an element; leave it out")
+    return tiers
+
+
+def _tier(tied: Iterable[Hashable]) -> list[Hashable]:
+    """A set's own order would differ from run to run."""
+    return tied if isinstance(tied, list) else sorted(tied, key=str)
