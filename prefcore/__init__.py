@@ -12,6 +12,7 @@ from prefcore.errors import (
     ModelError,
     ParseError,
     PrefcoreError,
+    PrefcoreWarning,
     TooLargeError,
 )
 from prefcore.files import load
@@ -21,18 +22,20 @@ from prefcore.options import options
 from prefcore.orderings.model import OrderingModel, count_linear_extensions
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.readers import read_preferences
-from prefcore.results import BestOrder, Decision, Estimate, Plan
+from prefcore.results import BestOrder, Decision, Estimate, Fit, Plan
 
 if TYPE_CHECKING:
     from prefcore.decisions.network import DecisionNetwork
     from prefcore.maxent.distribution import MaxEntDistribution
     from prefcore.maxent.knowledge import KnowledgeBase
+    from prefcore.orderings.compiled import CompiledModel
     from prefcore.origins.answers import Origins
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
 
 # Imported on first use, so that a program about orderings does not wait for them.
 _LAZY = {
+    "CompiledModel": "orderings.compiled",
     "DecisionNetwork": "decisions.network",
     "KnowledgeBase": "maxent.knowledge",
     "MaxEntDistribution": "maxent.distribution",
@@ -45,10 +48,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BestOrder",
+    "CompiledModel",
     "ConvergenceError",
     "Decision",
     "DecisionNetwork",
     "Estimate",
+    "Fit",
     "Formula",
     "InconsistentError",
     "KnowledgeBase",
@@ -61,6 +66,7 @@ __all__ = [
     "ParseError",
     "Plan",
     "PrefcoreError",
+    "PrefcoreWarning",
     "Preferences",
     "TooLargeError",
     "atom",
@@ -73,6 +79,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
+    if name == "plot":
+        return import_module("prefcore.plot")
     if name not in _LAZY:
         raise AttributeError(f"module 'prefcore' has no attribute {name!r}")
     return getattr(import_module(f"prefcore.{_LAZY[name]}"), name)

@@ -8,7 +8,8 @@ from typing import Generic, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._units import format_bytes, format_count, format_interval, format_seconds
+from prefcore._display import html_table
+from prefcore._units import format_bytes, format_count, format_interval, format_seconds, printable
 from prefcore.errors import listed
 
 _SHOWN = 12
@@ -66,6 +67,10 @@ class BestOrder(list[Hashable]):
     def __repr__(self) -> str:
         return super().__repr__() + ("" if self.optimal else " (the best found; not proven optimal)")
 
+    def _repr_html_(self) -> str:
+        title = "The most probable order" if self.optimal else "The best order found; not proven optimal"
+        return html_table(title, ["place", "element"], enumerate(self, 1), len(self))
+
 
 @dataclass(frozen=True, repr=False)
 class Decision:
@@ -94,7 +99,42 @@ class Decision:
 
     def __repr__(self) -> str:
         verdict = "optimal" if self.optimal else "by bp, not proven optimal" + ", not converged" * (not self.converged)
-        return f"<Decision: {listed(self.actions, 6) or 'no action'}; utility {self.expected_utility:.6g}, {verdict}>"
+        actions = listed([printable(action) for action in self.actions], 6) or "no action"
+        return f"<Decision: {actions}; utility {self.expected_utility:.6g}, {verdict}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """How a model's weights were found.
+
+    Attributes
+    ----------
+    weights : array
+        One for each statement that was given. For all pairs, that of i > j for each i < j, row by row.
+    method : "exact" or "sampled"
+        How the gradients were found.
+    converged : bool
+        Whether `residual` is within the tolerance.
+    residual : float
+        The most by which a statement's probability in the model is from what the data and the penalty ask.
+        If sampled, it is at least how far any such probability moved in the last half of the work.
+    iterations : int
+        The number of gradients.
+    log_likelihood : float or None
+        That of the data, without the penalty, if the method is exact.
+    """
+
+    weights: NDArray[np.float64]
+    method: str
+    converged: bool
+    residual: float
+    iterations: int
+    log_likelihood: float | None
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "not converged"
+        score = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.8g}"
+        return f"<Fit: {len(self.weights):,} weights by {self.method} gradients, {verdict}{score}>"
 
 
 @dataclass(frozen=True)
@@ -134,7 +174,7 @@ class Component:
     size: str = ""  # for a relational model, whose `elements` are its predicates
 
     def __str__(self) -> str:
-        names = listed([str(element) for element in self.elements], 4)
+        names = listed([printable(element) for element in self.elements], 4)
         lines = [f"{self.size or f'{len(self.elements):,} elements'} ({names})"]
         lines.append(f"  use  {self.chosen}" if self.chosen else "  no engine fits")
         return "\n".join(lines + [f"  not  {option}" for option in self.rejected])

@@ -34,6 +34,7 @@ from prefcore._kernels.machine cimport (
     restore_denormals,
     thread_number,
 )
+from prefcore._kernels.magnitude cimport magnitude
 from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, must_stop, pulse_of
 from prefcore._kernels.terms cimport Terms
 
@@ -213,6 +214,9 @@ cdef class DenseDistribution:
     def __init__(self, Terms terms not None, Run run not None):
         self.subsets = Subsets(terms)
         self.total = self.subsets.fill(True, 300, run)  # so that underflow spares chances above 1e-200
+
+    def total_weight(self):
+        return magnitude(self.total)
 
     def marginals(self, Run run not None):
         """ranks[v, rank] and pairwise[u, v]."""

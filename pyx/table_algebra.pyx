@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 
 from prefcore._kernels.cells cimport Wide, narrowed, plus, quotient, wide_zero
+from prefcore._kernels.magnitude cimport magnitude
 from prefcore._kernels.table_joins cimport hang, join
 from prefcore._kernels.table_store cimport MAX_BAG, close_table, first_counts, next_counts, weight_at
 from prefcore._kernels.table_sweeps cimport apply_terms, eliminate, introduce, start
@@ -99,6 +100,10 @@ cdef class CountingTable:
     def block_in(self, CountingTable other not None, Py_ssize_t block):
         """The block of a table on the same scope that has the same order as this one's `block`."""
         return other.table.block_of[self.table.order_of[block]]
+
+    def first_weight(self):
+        """That of cell 0, which is the total once no element is kept."""
+        return magnitude(weight_at(&self.table, 0))
 
     def shares(self):
         """Each cell's part of the total."""

@@ -6,6 +6,8 @@ for the kept elements, draws orderings.
 
 import numpy as np
 
+from libc.string cimport memset
+
 from prefcore._kernels.cells cimport Wide, is_zero, narrowed, quotient, times, wide_one
 from prefcore._kernels.runs cimport Arena, Pulse, Run, must_stop, pulse_of
 from prefcore._kernels.table_algebra cimport CountingTable
@@ -22,6 +24,7 @@ from prefcore._kernels.table_store cimport (
     without,
 )
 from prefcore._kernels.table_sweeps cimport Buckets, Slot, weigh_slots
+from prefcore._kernels.terms cimport Model, clause_holds
 
 
 ctypedef struct Origin:
@@ -166,8 +169,27 @@ cdef class Descent:
             in_a[i] += 1
             in_b[i] -= 1
 
-    def pass_down(self, const double[::1] chances, Run run not None):
-        """The chances of the source's cells and of the other table's, from those of the result's."""
+    cdef void credit_terms(self, double* by_gap, double[:, ::1] found) noexcept nogil:
+        """Move the chance of each place for the element, in the order in hand, to the outcomes of its terms."""
+        cdef const Model* model = self.space.model
+        cdef int* position = self.space.position
+        cdef int gap, term
+        cdef Py_ssize_t i
+        for gap in range(self.result.table.width + 1):
+            position[self.element] = 2 * gap
+            for i in range(self.buckets.pairs.start[self.element], self.buckets.pairs.start[self.element + 1]):
+                term = self.buckets.pairs.item[i]
+                found[<int> (position[model.first[term]] > position[model.second[term]]), term] += by_gap[gap]
+            for i in range(self.buckets.clauses.start[self.element], self.buckets.clauses.start[self.element + 1]):
+                term = self.buckets.clauses.item[i]
+                found[1 - clause_holds(model, term, position), model.pairs + term] += by_gap[gap]
+            by_gap[gap] = 0
+
+    def pass_down(self, const double[::1] chances, Run run not None, double[:, ::1] found=None):
+        """The chances of the source's cells and of the other table's, from those of the result's.
+
+        `found` gains [holds or fails, term] for the terms that the step applies.
+        """
         cdef const Table* second = &(self.source if self.other is None else self.other).table
         results = (
             np.zeros(self.source.table.blocks * self.source.table.block_cells),
@@ -175,7 +197,10 @@ cdef class Descent:
         )
         cdef double[::1] of_source = results[0], of_other = results[1]
         cdef Pulse pulse = pulse_of(&run.control)
-        cdef Py_ssize_t cell, count, i
+        cdef Py_ssize_t block_cells = self.result.table.block_cells, cell, count, i
+        cdef bint has_terms = found is not None and self.element >= 0
+        cdef double[MAX_BAG + 1] by_gap
+        memset(by_gap, 0, sizeof(by_gap))
         with nogil:
             for cell in range(chances.shape[0]):
                 count = self.list_origins(cell) if chances[cell] > 0 else 0
@@ -183,6 +208,10 @@ cdef class Descent:
                     of_source[self.origins[i].cell] += chances[cell] * self.origins[i].chance
                     if of_other.shape[0]:
                         of_other[self.origins[i].other] += chances[cell] * self.origins[i].chance
+                    elif has_terms:
+                        by_gap[self.origins[i].other] += chances[cell] * self.origins[i].chance
+                if has_terms and cell + 1 == (self.block + 1) * block_cells:
+                    self.credit_terms(by_gap, found)
                 if must_stop(&pulse, 10 * count + 1):
                     break
         run.finish()

@@ -10,8 +10,10 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = "errors _units _seeds results options _refusals _kernels _jobs _spreading _targets _sampling "
-LAYERS += "logic syntax factors preferences orderings relational maxent decisions origins files cli"
+LAYERS = (
+    "errors _units _seeds _display results options _refusals _kernels _jobs _spreading _targets _sampling _entropy "
+)
+LAYERS += "logic syntax factors preferences orderings relational maxent decisions origins files plot cli"
 
 
 def test_imports_point_up_the_layers():

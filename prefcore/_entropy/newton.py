@@ -9,12 +9,14 @@ import time
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from prefcore.factors.networks import Reals
 from prefcore.options import current
+
+Reals: TypeAlias = NDArray[np.float64]
 
 MAX_STEPS = 300
 MAX_TRIES = 40

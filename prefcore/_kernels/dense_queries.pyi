@@ -1,11 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore._kernels.terms import Terms
 
 class DenseDistribution:
     def __init__(self, terms: Terms, run: Run) -> None: ...
+    def total_weight(self) -> Magnitude: ...
     def marginals(self, run: Run) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
     def sample(self, uniforms: NDArray[np.float64], run: Run) -> NDArray[np.int32]: ...
 

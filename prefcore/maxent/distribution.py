@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from prefcore._entropy.solutions import ZERO_LOG
 from prefcore.errors import InconsistentError, ModelError
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula
 from prefcore.maxent import joint
 from prefcore.maxent.conditionals import Rule, check
-from prefcore.maxent.solving import ZERO_LOG, Solution
+from prefcore.maxent.solving import Solution
 from prefcore.relational import questions
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.exact_logs import log_sum

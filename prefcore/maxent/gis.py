@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from prefcore._entropy.evaluators import Classes
+from prefcore._entropy.newton import spreading
 from prefcore._jobs import Job
 from prefcore._kernels.scaling import PADDING, scale
 from prefcore.errors import ConvergenceError
 from prefcore.factors.networks import Reals
-from prefcore.maxent.moments import Classes
-from prefcore.maxent.newton import spreading
 from prefcore.options import current
 
 SECONDS_A_CELL = 4e-10

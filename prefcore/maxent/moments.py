@@ -1,16 +1,12 @@
 """log Z and the moments of the conditionals' counts, for any weights, from the cheapest exact engine."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
-
+from prefcore._entropy.evaluators import Classes, by_differences
+from prefcore._entropy.newton import Point
 from prefcore.errors import TooLargeError
 from prefcore.factors.networks import Reals
 from prefcore.maxent.conditionals import weighted
-from prefcore.maxent.newton import Point
 from prefcore.options import current
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
@@ -22,25 +18,6 @@ from prefcore.relational.problem import Factor, Problem
 ENGINES = (Enumeration.method, Lifted.method, Elimination.method)
 QUICK_SECONDS = 0.1
 EVALUATIONS = 20
-NUDGE = 1e-6
-
-
-@dataclass(frozen=True)
-class Classes:
-    """Worlds with the same counts [class, feature], and each class's log weight before the conditionals'."""
-
-    counts: Reals
-    logs: Reals
-
-    def __call__(self, weights: Reals) -> Point:
-        logs = self.logs + self.counts @ weights
-        chances = np.exp(logs - logs.max())
-        total = chances.sum()
-        chances /= total
-        means = chances @ self.counts
-        return Point(
-            logs.max() + math.log(total), means, lambda: (gaps := self.counts - means).T @ (gaps * chances[:, None])
-        )
 
 
 def evaluator_for(problem: Problem, needs_classes: bool) -> tuple[str, Callable[[Reals], Point]]:
@@ -79,17 +56,7 @@ def evaluator_for(problem: Problem, needs_classes: bool) -> tuple[str, Callable[
         return Point(log_total, means, lambda: covariance)
 
     def eliminated(weights: Reals) -> Point:
-        """The covariance only steers the steps, so differences of exact means will do."""
         assert isinstance(engine, Elimination)
-        log_total, means = engine.total_and_counts(factors(weights))
-
-        @cache
-        def covariance() -> Reals:
-            nudged = np.array(
-                [engine.total_and_counts(factors(weights + step))[1] for step in NUDGE * np.eye(len(means))]
-            ).reshape(len(means), len(means))
-            return np.asarray(((slopes := (nudged - means) / NUDGE) + slopes.T) / 2)
-
-        return Point(log_total, means, covariance)
+        return by_differences(lambda own: engine.total_and_counts(factors(own)), weights)
 
     return engine.method, lifted if isinstance(engine, Lifted) else eliminated

@@ -3,6 +3,7 @@
 import math
 import time
 from functools import partial
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from prefcore._kernels import dense_queries
 from prefcore._kernels.dense_subsets import memory_needed
 from prefcore._kernels.feedback_arcs import strong_components
 from prefcore.options import current
-from prefcore.orderings.problem import Indices, Problem
+from prefcore.orderings.problem import Indices, Problem, Reals
 
 MAX_DENSE = 21  # above this the integer program is usually quicker
 
@@ -41,3 +42,20 @@ def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
     from prefcore.orderings.cycle_search import CycleSearch  # it imports HiGHS
 
     return CycleSearch(problem, deadline).solve()
+
+
+def sorted_within(problem: Problem, order: Indices, keys: Reals) -> list[int]:
+    """By key, as far as that keeps every pair that the order satisfies, and every clause's outcome."""
+    place, tests = order.argsort(), np.array(problem.compared_by_clauses(), np.int32).reshape(-1, 2)
+    is_met, is_reversed = place[problem.first] < place[problem.second], place[tests[:, 0]] > place[tests[:, 1]]
+    tests[is_reversed] = tests[is_reversed, ::-1]
+    first, second = np.append(problem.first[is_met], tests[:, 0]), np.append(problem.second[is_met], tests[:, 1])
+    followers = np.split(second[first.argsort()], np.bincount(first, minlength=problem.size).cumsum())
+    waiting, entries = np.bincount(second, minlength=problem.size), [*zip(keys.round(9), place, strict=True)]
+    ready, result = sorted(entries[v] for v in np.flatnonzero(waiting == 0)), []
+    while ready:
+        result.append(v := int(order[heappop(ready)[1]]))
+        np.subtract.at(waiting, followers[v], 1)
+        for freed in set(followers[v][waiting[followers[v]] == 0].tolist()):
+            heappush(ready, entries[freed])
+    return result

@@ -1,42 +1,38 @@
 """OrderingModel: a probability distribution over the orderings of a set of elements."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from copy import deepcopy
-from dataclasses import replace
+from collections.abc import Hashable, Iterable
+from copy import copy, deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._seeds import Seed, as_generator
-from prefcore._targets import Budget, Target, make_target
-from prefcore.errors import ModelError, shortened, unknown
+from prefcore._display import html_table
+from prefcore._seeds import Seed
+from prefcore._targets import Target
+from prefcore.errors import ModelError
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_count, as_real, log_weight
-from prefcore.orderings import mallows
-from prefcore.orderings.estimates import anytime
-from prefcore.orderings.estimates.estimation import Estimation, exact_method
+from prefcore.logic.weights import as_positive, as_real, log_weight
+from prefcore.orderings.best_orders import sorted_within
 from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
-from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.posets import read_poset
-from prefcore.orderings.problem import Problem, Reals
-from prefcore.orderings.questions import Inference
+from prefcore.orderings.problem import Reals
+from prefcore.orderings.queries import Queries
 from prefcore.orderings.statements import Statements
-from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula, read_question
-from prefcore.preferences.ballots import Preferences, Unranked
-from prefcore.results import BestOrder, Estimate, Plan
+from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula
+from prefcore.preferences.ballots import Unranked
+from prefcore.preferences.readers import as_preferences
+from prefcore.results import Estimate, Fit
 from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, read_text, write_lines
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from prefcore.orderings.compiled import CompiledModel
 
 
-class OrderingModel:
+class OrderingModel(Queries):
     """Weighted statements about the order of some elements (Lukasiewicz, Martinez and Simari 2014).
 
     An ordering's probability is proportional to exp(the sum of the weights of the statements that it
@@ -55,7 +51,7 @@ class OrderingModel:
     0.6
     """
 
-    _elements: tuple[Hashable, ...]
+    fit_report: Fit | None = None  # from `fit`, until the model is changed
 
     def __init__(self, elements: Iterable[Hashable] = ()) -> None:
         self._vocabulary = Vocabulary(elements)
@@ -105,14 +101,13 @@ class OrderingModel:
         return model
 
     @classmethod
-    def from_preferences(cls, data: Preferences, accuracy: float = 0.6, unranked: Unranked = "unknown") -> Self:
+    def from_preferences(cls, data: Any, accuracy: float = 0.6, unranked: Unranked = "unknown") -> Self:
         """Condorcet's posterior over the true order, if each comparison is right with chance `accuracy`.
 
         ``a > b`` gets the weight ``data.wins(unranked)[a, b] * log(accuracy / (1 - accuracy))``.
+        `data` is anything that `read_preferences` takes or returns.
         """
-        if not isinstance(data, Preferences):
-            raise ModelError(f"expected what pc.read_preferences returns, not {shortened(repr(data))}")
-        chance = as_real(accuracy, "accuracy")
+        data, chance = as_preferences(data), as_real(accuracy, "accuracy")
         if not 0 < chance < 1:
             raise ModelError(f"accuracy must be strictly between 0 and 1, not {accuracy!r}")
         wins = data.wins(unranked)
@@ -122,13 +117,88 @@ class OrderingModel:
         model._statements.add_pairs(first, second, weights)
         return model
 
-    @property
-    def elements(self) -> tuple[Hashable, ...]:
-        """All the elements, in the order of the axes of every array."""
-        values = self._vocabulary.elements.values
-        if len(self._elements) != len(values):
-            self._elements = tuple(values)
-        return self._elements
+    @classmethod
+    def fit(
+        cls,
+        data: Any,
+        statements: "Iterable[str | Formula] | OrderingModel | None" = None,
+        l2: float = 1.0,
+        *,
+        unranked: Unranked = "unknown",
+        method: str = "auto",
+        tol: float | None = None,
+        seconds: float | None = None,
+        rng: Seed = None,
+    ) -> Self:
+        """The model that maximises ``log_likelihood(data, unranked) - l2 / 2 * sum(weights ** 2)``.
+
+        Its `fit_report` says how it was found. A `PrefcoreWarning` says if "auto" had to sample, and if a fit
+        did not converge.
+
+        Parameters
+        ----------
+        data : anything that `read_preferences` takes or returns
+        statements : formulas, or a model, optional
+            What gets a weight; by default every pair. All that a ranging formula stands for share one weight.
+            A model gives each of its soft statements a new one, and keeps its hard ones.
+        l2 : float
+            With 0, a weight that the data would drive to infinity stops where `tol` is met.
+        method : "auto", "exact" or "sampled"
+            How gradients are found. "auto" is exact if that is priced within a tenth of `max_seconds`.
+        tol : float, optional
+            For the report's `residual`: by default 1e-8 if exact, and 0.02 if sampled.
+        seconds : float, optional
+            Return what there is by then.
+        rng : a seed or a NumPy Generator
+            For sampled gradients. Unless `seconds` is given, one seed gives one result.
+
+        Raises
+        ------
+        InconsistentError
+            If the hard statements rule out a ballot.
+        TooLargeError
+            If the fit must be exact and is past the limits.
+        """
+        from prefcore.orderings.learning import parameters
+        from prefcore.orderings.learning.evidence import as_evidence
+        from prefcore.orderings.learning.fitting import Fitting
+
+        fitting, ballots = Fitting(l2, method, tol, seconds, rng), as_preferences(data)
+        model = cls(ballots.elements)
+        if isinstance(statements, OrderingModel):
+            statements._written_out().settle()
+            model._vocabulary = copy(statements)._vocabulary
+            for element in ballots.elements if model._vocabulary.elements.is_open else ():
+                model._vocabulary.elements.index(Constant(element), learn=True)
+            free = parameters.each_its_own(statements._statements, len(model.elements))
+        elif statements is None:
+            free = parameters.all_pairs(len(model.elements))
+        else:
+            free = parameters.of_formulas(statements, model._vocabulary)
+        model.fit_report = fitting.run(free, as_evidence(ballots, model._vocabulary, unranked), model.elements)
+        model._statements = free.statements.reweighted(model.fit_report.weights[free.owners])
+        return model
+
+    @classmethod
+    def from_probabilities(cls, probabilities: Any, elements: Iterable[Hashable] = (), *, tol: float = 1e-10) -> Self:
+        """The model of maximum entropy among those that give each statement its probability, within `tol`.
+
+        Parameters
+        ----------
+        probabilities : a mapping, pairs, or text
+            Such as ``{"a > b": 0.8, "b > c | a > c": 0.6}``, or lines such as ``P(a > b) = 0.8``. A tuple of two
+            formulas is the first given the second. What is given must keep some probability.
+
+        Raises
+        ------
+        InconsistentError
+            If no distribution over orderings has them. It names those in conflict.
+        """
+        from prefcore.orderings.learning.probabilities import maximise_entropy
+
+        model = cls(elements)
+        model._statements = maximise_entropy(probabilities, model._vocabulary, as_positive(tol, "tol"))
+        return model
 
     def declare(self, name: str, members: Iterable[Hashable]) -> Self:
         """Name a set for statements to range over, as in ``"x > soup for x in pasta"``."""
@@ -151,226 +221,35 @@ class OrderingModel:
         file = path_to_save(path, "an ordering model", SUFFIX)
         write_lines(file, write_contents(self._vocabulary, self._statements))
 
-    def log_partition(self, *, method: str = "auto", order: Iterable[Hashable] | None = None) -> float:
-        """log Z, where Z is the total weight of all orderings. For a poset, Z counts linear extensions.
+    def compile(self, given: str | Formula | None = None, *, method: str = "auto") -> "CompiledModel":
+        """Plan once, to find log Z and its gradient for many vectors of weights. `given` joins the hard statements.
 
-        Parameters
-        ----------
-        method : "auto", "enumerate", "tables", "subsets" or "classes"
-            All are exact. "auto" picks the cheapest for each connected component.
-        order : all the elements, optional
-            Eliminate them in this order. It implies the method "tables".
-
-        Raises
-        ------
-        InconsistentError
-            If no ordering satisfies the hard statements.
-        TooLargeError
-            If no engine fits the limits that `options` sets.
+        `method` is "auto", "tables" or "subsets". The errors are those of `log_partition`.
         """
-        return self._inference([], None, method, order).partition().log()
+        from prefcore.orderings.compiled import CompiledModel
 
-    def probability(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        order: Iterable[Hashable] | None = None,
-    ) -> float:
-        """The exact probability of `query`, conditional on `given`. Text may also be "query | given".
-
-        `method`, `order` and the errors are those of `log_partition`; impossible evidence is inconsistent.
-        A probability below 1e-308 rounds to 0.0, and `log_probability` still has it.
-        """
-        return float(self._probability(query, given, method, order))
-
-    def log_probability(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        order: Iterable[Hashable] | None = None,
-    ) -> float:
-        """The logarithm of `probability`. It is -inf only if the query is impossible."""
-        return self._probability(query, given, method, order).log()
-
-    def order_probability(self, order: Iterable[Hashable], *, method: str = "auto") -> float:
-        """The probability of one ordering of all the elements, best first."""
-        numbers = self._vocabulary.permutation(order, "the ordering")
-        return min(float(self._inference([], None, method).order_probability(numbers)), 1.0)
-
-    def pairwise(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
-        """The matrix whose [i, j] is the probability that element i comes before element j.
-
-        The diagonal is zero. Entries keep their precision down to 1e-200, and smaller ones may be zero.
-        """
-        return self._inference([], given, method).pairwise()
-
-    def ranks(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
-        """The matrix whose [i, r] is the probability that element i has rank r, where rank 0 is best."""
-        return self._inference([], given, method).ranks()
-
-    def sample(
-        self,
-        size: int,
-        given: str | Formula | None = None,
-        rng: Seed = None,
-        *,
-        method: str = "auto",
-    ) -> NDArray[np.intp]:
-        """Draw exact, independent orderings: `size` rows of indices into `elements`, best first.
-
-        `rng` is a seed or a NumPy Generator. One seed gives one result, whatever the number of threads.
-        """
-        size = as_count(size, "size", "of samples")
-        return self._inference([], given, method).sample(size, as_generator(rng))
-
-    def most_probable(self, given: str | Formula | None = None, *, seconds: float | None = None) -> BestOrder:
-        """A list of the elements in an order of greatest probability. For ballots it is a Kemeny order.
-
-        It needs no partition function, and so reaches far larger models. Without `seconds` it runs until
-        the order is proven optimal. With it, the list's `optimal` is False if time ran out first.
-        """
-        limit = math.inf if seconds is None else as_real(seconds, "seconds")
-        if limit < 0:
-            raise ModelError(f"seconds cannot be negative, as {seconds!r} is")
-        order, is_proven = self._inference([], given).best_order(limit)
-        return BestOrder(map(self.elements.__getitem__, order.tolist()), is_proven)
-
-    def estimate(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[float]:
-        """`probability` with an error bar, for a model of any size. Read `converged` before relying on it.
-
-        Parameters
-        ----------
-        method : "auto", "mcmc", "grid", "classes", "tpa", or an exact one
-            "auto" answers exactly where that is about as cheap.
-        tol : float
-            How far each end of the interval may be from the value.
-        confidence : float
-            How often a sampled interval should hold the truth.
-        seconds : float, optional
-            Return what there is by then. Without it, the `max_seconds` of `options` bounds the work.
-        rng : a seed or a NumPy Generator
-            Unless `seconds` is given, one seed gives one result, whatever the threads or the executor.
-        executor : concurrent.futures.Executor, optional
-            Runs the chains, TPA walks, grids or classes, in place of this process's threads.
-
-        Raises
-        ------
-        ConvergenceError
-            If no chain finds an ordering that satisfies the hard statements.
-        """
-        target = make_target(tol, confidence, seconds, rng, executor)
-        template, *evidence = read_question(query)
-        return self._estimation(evidence, given, method, target, template).probability(template)
-
-    def estimate_log_partition(
-        self,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[float]:
-        """`log_partition` with an error bar. The arguments are those of `estimate`."""
-        return self._estimation([], None, method, make_target(tol, confidence, seconds, rng, executor)).log_partition()
-
-    def estimate_pairwise(
-        self,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[Reals]:
-        """`pairwise` with an interval for each entry. The arguments are those of `estimate`."""
-        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).pairwise()
-
-    def estimate_ranks(
-        self,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[Reals]:
-        """`ranks` with an interval for each entry. The arguments are those of `estimate`."""
-        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).ranks()
-
-    def anytime(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        method: str = "classes",
-        *,
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Iterator[Estimate[float]]:
-        """One estimate after each class of orderings that satisfy the same statements, from the highest score down.
-
-        Its value is the query's share of the classes so far (Lukasiewicz, Martinez and Simari 2014), and its
-        interval allows for all the others. "classes" counts exactly, so the interval is certain and the last
-        estimate is exact. "tpa" counts approximately, well enough for the last to meet `tol` and `confidence`.
-        """
-        if not isinstance(method, str) or method not in anytime.METHODS:
-            raise unknown("anytime method", method, anytime.METHODS)
-        target = replace(make_target(tol, confidence, None, rng, executor), budget=Budget(math.inf))
-        template, *evidence = read_question(query)
-        return self._estimation(evidence, given, method, target, template).anytime(template)
-
-    def explain(
-        self,
-        query: str | Formula | None = None,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        order: Iterable[Hashable] | None = None,
-    ) -> Plan:
-        """The plan for `probability`, or with no query for `log_partition`, without running it."""
-        template, *evidence = [None] if query is None else read_question(query)
-        return self._inference([e for e in evidence if e], given, method, order, template).explain(template)
+        return CompiledModel(copy(self), given, method)
 
     def __repr__(self) -> str:
-        return f"<OrderingModel: {len(self.elements):,} elements, {len(self._statements):,} statements>"
+        fit = self.fit_report
+        origin = f", fitted by {fit.method} gradients" + ", not converged" * (not fit.converged) if fit else ""
+        return f"<OrderingModel: {len(self.elements):,} elements, {len(self._statements):,} statements{origin}>"
 
-    def __getstate__(self) -> tuple[Vocabulary, Statements]:
-        return self._vocabulary, self._statements
+    def _repr_html_(self) -> str:
+        write = self._vocabulary.write
+        rows = (("hard" if s.weight == math.inf else s.weight, write(s.formula)) for s in self._statements)
+        return html_table(repr(self), ["weight", "statement"], rows, len(self._statements))
 
-    def __setstate__(self, state: tuple[Vocabulary, Statements]) -> None:
-        self._vocabulary, self._statements = state
+    def __getstate__(self) -> tuple[Vocabulary, Statements, Fit | None]:
+        return self._vocabulary, self._statements, self.fit_report
+
+    def __setstate__(self, state: tuple[Vocabulary, Statements, Fit | None]) -> None:
+        self._vocabulary, self._statements, self.fit_report = state
         self._forget()
 
     def __copy__(self) -> Self:
         """A model with the same element objects, which can be changed without changing this one."""
         return deepcopy(self, {id(element): element for element in self.elements})
-
-    def _forget(self) -> None:
-        self._elements = ()
-        self._problem: Problem | None = None
-        self._cache = PlanCache()
 
     def _add(self, template: Template, weight: float) -> Self:
         size, mark = len(self._vocabulary.elements), self._statements.mark()
@@ -380,48 +259,15 @@ class OrderingModel:
             self._vocabulary.elements.truncate(size)
             self._statements.roll_back(mark)
             raise
+        self.fit_report = None
         self._forget()
         return self
 
-    def _probability(
-        self, query: str | Formula, given: str | Formula | None, method: str, order: Iterable[Hashable] | None
-    ) -> Magnitude:
-        template, *evidence = read_question(query)
-        return self._inference(evidence, given, method, order, template).probability(template)
-
-    def _estimation(
-        self,
-        evidence: Sequence[Template],
-        given: str | Formula | None,
-        method: str,
-        target: Target,
-        query: Template | None = None,
-    ) -> Estimation:
-        return Estimation(self._inference(evidence, given, exact_method(method), None, query), method, target)
-
-    def _inference(
-        self,
-        evidence: Sequence[Template],
-        given: str | Formula | None,
-        method: str = "auto",
-        order: Iterable[Hashable] | None = None,
-        query: Template | None = None,
-    ) -> Inference:
-        if given is not None:
-            evidence = [*evidence, read_formula(given)]
-        if method == "auto" and order is None:
-            shortcut = mallows.shortcut(self._vocabulary, self._statements, self._cache, query, evidence)
-            if shortcut:
-                return shortcut
-        if self._problem is None:
-            self._problem = self._statements.lower(len(self._vocabulary.elements))
-        problem = self._problem
-        if order is not None:
-            if method not in ("auto", "tables"):
-                raise ModelError(f'order= is for the method "tables", not for {method!r}')
-            turns = np.argsort(self._vocabulary.permutation(order, "the elimination order"))
-            problem, method = replace(problem, turns=turns.astype(np.int32)), "tables"
-        return Inference(self._vocabulary, self._statements, problem, self._cache, evidence, method)
+    def _with_statements(self, statements: Statements) -> Self:
+        model = type(self)()
+        model._vocabulary = deepcopy(self._vocabulary, {id(element): element for element in self.elements})
+        model._statements = statements
+        return model
 
 
 def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:
@@ -457,6 +303,15 @@ def estimate_standings(
     model: OrderingModel, given: str | None, method: str, target: Target, exact_seconds: float
 ) -> Estimate[Reals]:
     return model._estimation([], given, method, target).standings(exact_seconds)
+
+
+def break_ties(model: OrderingModel, order: list[Hashable], keys: Reals, given: str | None) -> list[Hashable]:
+    """An order that is at least as probable, and otherwise puts elements with lower keys first."""
+    inference = model._inference([], given)
+    if inference.has_closed_forms:
+        return order
+    numbers = sorted_within(inference.problem, model._vocabulary.permutation(order, "the order"), keys)
+    return [model.elements[v] for v in numbers]
 
 
 def read_model(path: Path, encoding: str | None) -> OrderingModel:

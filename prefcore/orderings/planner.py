@@ -128,6 +128,8 @@ class Planner:
         return self.method in ("auto", engine.method)
 
     def _simple_engines(self, problem: Problem) -> list[Engine]:
+        if self.goal is Goal.GRADIENT:  # the closed forms are for one penalty, and the tables can enumerate
+            return [DenseSubsets(problem, self.goal)] if self._allows(DenseSubsets) else []
         kinds = filter(self._allows, (DenseSubsets, Enumeration))
         engines: list[Engine] = [kind(problem, self.goal) for kind in kinds]
         if self._allows(Mallows) and problem.size > 12 and (centre := find_centre(problem)) is not None:

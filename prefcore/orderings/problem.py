@@ -68,6 +68,10 @@ class Clause(NamedTuple):
         other = {HOLDS: FAILS, FAILS: HOLDS}.get
         return self._replace(tests=tuple((a, b, other(yes, yes), other(no, no)) for a, b, yes, no in self.tests))
 
+    def weighted(self, weight: float) -> "Clause":
+        """A negative weight is a penalty where it holds."""
+        return (self if weight >= 0 else self.negated())._replace(penalty=abs(weight))
+
     def as_conjunction(self) -> tuple[tuple[int, int], ...] | None:
         """The pairs that make it hold, if only one path through its tests does."""
         paths = {HOLDS: 1, FAILS: 0}

@@ -20,7 +20,9 @@ from prefcore.orderings.best_orders import best_order
 from prefcore.orderings.conflicts import EVIDENCE, Sources, inconsistency, unsatisfiable_part
 from prefcore.orderings.counting import Counting
 from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.evaluation import Evaluator, template
 from prefcore.orderings.execution import DoesNotFit, Execution
+from prefcore.orderings.features import Features
 from prefcore.orderings.marginals import Marginals
 from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.planner import Planner
@@ -61,8 +63,8 @@ class Inference:
         self._vocabulary = vocabulary
         self._everyone = np.arange(problem.size, dtype=np.int32)
         observed = Statements()
-        for template in evidence:
-            vocabulary.ground(template, math.inf, observed, EVIDENCE)
+        for formula in evidence:
+            vocabulary.ground(formula, math.inf, observed, EVIDENCE)
         self.problem = problem.times(observed.lower(problem.size, is_asked=True)) if evidence else problem
         self._sources = Sources(vocabulary, statements, observed)
         if self.problem.is_plainly_impossible:
@@ -120,6 +122,12 @@ class Inference:
         if (tasks := self._by_negation(query, holds)) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
             return Magnitude(rest)
         return self._divide(self._ratio("the query", holds))
+
+    def evaluator(self, features: Features) -> Evaluator:
+        problem = template(features)
+        task = Task(Goal.GRADIENT.value, problem, self._everyone, self.planner.aiming_at(Goal.GRADIENT).plan(problem))
+        with self._running([task], Goal.GRADIENT) as (planner, job):
+            return Evaluator(features, task.node, planner, job)
 
     def explain(self, query: Template | None) -> Plan:
         return reports.describe(self.tasks(query or Goal.WEIGHT), self.planner, self._vocabulary.elements.values)

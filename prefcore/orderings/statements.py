@@ -3,10 +3,11 @@
 import math
 from array import array
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prefcore._kernels.magnitude import Magnitude
 from prefcore.errors import ModelError
@@ -25,6 +26,16 @@ class Ground(NamedTuple):
     formula: Formula
     weight: float
     line: int
+
+
+class Soft(NamedTuple):
+    """The soft statements in the order of adding. Each is the next of the pairs, or the next of the compounds."""
+
+    weights: Reals
+    is_compound: NDArray[np.bool_]
+    first: Indices
+    second: Indices
+    compounds: list[Formula]
 
 
 class Mark(NamedTuple):
@@ -46,6 +57,7 @@ class Statements:
         self._weight = array("d")
         self._line = array("i")
         self._compounds: list[Ground] = []
+        self._pairs_before = array("q")  # each compound, which keeps the order of adding
         self._total_weight = 0.0
         self._mallows_size = 0  # each pair of the first so many elements has a statement higher > lower
         self._mallows_weight = 0.0
@@ -56,16 +68,50 @@ class Statements:
     def __iter__(self) -> Iterator[Ground]:
         for lower, higher in combinations(range(self._implicit_size()), 2):
             yield Ground(Atom(PRECEDES, (higher, lower)), self._mallows_weight, 0)
-        for first, second, weight, line in zip(self._first, self._second, self._weight, self._line, strict=True):
-            yield Ground(Atom(PRECEDES, (first, second)), weight, line)
-        yield from self._compounds
+        columns, done = zip(self._first, self._second, self._weight, self._line, strict=True), 0
+        pairs = (Ground(Atom(PRECEDES, (first, second)), weight, line) for first, second, weight, line in columns)
+        for compound, before in zip(self._compounds, self._pairs_before, strict=True):
+            yield from islice(pairs, before - done)
+            yield compound
+            done = before
+        yield from pairs
+
+    def soft(self) -> Soft:
+        size = self._implicit_size()
+        first, second, implicit = self._written_out(None)
+        by_lower = np.lexsort((first, second))
+        weights = np.append(implicit, self._weight)
+        is_soft, places = np.isfinite(weights), math.comb(size, 2) + np.array(self._pairs_before, np.intp)
+        first, second = (np.append(a[by_lower], b)[is_soft] for a, b in ((first, self._first), (second, self._second)))
+        is_compound = np.insert(np.zeros(len(weights), bool), places, True)
+        weights = np.insert(weights, places, [ground.weight for ground in self._compounds])
+        compounds = [ground.formula for ground in self._compounds if ground.weight < math.inf]
+        is_soft = np.isfinite(weights)
+        return Soft(weights[is_soft], is_compound[is_soft], first.astype(np.int32), second.astype(np.int32), compounds)
+
+    def reweighted(self, weights: Reals) -> "Statements":
+        """The hard statements, and then the soft ones with these weights."""
+        result, soft, done = Statements(), self.soft(), 0
+        result.add_pairs(*self.hard_pairs()[:2], math.inf)
+        for ground in self.hard_compounds():
+            result.add(ground.formula, math.inf)
+        of_pairs, places = weights[~soft.is_compound], np.flatnonzero(soft.is_compound).tolist()
+        for k, (formula, place) in enumerate(zip(soft.compounds, places, strict=True)):
+            if place - k > done:
+                result.add_pairs(
+                    soft.first[done : place - k], soft.second[done : place - k], of_pairs[done : place - k]
+                )
+            result.add(formula, float(weights[place]))
+            done = place - k
+        result.add_pairs(soft.first[done:], soft.second[done:], of_pairs[done:])
+        return result
 
     def mark(self) -> Mark:
         return Mark(len(self._first), len(self._compounds), self._total_weight)
 
     def roll_back(self, mark: Mark) -> None:
         del self._first[mark.pairs :], self._second[mark.pairs :], self._weight[mark.pairs :]
-        del self._line[mark.pairs :], self._compounds[mark.compounds :]
+        del self._line[mark.pairs :], self._compounds[mark.compounds :], self._pairs_before[mark.compounds :]
         self._total_weight = mark.total_weight
 
     def add(self, formula: Formula, weight: float, line: int = 0) -> None:
@@ -145,6 +191,7 @@ class Statements:
                 self._append_pair(*((first, second) if literal[1] else (second, first)), weight, line)
                 return
         self._compounds.append(Ground(formula, weight, line))
+        self._pairs_before.append(len(self._first))
 
     def _append_pair(self, first: int, second: int, weight: float, line: int) -> None:
         self._first.append(first)
@@ -175,7 +222,7 @@ class Statements:
             first, second, weight = first[:], second[:], weight[:]
         scale, clauses = ONE, []
         for formula, compound_weight, _ in self._compounds:
-            clause = _compile(formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked)
+            clause = compile_clause(formula if compound_weight > 0 else Not(formula), abs(compound_weight), is_asked)
             if 0 < compound_weight < math.inf:
                 scale *= Magnitude.exp(compound_weight)
             if clause is False:
@@ -196,7 +243,7 @@ class Statements:
         return problem.with_clauses(tuple(clauses), problem.scale * scale) if self._compounds else problem
 
 
-def _compile(formula: Formula, penalty: float, is_asked: bool) -> Clause | bool:
+def compile_clause(formula: Formula, penalty: float, is_asked: bool) -> Clause | bool:
     branches = compile_branches(formula, lambda atom: False if atom.terms[0] == atom.terms[1] else None)
     if isinstance(branches, bool):
         return branches

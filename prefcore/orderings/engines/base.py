@@ -22,6 +22,7 @@ class Goal(Enum):
     RANKS = "the rank probabilities"
     PAIRWISE = "the pair probabilities"  # and the ranks, which pairs across components need
     SAMPLE = "the samples"
+    GRADIENT = "the gradient"  # the total and each term's chance, for any penalties
 
 
 class Cost(NamedTuple):
@@ -39,6 +40,10 @@ class Distribution(Protocol):
     def pairwise(self, run: Run) -> Reals: ...
 
     def sample(self, count: int, rng: "np.random.Generator", run: Run) -> Indices: ...
+
+
+def pair_chances(problem: Problem, pairwise: Reals) -> Reals:
+    return np.array([pairwise[problem.first, problem.second], pairwise[problem.second, problem.first]])
 
 
 class Engine:
@@ -65,6 +70,13 @@ class Engine:
         raise NotImplementedError
 
     def distribution(self, run: Run) -> Distribution:
+        raise NotImplementedError
+
+    def term_chances(self, problem: Problem, run: Run) -> tuple[Magnitude, Reals]:
+        """The total weight and [holds or fails, term], for a problem with other penalties and directions.
+
+        Hard terms are as they were planned for, and some ordering satisfies them.
+        """
         raise NotImplementedError
 
     def _primes(self) -> float:

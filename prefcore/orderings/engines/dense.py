@@ -8,7 +8,7 @@ from prefcore._kernels.dense_subsets import MAX_SIZE, Subsets, memory_needed
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore._kernels.terms import Terms
-from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
+from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal, pair_chances
 from prefcore.orderings.problem import Indices, Problem, Reals
 
 NEEDS_CASES = "formulas on three or more elements must first be split into cases"
@@ -28,7 +28,7 @@ class DenseSubsets(Engine):
         if size > MAX_SIZE or problem.clauses:
             self.obstacle = NEEDS_CASES if size <= MAX_SIZE else f"it takes at most {MAX_SIZE} elements"
             return
-        passes = {Goal.COUNT: 1 + 10 * self._primes(), Goal.RANKS: 3, Goal.PAIRWISE: 3}.get(goal, 1)
+        passes = {Goal.COUNT: 1 + 10 * self._primes(), Goal.RANKS: 3, Goal.PAIRWISE: 3, Goal.GRADIENT: 3}.get(goal, 1)
         nanoseconds = 0.45 * max(size, 20) + (problem.size > size) * (4 + problem.size / 100)
         self.seconds = CALL_SECONDS + 1e-9 * passes * nanoseconds * 2**size
         self.memory = memory_needed(size, not is_total) * (2 if goal is Goal.COUNT else 1)
@@ -41,6 +41,10 @@ class DenseSubsets(Engine):
 
     def distribution(self, run: Run) -> Distribution:
         return _Dense(self.problem, run)
+
+    def term_chances(self, problem: Problem, run: Run) -> tuple[Magnitude, Reals]:
+        table = DenseDistribution(problem.terms, run)
+        return table.total_weight(), pair_chances(problem, table.marginals(run)[1])
 
     def _subsets(self) -> Subsets:
         problem = self.problem

@@ -8,7 +8,7 @@ from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore._kernels.set_estimates import estimate_visits
 from prefcore._kernels.sparse_chains import SparseChain
-from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
+from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal, pair_chances
 from prefcore.orderings.engines.dense import NEEDS_CASES
 from prefcore.orderings.problem import Indices, Problem, Reals
 
@@ -38,6 +38,7 @@ class SparseSubsets(Engine):
 
     def _price(self, sets: float, moves: float, words: int) -> None:
         terms, size, goal = self.problem.terms, self.problem.size, self.goal
+        goal = Goal.PAIRWISE if goal is Goal.GRADIENT else goal
         soft_degree = (len(self.problem.penalty) - terms.hard_pairs) / size
         nanoseconds = sets * (240 + 40 * words) + moves * (40 + 10 * words + 25 * soft_degree**0.5)
         is_wide = goal is Goal.COUNT or sparse_subsets.needs_wide_cells(terms)
@@ -62,6 +63,12 @@ class SparseSubsets(Engine):
 
     def distribution(self, run: Run) -> Distribution:
         return _Sparse(SparseChain(self._graph, self._sets, run), self.problem.size, self._graph.reverse)
+
+    def term_chances(self, problem: Problem, run: Run) -> tuple[Magnitude, Reals]:
+        graph = BitGraph(problem.terms, self._graph.reverse)
+        total = sparse_subsets.total_weight(graph, self._sets, run)
+        pairwise = _Sparse(SparseChain(graph, self._sets, run), problem.size, graph.reverse).pairwise(run)
+        return total, pair_chances(problem, pairwise)
 
 
 class _Sparse:

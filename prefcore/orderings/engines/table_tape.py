@@ -1,4 +1,4 @@
-"""A schedule as a tape of steps whose tables are all kept, and the two passes that run back along it."""
+"""A schedule as a tape of steps whose tables are all kept, and the passes that run back along it."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prefcore._kernels import table_prices as prices
+from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore._kernels.table_algebra import Algebra, CountingTable
 from prefcore._kernels.table_descent import Descent
@@ -114,6 +115,15 @@ class Tape:
                 position[step.element] = inside
         return np.ascontiguousarray(position.T).argsort(axis=1).astype(np.int32)
 
+    def term_chances(self, terms: int, run: Run) -> tuple[Magnitude, Reals]:
+        """The total weight, and [holds or fails, term], from each cell's probability."""
+        found, chances = np.zeros((2, terms)), {len(self.steps) - 1: np.ones(1)}
+        for at, step in reversed(list(enumerate(self.steps))):
+            own = chances.pop(at)
+            if step.source != NONE:
+                chances[step.source], chances[step.other] = self.descent(at).pass_down(own, run, found)
+        return self.tables[-1].first_weight(), found
+
     def ranks(self) -> Reals:
         """Each table gets its outside: a table on the same scope that has absorbed all the other elements.
 
@@ -171,6 +181,18 @@ def price_tape(schedule: Schedule, steps: list[Step]) -> Cost:
         schedule.seconds + 4 * STEP_SECONDS * len(steps),
         schedule.memory + 16 * sum(step.cells for step in steps),
     )
+
+
+def price_descent(steps: list[Step]) -> Cost:
+    """On top of the tape's own price. A cell comes from any place for the element, or any split of a join."""
+    nanoseconds = 0.0
+    for step in steps:
+        nanoseconds += 30 * step.cells + 150 * step.blocks * (len(step.scope) + 1)
+        if step.other != NONE:
+            nanoseconds += 25 * steps[step.source].cells * steps[step.other].cells / step.blocks
+        elif step.element != NONE:
+            nanoseconds += 5 * step.cells * step.absorbed
+    return Cost(1e-9 * nanoseconds, 16 * max(step.cells for step in steps))
 
 
 def price_ranks(steps: list[Step]) -> Cost:

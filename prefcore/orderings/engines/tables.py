@@ -16,7 +16,7 @@ from prefcore._kernels.table_schedule import MAX_WIDTH, Schedule, Scheduler
 from prefcore.factors.elimination_orders import Graph, candidate_orders
 from prefcore.orderings.engines.base import CALL_SECONDS, Cost, Distribution, Engine, Goal
 from prefcore.orderings.engines.table_pairs import PairPass, centred_order, price_pairs
-from prefcore.orderings.engines.table_tape import Step, Tape, lay_out, price_ranks, price_tape
+from prefcore.orderings.engines.table_tape import Step, Tape, lay_out, price_descent, price_ranks, price_tape
 from prefcore.orderings.problem import Indices, Problem, Reals
 from prefcore.orderings.reduction import has_useful_closure
 
@@ -42,7 +42,8 @@ class CountingTables(Engine):
             return
         graph = Graph(*adjacency(problem.terms))
         closure = problem.closure[0] if has_useful_closure(problem) else None
-        self._scheduler = Scheduler(problem.terms, *graph, closure, memory_limit)
+        self._structure = *graph, closure, memory_limit
+        self._scheduler = Scheduler(problem.terms, *self._structure)
         self._candidates = candidate_orders(graph, MAX_WIDTH)
         self._can_search = problem.turns is None
         self._scoring_seconds = 1e-6 + 0.15e-6 * (size + len(graph.neighbours))
@@ -79,29 +80,30 @@ class CountingTables(Engine):
                 self._order, self._score = order, score
         if self._order is None or self._score == before:
             return
-        schedule = self._scheduler.schedule(self._order)
-        self._offer(schedule)
+        schedule = self._offer(self._order)
         if self.goal is Goal.PAIRWISE and self._can_search:
             centred = centred_order(lay_out(schedule))
             if self._scheduler.score(centred) < math.inf:
-                self._offer(self._scheduler.schedule(centred))
+                self._offer(centred)
 
-    def _offer(self, schedule: Schedule) -> None:
+    def _offer(self, order: Indices) -> Schedule:
+        schedule = self._scheduler.schedule(order)
         if self.goal is Goal.WEIGHT:
             costs = [Cost(schedule.seconds, schedule.memory)]
         elif self.goal is Goal.COUNT:
             costs = [Cost(schedule.seconds * (1 + 5 * self._primes()), 2 * schedule.memory)]
         elif self.goal is Goal.PAIRWISE and schedule.width >= MAX_WIDTH:
-            return
+            return schedule
         else:
             steps = lay_out(schedule)
             costs = [price_tape(schedule, steps)]
             if self.goal is not Goal.SAMPLE:
-                costs.append(price_ranks(steps) if self.goal is Goal.RANKS else price_pairs(steps))
+                costs.append({Goal.RANKS: price_ranks, Goal.GRADIENT: price_descent}.get(self.goal, price_pairs)(steps))
         seconds, memory = CALL_SECONDS + sum(c.seconds for c in costs), sum(c.memory for c in costs)
         if (memory > self._memory_limit, seconds) < (self.memory > self._memory_limit, self.seconds):
             self._schedule, self.seconds, self.memory, self.obstacle = schedule, seconds, memory, ""
-            self.width, self.largest_table = schedule.width, schedule.largest_table
+            self._offered, self.width, self.largest_table = order, schedule.width, schedule.largest_table
+        return schedule
 
     def total_weight(self, run: Run) -> Magnitude:
         return tables.total_weight(self._schedule, run)
@@ -111,6 +113,10 @@ class CountingTables(Engine):
 
     def distribution(self, run: Run) -> Distribution:
         return _Tabled(self._schedule, lay_out(self._schedule))
+
+    def term_chances(self, problem: Problem, run: Run) -> tuple[Magnitude, Reals]:
+        schedule = Scheduler(problem.terms, *self._structure).schedule(self._offered)
+        return Tape(schedule, lay_out(schedule), run).term_chances(len(problem.first) + len(problem.clauses), run)
 
 
 class _Tabled:

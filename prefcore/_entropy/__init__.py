@@ -1,0 +1,1 @@
+"""Maximum entropy under conditional probabilities, for any model that gives log Z and its moments. Internal."""

@@ -1,0 +1,80 @@
+"""CompiledModel: one plan, for an optimiser that tries many weights."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prefcore._jobs import Job
+from prefcore.errors import ModelError, shortened, unknown
+from prefcore.logic.formulas import Formula
+from prefcore.orderings.features import Features
+from prefcore.orderings.problem import Reals
+from prefcore.orderings.statements import MAX_TOTAL_WEIGHT
+
+if TYPE_CHECKING:
+    from prefcore.orderings.model import OrderingModel
+
+METHODS = ("auto", "tables", "subsets")
+
+
+class CompiledModel:
+    """What `OrderingModel.compile` returns. It never changes, so threads can share it.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> compiled = pc.OrderingModel.parse("1 a > b \\n 2 b > c or a > c").compile()
+    >>> log_z, gradient = compiled.evaluate([0, 0])
+    >>> round(log_z, 4), gradient.round(4)
+    (1.7918, array([0.5   , 0.6667]))
+    """
+
+    def __init__(self, model: "OrderingModel", given: str | Formula | None, method: str) -> None:
+        """`model` is a copy that nothing else holds."""
+        if not isinstance(method, str) or method not in METHODS:
+            raise unknown("method for a compiled model", method, METHODS)
+        self._model, self._given, self._method = model, given, method
+        inference = model._written_out([], given, method)
+        self._features = Features(model._statements, inference.problem.hard_part())
+        self._evaluator = inference.evaluator(self._features)
+
+    @cached_property
+    def statements(self) -> tuple[str, ...]:
+        """The soft ground statements, in the order of adding, which is that of every vector."""
+        write = self._model._vocabulary.write
+        return tuple(write(ground.formula) for ground in self._model._statements if ground.weight < np.inf)
+
+    @property
+    def weights(self) -> Reals:
+        """The model's own."""
+        return self._features.weights.copy()
+
+    def evaluate(self, weights: ArrayLike) -> tuple[float, Reals]:
+        """The exact log Z under these log weights, and its gradient, which is each statement's probability."""
+        merged, constant = self._features.merge(self._checked(weights))
+        with Job("exact inference", self._evaluator.seconds) as job:
+            log_total, chances = self._evaluator(merged, job)
+        return log_total + constant, self._features.chances_of_statements(chances)
+
+    def to_model(self, weights: ArrayLike) -> "OrderingModel":
+        """The model with these weights, and without `given`."""
+        return self._model._with_statements(self._model._statements.reweighted(self._checked(weights)))
+
+    def _checked(self, weights: ArrayLike) -> Reals:
+        try:
+            vector = np.asarray(weights).astype(np.float64, casting="same_kind")
+        except (TypeError, ValueError):
+            raise ModelError(f"the weights must be numbers, not {shortened(repr(weights))}") from None
+        if vector.shape != self._features.weights.shape:
+            raise ModelError(f"expected {len(self._features.weights):,} weights in a row, not the shape {vector.shape}")
+        if not np.abs(vector).sum() <= MAX_TOTAL_WEIGHT:
+            raise ModelError(f"the weights must be finite, and add up to at most {MAX_TOTAL_WEIGHT:g} in size")
+        return vector
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledModel, (self._model, self._given, self._method)
+
+    def __repr__(self) -> str:
+        return f"<CompiledModel: {self._features.size:,} elements, {len(self._features.weights):,} weights>"

@@ -1,0 +1,1 @@
+"""Weights from ballots, and from probabilities. Internal."""
