@@ -4,13 +4,22 @@ import argparse
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import prefcore
-from prefcore.cli import count, decide, explain, origins, query, rank
-from prefcore.errors import PrefcoreError
+from prefcore.cli import count, decide, explain, fit, origins, query, rank
+from prefcore.errors import PrefcoreError, PrefcoreWarning
 
-_COMMANDS = {"query": query, "rank": rank, "count": count, "explain": explain, "decide": decide, "origins": origins}
+_COMMANDS = {
+    "query": query,
+    "rank": rank,
+    "count": count,
+    "explain": explain,
+    "fit": fit,
+    "decide": decide,
+    "origins": origins,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,7 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with prefcore.options(memory=parsed.memory, threads=parsed.threads, max_seconds=parsed.max_seconds):
+        limits = prefcore.options(memory=parsed.memory, threads=parsed.threads, max_seconds=parsed.max_seconds)
+        with limits, warnings.catch_warnings(action="always", category=PrefcoreWarning):
+            warnings.showwarning = lambda message, *_, **__: print(f"prefcore: note: {message}", file=sys.stderr)
             parsed.run(parsed)
         sys.stdout.flush()
     except KeyboardInterrupt:

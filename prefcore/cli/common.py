@@ -1,13 +1,14 @@
 """Flags and output that the commands share."""
 
 import argparse
+import csv
 import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
 import prefcore
+from prefcore.errors import warn
 from prefcore.files import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.estimates.estimation import METHODS
 from prefcore.orderings.planner import APPROXIMATE
@@ -16,6 +17,7 @@ from prefcore.relational import planner as relational
 from prefcore.relational.markov import DIALECTS
 from prefcore.relational.model import RelationalModel
 
+DATA_KINDS = "PrefLib ballots (.soc .soi .toc .toi) or a table of results (.csv .tsv)"
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
 
 
@@ -52,23 +54,41 @@ def add_file_arguments(parser: argparse.ArgumentParser, kinds: str) -> None:
 def add_model_arguments(
     parser: argparse.ArgumentParser, more_kinds: str = "", more_methods: tuple[str, ...] = ()
 ) -> None:
-    add_file_arguments(parser, f"a .ppln model, or PrefLib ballots (.soc .soi .toc .toi){more_kinds}")
+    add_file_arguments(parser, f"a .ppln model, {DATA_KINDS}{more_kinds}")
     add_given_argument(parser)
     parser.add_argument(
         "--method", choices=list(dict.fromkeys(METHODS + more_methods)), default="auto", help="(default auto)"
     )
-    ballots = parser.add_argument_group("ballots")
+    add_ballot_arguments(parser).add_argument(
+        "--accuracy", metavar="P", type=float, help="how often a comparison or a result is right (default 0.6)"
+    )
+
+
+def add_ballot_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    ballots = parser.add_argument_group("ballots and results")
     ballots.add_argument(
-        "--accuracy",
-        metavar="P",
-        type=float,
-        help="how often a comparison on a ballot is right (default 0.6)",
+        "--columns",
+        metavar="ROLE=NAME,...",
+        type=_columns,
+        help="for a table with unusual headings, such as winner=A,loser=B,count=C; numbers from 0 if it has no header",
     )
     ballots.add_argument(
         "--unranked",
         choices=["unknown", "last"],
         help="what a ballot says of what it omits (default unknown)",
     )
+    return ballots
+
+
+def _columns(text: str) -> list[int | str] | dict[str, list[int | str]]:
+    """A name without a role has that of the name before it, as in ranking=A,B,C."""
+    named: dict[str, list[int | str]] = {}
+    items, role = [item.rpartition("=") for item in next(csv.reader([text]), [])], ""
+    are_places = all(name.strip().isdecimal() for _, _, name in items)
+    for own, _, name in items:
+        role = own.strip() or role
+        named.setdefault(role, []).append(int(name) if are_places else name.strip())
+    return named[""] if list(named) == [""] else named
 
 
 def add_any_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -160,7 +180,7 @@ def add_poset_argument(parser: argparse.ArgumentParser) -> None:
 def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
     poset, elements, doubt = read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
     if doubt:
-        print(f"prefcore: note: {doubt}", file=sys.stderr)
+        warn(doubt)
     return poset, elements
 
 
@@ -185,6 +205,7 @@ def load_any_model(
         evidence=arguments.evidence and Path(arguments.evidence),
         closed_world=closed,
         dialect=arguments.dialect,
+        columns=arguments.columns,
         encoding=arguments.encoding,
     )
     return model if isinstance(model, RelationalModel) else model.maxent()
@@ -195,13 +216,17 @@ def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
         raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
         raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
-    accuracy, unranked = getattr(arguments, "accuracy", None), getattr(arguments, "unranked", None)
-    model: prefcore.OrderingModel = prefcore.load(
-        arguments.file, accuracy=accuracy, unranked=unranked, encoding=arguments.encoding
-    )
+    for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}
+    model: prefcore.OrderingModel = prefcore.load(arguments.file, encoding=arguments.encoding, **for_ballots)
     if not model.elements:
         raise prefcore.ModelError(f"{arguments.file}: the file has no elements")
     return model
+
+
+def check_folder(output: Path) -> None:
+    """Found out before the work, not after it."""
+    if not output.parent.is_dir():
+        raise prefcore.ModelError(f"{output}: there is no folder {str(output.parent)!r}")
 
 
 def print_json(value: object) -> None:

@@ -20,6 +20,7 @@ from prefcore.cli.common import (
 )
 from prefcore.files import MODEL_SUFFIXES
 from prefcore.orderings.model import count_orderings, require_all_hard
+from prefcore.preferences.readers import TABLE_SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = estimate_options(arguments)
-    if arguments.poset is None and Path(arguments.file).suffix.lower() in MODEL_SUFFIXES:
+    if arguments.poset is None and Path(arguments.file).suffix.lower() in {*MODEL_SUFFIXES} - {*TABLE_SUFFIXES}:
         model = load_model(arguments)
     else:
         model = prefcore.OrderingModel.from_poset(*load_poset(arguments))

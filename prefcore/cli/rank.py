@@ -3,6 +3,7 @@
 import argparse
 import sys
 import unicodedata
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 import prefcore
 from prefcore._targets import make_target
+from prefcore._units import printable
 from prefcore.cli.common import (
     POSET_SUFFIXES,
     add_estimate_arguments,
     add_model_arguments,
     add_poset_argument,
+    check_folder,
     estimate_options,
     load_model,
     load_poset,
@@ -23,14 +26,18 @@ from prefcore.cli.common import (
     provenance,
     provenance_fields,
 )
-from prefcore.orderings.model import estimate_standings
+from prefcore.orderings.model import break_ties, estimate_standings
+from prefcore.preferences.layouts import HINT
 
 EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
+PLOT_SECONDS = 10
+PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser, "; or a poset (.txt, .edges)")
     add_poset_argument(parser)
+    parser.add_argument("--plot", metavar="OUT", help="also draw the rank probabilities, in a .png, .svg or .pdf file")
     add_estimate_arguments(parser, 0.01, is_optional=False)
     parser.add_argument(
         "--seconds",
@@ -42,15 +49,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.plot is not None:
+        _check_plot(Path(arguments.plot))
     model, options = _load(arguments), estimate_options(arguments)
     try:
         found = estimate_standings(
             model, arguments.given, arguments.method, make_target(executor=None, **options), EXACT_SECONDS
         )
     except (prefcore.TooLargeError, prefcore.ConvergenceError) as error:
+        if arguments.plot:
+            raise
         print(f"prefcore: only the best order is shown, because {error}", file=sys.stderr)
         found = None
     best = model.most_probable(arguments.given, seconds=arguments.seconds)
+    if found:
+        best[:] = break_ties(model, best, found.value[0], arguments.given)
+    if arguments.plot and found:
+        _draw(model, arguments, options, found.guarantee == "exact")
     index = {element: i for i, element in enumerate(model.elements)}
     rows = [{"element": element, **_figures(found, index[element])} for element in best]
     if arguments.json:
@@ -68,6 +83,38 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Expected ranks and chances are not exact: {provenance(found, options['confidence'])}.")
 
 
+def _check_plot(path: Path) -> None:
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise prefcore.ModelError(f"{path}: a plot's name must end in one of {', '.join(PLOT_SUFFIXES)}")
+    check_folder(path)
+    try:
+        import_module("prefcore.plot")
+    except ImportError as error:
+        raise prefcore.ModelError(str(error)) from None
+
+
+def _draw(
+    model: prefcore.OrderingModel, arguments: argparse.Namespace, options: dict[str, Any], is_exact: bool
+) -> None:
+    from matplotlib.figure import Figure
+
+    from prefcore import plot
+
+    size = len(model.elements)
+    finer: dict[str, Any] = options | {
+        "tol": min(options["tol"], 0.3 / size),
+        "seconds": min(options["seconds"], PLOT_SECONDS),
+    }
+    values: Any = (
+        model.ranks(arguments.given, method=arguments.method)
+        if is_exact
+        else model.estimate_ranks(arguments.given, method="mcmc", **finer)
+    )
+    figure = Figure(plot._figure_size(size), dpi=130, layout="constrained")
+    plot.ranks(model, values, ax=figure.add_subplot())
+    figure.savefig(arguments.plot)
+
+
 def _figures(found: prefcore.Estimate[NDArray[np.float64]] | None, element: int) -> dict[str, Any]:
     if found is None:
         return {"expected_rank": None, "probability_best": None}
@@ -83,18 +130,23 @@ def _figures(found: prefcore.Estimate[NDArray[np.float64]] | None, element: int)
 
 def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     suffix = Path(arguments.file).suffix.lower()
-    if arguments.poset is None and suffix in (".csv", ".tsv"):
-        raise prefcore.ModelError(f"{arguments.file}: if this table is a poset, add --poset edges or matrix")
     if arguments.poset is None and suffix not in POSET_SUFFIXES:
-        return load_model(arguments)
-    if arguments.accuracy is not None or arguments.unranked is not None:
-        raise prefcore.ModelError(f"{arguments.file}: --accuracy and --unranked apply to ballots, not to a poset")
+        try:
+            return load_model(arguments)
+        except prefcore.ParseError as error:
+            if not error.reason.endswith(HINT):
+                raise
+            reason = f"{error.reason} If the table is a poset, add --poset edges or matrix."
+            raise prefcore.ParseError(reason, error.file, error.line) from None
+    if any(flag is not None for flag in (arguments.accuracy, arguments.unranked, arguments.columns)):
+        raise prefcore.ModelError(
+            f"{arguments.file}: --accuracy, --unranked and --columns apply to ballots, not to a poset"
+        )
     return prefcore.OrderingModel.from_poset(*load_poset(arguments))
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
-    names = [str(row["element"]) for row in rows]
-    names = [name if name.isprintable() else repr(name) for name in names]
+    names = [printable(row["element"]) for row in rows]
     width, has_ranks = max(map(_columns, ["element", *names])), rows[0]["expected_rank"] is not None
     heading = "expected rank    P(best)"
     if "expected_rank_interval" in rows[0]:

@@ -97,7 +97,7 @@ def test_rank(run, root):
 
 
 def test_rank_of_a_poset(run):
-    assert run("rank", "a c\nb c\nb d\n")[1].splitlines()[1].split() == ["1", "a", "1.800", "0.4"]
+    assert run("rank", "a c\nb c\nb d\n")[1].splitlines()[1].split() == ["1", "b", "1.400", "0.6"]  # ties go by rank
     assert "--poset" in run("rank", "a,b\n", name="poset.csv")[2]
 
 
