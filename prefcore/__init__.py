@@ -3,9 +3,11 @@
 The names in ``__all__`` are the public interface. The modules beneath are internal.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from prefcore import _kernels
 from prefcore.errors import (
     ConvergenceError,
     InconsistentError,
@@ -15,33 +17,47 @@ from prefcore.errors import (
     PrefcoreWarning,
     TooLargeError,
 )
-from prefcore.files import load
-from prefcore.logic.first_order import atom
-from prefcore.logic.formulas import Formula, before
 from prefcore.options import options
-from prefcore.orderings.model import OrderingModel, count_linear_extensions
-from prefcore.preferences.ballots import Preferences
-from prefcore.preferences.readers import read_preferences
-from prefcore.results import BestOrder, Decision, Estimate, Fit, Plan
 
 if TYPE_CHECKING:
+    from prefcore import plot as plot
     from prefcore.decisions.network import DecisionNetwork
+    from prefcore.files import load
+    from prefcore.logic.first_order import atom
+    from prefcore.logic.formulas import Formula, before
     from prefcore.maxent.distribution import MaxEntDistribution
     from prefcore.maxent.knowledge import KnowledgeBase
     from prefcore.orderings.compiled import CompiledModel
+    from prefcore.orderings.model import OrderingModel, count_linear_extensions
     from prefcore.origins.answers import Origins
+    from prefcore.preferences.ballots import Preferences
+    from prefcore.preferences.readers import read_preferences
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
+    from prefcore.results import BestOrder, Decision, Estimate, Fit, Plan
 
-# Imported on first use, so that a program about orderings does not wait for them.
+# Imported on first use, so that a program waits only for the models that it needs.
 _LAZY = {
+    "BestOrder": "results",
     "CompiledModel": "orderings.compiled",
+    "Decision": "results",
     "DecisionNetwork": "decisions.network",
+    "Estimate": "results",
+    "Fit": "results",
+    "Formula": "logic.formulas",
     "KnowledgeBase": "maxent.knowledge",
-    "MaxEntDistribution": "maxent.distribution",
     "MarkovLogicNetwork": "relational.markov",
+    "MaxEntDistribution": "maxent.distribution",
+    "OrderingModel": "orderings.model",
     "Origins": "origins.answers",
     "ParfactorModel": "relational.parfactors",
+    "Plan": "results",
+    "Preferences": "preferences.ballots",
+    "atom": "logic.first_order",
+    "before": "logic.formulas",
+    "count_linear_extensions": "orderings.model",
+    "load": "files",
+    "read_preferences": "preferences.readers",
 }
 
 __version__ = "0.1.0"
@@ -72,10 +88,16 @@ __all__ = [
     "atom",
     "before",
     "count_linear_extensions",
+    "get_include",
     "load",
     "options",
     "read_preferences",
 ]
+
+
+def get_include() -> str:
+    """The folder to put on Cython's include path, for ``from prefcore.capi cimport ...``."""
+    return os.path.dirname(os.path.dirname(_kernels.__path__[0]))
 
 
 def __getattr__(name: str) -> object:
@@ -83,7 +105,8 @@ def __getattr__(name: str) -> object:
         return import_module("prefcore.plot")
     if name not in _LAZY:
         raise AttributeError(f"module 'prefcore' has no attribute {name!r}")
-    return getattr(import_module(f"prefcore.{_LAZY[name]}"), name)
+    globals()[name] = value = getattr(import_module(f"prefcore.{_LAZY[name]}"), name)
+    return value
 
 
 def __dir__() -> list[str]:

@@ -38,7 +38,8 @@ def python(code, folder):
 
 
 def test_importing_leaves_the_slow_dependencies_alone(tmp_path):
-    done = python("import sys, prefcore; print({'lark', 'highspy', 'tqdm'} & set(sys.modules))", tmp_path)
+    slow = {"lark", "highspy", "tqdm", "scipy", "matplotlib", "pandas", "prefcore.relational"}
+    done = python(f"import sys, prefcore; prefcore.OrderingModel; print({slow} & set(sys.modules))", tmp_path)
     assert done.stdout == "set()\n"
 
 
