@@ -3,11 +3,14 @@
 import ast
 import math
 import operator
+import re
 from collections.abc import Callable
 
 from prefcore.errors import ParseError, shortened
 
 MAX_LENGTH = 200
+# Python's parser prints a warning about these before they could be refused.
+_WARNED_OF = re.compile(r"\\|and|else|i[fs]|in(?!f|ity)|not|or")
 _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -32,6 +35,8 @@ def evaluate(text: str) -> float:
             value = float(text)
             is_too_large = math.isinf(value)
         except ValueError:
+            if _WARNED_OF.search(text):
+                raise
             value = _value(ast.parse(text[: MAX_LENGTH + 1].strip(), mode="eval").body)
             is_too_large = math.isinf(value) and "inf" not in text and "log" not in text
             if len(text) > MAX_LENGTH:

@@ -60,7 +60,7 @@ def read_statements(text: str, file: str | None) -> Iterator[tuple[int, Statemen
 def _statement(text: str) -> Statement:
     if match := re.fullmatch(rf"type\s+({NAME})", text):
         return Guaranteed(match[1], None)
-    if match := re.fullmatch(rf"guaranteed\s+({NAME})\s+(.*)", text):
+    if match := re.fullmatch(rf"guaranteed\s+({NAME})\s++(.*)", text):
         return Guaranteed(match[1], _constants(match[2]))
     if match := re.fullmatch(rf"random\s+({NAME})\s+({NAME})\s*(?:\((.*)\))?", text):
         return Random(match[1], match[2], split_constants(match[3] or ""))
@@ -68,8 +68,9 @@ def _statement(text: str) -> Statement:
         return Observation(parse_formulas(match[1])[0], "".join(split_constants(match[3])[:1]), not match[2])
     if match := re.fullmatch(r"query\s(.*)", text):
         return Query(parse_formulas(match[1])[0])
-    potential = r"MultiArrayPotential\s*\[\s*\[([^\]]*)\]\s*\]\s*\((.*)\)"
-    if match := re.fullmatch(rf"(?:factor\s|parfactor\s([^:.]*)(?::(.*))?\.)\s*{potential}", text):
+    potential = r"MultiArrayPotential\s*\[\s*\[([^\[\]]*+)\]\s*\]\s*\((.*)\)"
+    factor = rf"(?:factor\s|parfactor\s([^:.]*)(?::(.*))?\.)\s*{potential}"
+    if text.endswith(")") and (match := re.fullmatch(factor, text)):
         pairs = [declared.split() for declared in (match[1] or "").split(",") if declared.strip()]
         if any(len(pair) != 2 for pair in pairs) or len({pair[1] for pair in pairs}) < len(pairs):
             raise ParseError("a parfactor's variables are declared once each, as in 'Person X, Person Y'")

@@ -34,7 +34,7 @@ def read_items(text: str, file: str | None) -> Iterator[tuple[int, Item]]:
     text = re.sub(rf"({QUOTED})|#[^\n]*", lambda match: match[1] or "", without_comments(text, file))
     is_log4kr = bool(re.match(r"\s*signature\b(?!\s*=)", text))
     skipped = re.compile(rf"(?:[\s,}}]|(?:signature|conditionals)\b|{NAME}\s*\{{)*" if is_log4kr else r"\s*")
-    sort = re.compile(rf"({NAME})\s*=\s*\{{((?:{QUOTED}|[^}}])*)\}}")
+    sort = re.compile(rf"({NAME})\s*=\s*\{{((?:{QUOTED}|[^}}])*+)\}}")
     arguments = r"(?:[^\S\n]*\(([^()]*)\))?"
     predicate = re.compile(rf"({NAME}){arguments}" if is_log4kr else rf"type\s*\(\s*({NAME}){arguments}\s*\)")
     at, line, counted = 0, 1, 0
@@ -74,7 +74,7 @@ def parse_conditional(text: str) -> Conditional:
 def _conditional(text: str, start: int, signs: dict[str, str]) -> tuple[Conditional, int]:
     if not (end := _closing(text, start)):
         raise ParseError("this bracket is never closed")
-    rest = re.compile(r"(?:[^\S\n]*\[([^\]\n]*)\])?(?:[^\S\n]*<((?:[^>\n]|>(?=[^\n\[(]*>))*)>)?").match(text, end)
+    rest = re.compile(r"(?:[^\S\n]*\[([^\]\n]*)\])?(?:[^\S\n]*<((?:[^>\n]|>(?=[^\n\[(>]*+>))*)>)?").match(text, end)
     assert rest
     constraint = parse_formulas(_translated(rest[2], _LOG4KR))[0] if rest[2] and rest[2].strip() else None
     probability = None if rest[1] is None else evaluate(rest[1])
@@ -101,7 +101,7 @@ def _closing(text: str, start: int) -> int:
 
 def _translated(text: str, signs: dict[str, str]) -> str:
     """With our own connectives, outside quotes and the arguments of atoms."""
-    kept = rf"{QUOTED}|\b(?!(?:not|and|or)\b){NAME}\s*\((?:{QUOTED}|[^()])*\)|\w\s*[-+]\s*[0-9]"
+    kept = rf"{QUOTED}|\b(?!(?:not|and|or)\b){NAME}\s*\((?:{QUOTED}|[^()])*+\)|\w\s*[-+]\s*[0-9]"
     return re.sub(
         rf"{kept}|([{re.escape(''.join(signs))}])", lambda match: signs[match[1]] if match[1] else match[0], text
     )

@@ -41,14 +41,14 @@ def read_lines(text: str, file: str | None) -> Iterator[tuple[int, Line]]:
 
 
 def _line(line: str) -> Line:
-    if match := re.fullmatch(rf"domain\s+({NAME})\s+([0-9]{{1,15}})\s*(?:\{{(.*)\}})?", line):
+    if match := re.fullmatch(rf"domain\s+({NAME})\s+([0-9]{{1,15}})\s*+(?:\{{(.*)\}})?", line):
         return DomainLine(match[1], int(match[2]), split_constants(match[3] or ""))
-    if match := re.fullmatch(rf"predicate\s+({NAME})\s*(?:\((.*)\))?(?:\s*({NUMBER})\s+({NUMBER}))?", line):
+    if match := re.fullmatch(rf"predicate\s+({NAME})\s*+(?:\((.*)\))?(?:\s*+({NUMBER})\s+({NUMBER}))?", line):
         factors = (evaluate(match[3]), evaluate(match[4])) if match[3] else None
         return PredicateLine(match[1], split_constants(match[2] or ""), factors)
     if re.match(r"(domain|predicate)\s+\w", line) and not re.match(r"\w+\s+(v|and)\s", line):
         raise ParseError(f"expected 'domain Name 10 {{a, b}}' or 'predicate name(Domain)', not {shortened(line, 60)!r}")
-    if match := re.fullmatch(rf"if\s(.+?)\sthen\s(.+?)\s({NUMBER})(?:\s+else\s+({NUMBER}))?", line):
+    if match := re.fullmatch(rf"if\s(?>(.+?)\sthen\s)(.+?)\s({NUMBER})(?:\s+else\s+({NUMBER}))?", line):
         chances = [evaluate(number) for number in (match[4] or "0", match[3])]
         if not all(0 <= chance <= 1 for chance in chances):
             raise ParseError("the numbers after 'then' and 'else' are probabilities, from 0 to 1")

@@ -9,8 +9,9 @@ from prefcore.logic.formulas import MAX_NESTING, Formula
 from prefcore.syntax.names import NAME_CHARACTER, read_quoted
 from prefcore.syntax.textfiles import clean_text
 
-NAME = f"{NAME_CHARACTER}+"
-QUOTED = r'"(?:[^"\\\n]|\\.)*"'
+# Repeats are possessive here and in the patterns built on these, or a line that fails could take exponential time.
+NAME = f"{NAME_CHARACTER}++"
+QUOTED = r'(?<!\\)"(?:[^"\\\n]|\\.)*+"'
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 _COMMENT = re.compile(rf"({QUOTED})|//[^\n]*|/\*.*?\*/|(/\*)", re.DOTALL)

@@ -71,17 +71,17 @@ class _Patterns(NamedTuple):
 
 @cache
 def _patterns() -> _Patterns:
-    argument = rf"\s*{NAME}\s*[!?]?\s*"
+    argument = rf"\s*+{NAME}\s*+[!?]?\s*+"
     brackets = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*+\)"
     operand = rf"(?:{NUMBER}|[-+]?(?:{'|'.join(FUNCTIONS)}){brackets})"
     amount = rf"(?:{operand}(?:(?:\*\*|[-+*/]){operand})*|\[[^\]]*\])"
     return _Patterns(
-        re.compile(rf"\s*({NAME})\s*=\s*\{{"),
+        re.compile(rf"\s*+({NAME})\s*+=\s*+\{{"),
         re.compile(
-            rf"\s*(action\s+)?({NAME})\s*(?:\(((?:{argument}(?:,{argument})*)?)\))?(?:\s*({NUMBER})\s+({NUMBER}))?\s*"
+            rf"\s*+(action\s++)?({NAME})\s*+(?:\(((?:{argument}(?:,{argument})*)?)\))?(?:\s*+({NUMBER})\s+({NUMBER}))?\s*+"
         ),
-        re.compile(rf"\s*(?:({amount})(?:\s*:\s*({amount}))?|:\s*({amount}))(?=\s+[^\s=<>]|[(!~¬])"),
-        re.compile(rf"\s*([!?]?)\s*({NAME})\s*(?:\((.*)\))?\s*"),
+        re.compile(rf"\s*+(?:({amount})(?:\s*+:\s*+({amount}))?|:\s*+({amount}))(?=\s+[^\s=<>]|[(!~¬])"),
+        re.compile(rf"\s*+([!?]?)\s*+({NAME})\s*+(?:\((.*)\))?\s*+"),
     )
 
 
@@ -91,7 +91,7 @@ def read_items(text: str, file: str | None, or_binds_tighter: bool) -> Iterator[
     at = 0
     while at < len(lines):
         number, line, at = at + 1, lines[at], at + 1
-        if directive := re.fullmatch(r"\s*#\s*(\S*)(.*)", line):
+        if directive := re.fullmatch(r"\s*+#\s*+(\S*)(.*)", line):
             is_rest = directive[1] == "evidence"
             argument = "\n" * number + "\n".join(lines[at:]) if is_rest else directive[2].strip()
             yield number, Directive(directive[1], argument)
@@ -146,7 +146,7 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
         marks = tuple(each[-1] if each[-1] in "!?" else "" for each in arguments)
         factors = (evaluate(match[4]), evaluate(match[5])) if match[4] else None
         return PredicateDeclaration(
-            match[2], tuple(a.rstrip("!? \t") for a in arguments), marks, factors, bool(match[1])
+            match[2], tuple(a.rstrip("!?").rstrip() for a in arguments), marks, factors, bool(match[1])
         )
     body, prefix = line.rstrip(), patterns.weight.match(line)
     if body.endswith("."):
