@@ -45,7 +45,7 @@ def _split(text: str, file: str) -> dict[int, list[str]]:
     lines = {number: _COMMENT.sub(r"\1", line).strip() for number, line in enumerate(text.split("\n"), 1)}
     lines = {number: line for number, line in lines.items() if line}
     unquoted = re.sub(r'"[^"\n]*"', "", "\n".join(lines.values()))
-    separator = next((mark for mark in "\t;," if mark in unquoted), " ")
+    separator = next((mark for mark in "\t;, \xa0" if mark in unquoted), " ")
     rows = {}
     for number, line in lines.items():
         try:
@@ -84,6 +84,9 @@ def _edges(rows: dict[int, list[str]], file: str) -> PosetFile:
     step, doubt = heading_step(first) if stands_apart and others else 0, ""
     if stands_apart and not step and len(others) > 1:
         doubt = f"{file}: the first line, {' '.join(first)!r}, is read as a pair; if it is a header, put # before it"
+    for number, fields in rows.items():
+        if len(fields) == 1 and "\xa0" in fields[0]:
+            doubt = f"{file}, line {number}: {shortened(fields[0])!r} is read as one name; its space is non-breaking"
     lines = others if step else [first, *others]
     names = dict.fromkeys(name for fields in lines for name in fields)
     return PosetFile([fields[:: step or 1] for fields in lines if len(fields) == 2], list(names), doubt)

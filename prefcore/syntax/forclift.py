@@ -9,6 +9,8 @@ from prefcore.logic.formulas import Formula
 from prefcore.syntax.arithmetic import evaluate
 from prefcore.syntax.lines import NAME, NUMBER, at_line, parse_formulas, split_constants, without_comments
 
+_CONDITIONAL = rf"if\s(?>(.+?)\sthen\s)(.+?)\s({NUMBER})(?:\s+else\s+({NUMBER}))?"
+
 
 class DomainLine(NamedTuple):
     name: str
@@ -36,8 +38,22 @@ def read_lines(text: str, file: str | None) -> Iterator[tuple[int, Line]]:
     for number, line in enumerate(without_comments(text, file).split("\n"), 1):
         if line.strip():
             with at_line(file, number):
-                item = _line(line.strip())
+                item = _explained(line.strip())
             yield number, item
+
+
+def _explained(line: str) -> Line:
+    """A keyword's line that fails has been tried as a formula, whose error would mislead."""
+    try:
+        return _line(line)
+    except ParseError as error:
+        if not error.column or not (keyword := re.match(r"(?i)(domain|predicate|if)\s", line)):
+            raise
+        if not keyword[1].islower():
+            raise ParseError(f"{keyword[1]!r} must be in lower case") from None
+        if keyword[1] == "if" and not re.fullmatch(_CONDITIONAL, line):
+            raise ParseError(f"expected 'if a then b 0.7', or with 'else 0.1', not {shortened(line, 60)!r}") from None
+        raise
 
 
 def _line(line: str) -> Line:
@@ -48,7 +64,7 @@ def _line(line: str) -> Line:
         return PredicateLine(match[1], split_constants(match[2] or ""), factors)
     if re.match(r"(domain|predicate)\s+\w", line) and not re.match(r"\w+\s+(v|and)\s", line):
         raise ParseError(f"expected 'domain Name 10 {{a, b}}' or 'predicate name(Domain)', not {shortened(line, 60)!r}")
-    if match := re.fullmatch(rf"if\s(?>(.+?)\sthen\s)(.+?)\s({NUMBER})(?:\s+else\s+({NUMBER}))?", line):
+    if match := re.fullmatch(_CONDITIONAL, line):
         chances = [evaluate(number) for number in (match[4] or "0", match[3])]
         if not all(0 <= chance <= 1 for chance in chances):
             raise ParseError("the numbers after 'then' and 'else' are probabilities, from 0 to 1")

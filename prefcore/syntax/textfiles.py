@@ -10,10 +10,12 @@ from typing import TypeAlias
 
 from prefcore._units import format_bytes
 from prefcore.errors import ModelError, ParseError, TooLargeError
+from prefcore.options import check_memory
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 500_000_000
+BYTES_A_BYTE = 4  # the least that any reader holds: the bytes, the text, its clean copy and its lines
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = [
@@ -52,11 +54,12 @@ def clean_text(text: str) -> str:
 def read_text(path: Path, encoding: str | None = None) -> str:
     """A byte-order mark decides the encoding, then `encoding`, then UTF-8. A code page is never guessed."""
     if (size := path.stat().st_size) > MAX_FILE_BYTES:
-        raise TooLargeError(f"{path} has {format_bytes(size)}; the limit is {format_bytes(MAX_FILE_BYTES)}")
+        raise TooLargeError(f"{path} has {size:,} bytes; the limit is {format_bytes(MAX_FILE_BYTES)}")
+    check_memory(BYTES_A_BYTE * size, f"reading {path}")
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
     try:
-        return clean_text(data.decode(encoding))
+        text = clean_text(data.decode(encoding))
     except (LookupError, TypeError):
         raise ModelError(f"unknown text encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
@@ -66,10 +69,14 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             "encoding, as in encoding='cp1252' (--encoding cp1252)"
         )
         raise ParseError(reason, str(path), line) from None
+    # Beside ordinary line ends, these two may be part of a quoted name.
+    return text if "\n" in text else text.replace("\u2028", "\n").replace("\x85", "\n")
 
 
 def _unmarked(data: bytes) -> str:
-    """Text has no NUL, so one in the first character gives UTF-16 away."""
+    """Text has no NUL, so one in the first character gives UTF-16 or UTF-32 away."""
+    if b"\0\0" in (data[:2], data[2:4]):
+        return "utf-32-be" if data.startswith(b"\0\0") else "utf-32-le"
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(b"\0"), "utf-8")
 
 

@@ -1,0 +1,123 @@
+"""Every reader of text, with samples for it and a way to damage them."""
+
+import re
+import warnings
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+
+import prefcore as pc
+from prefcore.orderings.poset_files import read_poset_file
+
+ROOT = Path(__file__).resolve().parent.parent
+
+FORCLIFT = """domain Person 4 {guy, luc}
+predicate epidemic
+predicate sick(Person) 2 1
+predicate knows(Person, Person)
+if epidemic then sick(P) 0.7 else 0.01
+sick(X) and knows(X, Y) 3 1
+!sick(guy) v epidemic
+"""
+LOG4KR = """# birds
+signature
+    D={p,t}
+    B(D), F(D), N(D,D), rain
+conditionals
+    Rules{
+        (F(X)|B(X))[4/5], (N(X,Y)|B(X)*F(Y),rain)[0.3]<X!=Y>
+    }
+    Facts{ (!B(t);F(p)+rain)[0.7] }
+"""
+OLD_BALLOTS = "3\n1,Emma\n2,Dracula\n3,Ulysses\n5,5,2\n3,1,{2,3}\n2,3,1\n"
+MATRIX = "0 1 1\n0 0 0\n0 0 0\n"
+MARKOV = """t = {1, ..., 3}
+c = {Red, "sky blue"}
+P(t) 3 1
+Hue(t, c?) /* at most one */
+logx(0.5)*2 *P(x) ^ Hue(x, +k) v x >= 2
+FORALL x (P(x) <=> EXIST k Hue(x + 1, k)).
+"""
+QUERIES = ['Late(Ann) v !Sees("bo b", 2) | Rain', "EXIST d (Wears(d + 1, Red) ^ d < 3) <=> Wears(2) = Blue"]
+CONDITIONALS = ["F(X) | B(X) && !rain", "(N(X, Y) | B(p) || +)<X != Y>", "EXIST x N(x, t)"]
+WORDS = r"""( ) { } [ ] [[ ]] , . ... ; : | || ! ? * + - = != < > <= => <=> ^ v " "" \ // /* */ # _ x X A
+0 1 -1 007 0.5 1e9 1e308 1e999 1e-999 nan inf log(0) float('inf') 2**9999 1/0 99999999999999999999
+not and or for in where EXIST FORALL action type obs query factor if then else true Boolean elements"""
+PIECES = [
+    *WORDS.split(),
+    *["#evidence\n", "#closed ", "#dialect ", "\n", " ", "\t", "\0", "\xa0", "\u2028", "\ufeff", "\x1c", "²", "٣", "é"],
+    *['"\\ud800"', '"a,b"', "9" * 5000, "ж" * 50, "(" * 300, "!" * 300, "()", "{}", "+x", "*x", "+1", "(x)"],
+]
+
+
+def mutated(text, rng):
+    tokens = re.findall(r"\w+|\s+|.", text) or [""]
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        at, other = rng.randrange(len(tokens) + 1), rng.randrange(len(tokens) + 1)
+        new = rng.choice([[], [rng.choice(PIECES)], tokens[other : other + rng.choice([1, 1, 3, 12])]])
+        tokens[at : at + rng.choice([0, 1, 1, 2, 5])] = new
+    return "".join(tokens)
+
+
+def read(name, text, folder):
+    """Anything but a PrefcoreError is let out."""
+    with suppress(pc.PrefcoreError), pc.options(memory="20 MB", max_seconds=0.05), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is read as a variable")
+        READERS[name][0](text, folder)
+
+
+def _samples(*suffixes):
+    files = sorted([*ROOT.glob("examples/*"), *ROOT.glob("tests/files/*")])
+    return [re.sub(r"(?m)^//.*\n", "", file.read_text("utf-8")) for file in files if file.suffix in suffixes]
+
+
+def _written(text, path):
+    path.write_bytes(text.encode(errors="surrogatepass"))
+    return path
+
+
+def _load(suffix, text, folder, **options):
+    model = pc.load(_written(text, folder / f"text{suffix}"), **options)
+    if hasattr(model, "explain"):
+        model.explain(pc.before(*model.elements[:2]) if len(getattr(model, "elements", ())) > 1 else None)
+    repr(model)
+
+
+def _count(text, folder):
+    pc.count_linear_extensions(*read_poset_file(_written(text, folder / "text"), None, None)[:2])
+
+
+def _observe(text, folder):
+    pc.load(ROOT / "examples/smokers.mln", evidence=_written(text, folder / "text.db"))
+
+
+@cache
+def _model(name):
+    model = pc.load(ROOT / "tests/files" / name)
+    return model.maxent() if isinstance(model, pc.KnowledgeBase) else model
+
+
+def _ask(name, method="probability"):
+    return lambda text, _: getattr(_model(name), method)(text)
+
+
+READERS = {
+    "ppln": (partial(_load, ".ppln"), _samples(".ppln")),
+    "mln": (partial(_load, ".mln"), [MARKOV, *_samples(".mln")]),
+    "alchemy": (partial(_load, ".mln", dialect="alchemy"), [MARKOV, *_samples(".mln")]),
+    "pracmln": (partial(_load, ".mln", dialect="pracmln"), [MARKOV, *_samples(".mln")]),
+    "db": (_observe, [*_samples(".db"), '!Smokes("a b") // no\n?Friends(1, Anna)\n']),
+    "mldn": (partial(_load, ".mldn"), _samples(".mldn")),
+    "tweety": (partial(_load, ".rpcl"), _samples(".rpcl")),
+    "log4kr": (partial(_load, ".rcl"), [LOG4KR]),
+    "fg": (partial(_load, ".fg"), [FORCLIFT]),
+    "blog": (partial(_load, ".blog"), _samples(".blog")),
+    "preflib": (partial(_load, ".toi"), [OLD_BALLOTS, *_samples(".toi")]),
+    "poset": (_count, [MATRIX, 'from,to\n"a, b",c\nc,d\n', *_samples(".txt")]),
+    "ordering-query": (_ask("format_1.ppln"), ['x > 7 for x in early where x != v | not a > "not" or v < dish(soup)']),
+    "network-query": (_ask("format_1.mln"), QUERIES),
+    "parfactor-query": (_ask("format_1.blog"), ["Hat(p1) != red => Rain | FORALL X (Smokes(X) v X = p2)"]),
+    "maxent-query": (_ask("format_1.rpcl"), CONDITIONALS),
+    "actions": (_ask("format_1.mldn", "expected_utility"), ["Do(0)\nPaint(1, 2)\n!Do(3)"]),
+    "events": (lambda text, _: _model("format_1.blog").most_likely_origins({text: 1}), ["!Smokes(X)", "Hat(X, red)"]),
+}
