@@ -111,6 +111,7 @@ def map_leaves(formula: Formula, change: Callable[[Leaf], Formula]) -> Formula:
     return change(cast(Leaf, formula))
 
 
+_QUANTIFIERS = ("exist", "exists", "forall")
 _BY_LOOSENESS = [And, Or, Implies, Iff]
 _SIGNS: dict[type[Formula], str] = {And: " ^ ", Or: " v ", Implies: " => ", Iff: " <=> "}
 
@@ -119,7 +120,7 @@ def write_constant(value: object, is_variable: Callable[[str], bool] | bool = Tr
     """In quotes if it could be taken for a variable: by default, if it starts in lower case."""
     name = write_name(str(value))
     needs_quotes = is_variable(name) if callable(is_variable) else is_variable and name[0].islower()
-    return f'"{name}"' if needs_quotes or name.lower() in ("exist", "exists", "forall") else name
+    return f'"{name}"' if needs_quotes or name.lower() in _QUANTIFIERS else name
 
 
 def write(
@@ -137,7 +138,8 @@ def write(
         return str(term) if isinstance(term, int) else write_constant(term.domain.values[term.number], quotes)
 
     if isinstance(formula, Test):
-        return formula.predicate.name + (f"({', '.join(map(term_text, formula.terms))})" if formula.terms else "")
+        name, terms = formula.predicate.name, ", ".join(map(term_text, formula.terms))
+        return f"{name}({terms})" if terms or name.lower() in _QUANTIFIERS else name
     if isinstance(formula, Comparison):
         marked = ()
         return f"({term_text(formula.terms[0])} {formula.sign} {term_text(formula.terms[1])})"

@@ -12,6 +12,7 @@ from prefcore.syntax.mln import TypeDeclaration, read_constants
 
 _TWEETY = {"+": "(0=0)", "⊤": "(0=0)", "-": "(0=1)", "⊥": "(0=1)"}
 _LOG4KR = {"*": "^", ",": "^", "+": "∨", ";": "∨"}
+_AFTER_CONDITIONAL = re.compile(r"(?:[^\S\n]*\[([^\]\n]*)\])?(?:[^\S\n]*<((?:=>|>=|[^>\n]|>(?=[^\n\[(>]*+>))*+)>)?")
 
 
 class Conditional(NamedTuple):
@@ -74,7 +75,7 @@ def parse_conditional(text: str) -> Conditional:
 def _conditional(text: str, start: int, signs: dict[str, str]) -> tuple[Conditional, int]:
     if not (end := _closing(text, start)):
         raise ParseError("this bracket is never closed")
-    rest = re.compile(r"(?:[^\S\n]*\[([^\]\n]*)\])?(?:[^\S\n]*<((?:[^>\n]|>(?=[^\n\[(>]*+>))*)>)?").match(text, end)
+    rest = _AFTER_CONDITIONAL.match(text, end)
     assert rest
     constraint = parse_formulas(_translated(rest[2], _LOG4KR))[0] if rest[2] and rest[2].strip() else None
     probability = None if rest[1] is None else evaluate(rest[1])
