@@ -26,7 +26,7 @@ class Rules(MarkovLogicNetwork):
 
     def __init__(self) -> None:
         super().__init__()
-        self.actions: frozenset[str] = frozenset()
+        self.actions: set[str] = set()
         self.utilities: list[Factor] = []
 
     @property
@@ -96,9 +96,8 @@ class Rules(MarkovLogicNetwork):
         return seen
 
     def lines(self) -> Iterator[str]:
-        return write_model(
-            self._signature, self._factors, self._seen, self.closed, frozenset(), None, (self.actions, self.utilities)
-        )
+        decisions = frozenset(self.actions), self.utilities
+        return write_model(self._signature, self._factors, self._seen, self.closed, frozenset(), None, decisions)
 
     def _declare(self, item: PredicateDeclaration, line: int) -> None:
         super()._declare(item._replace(is_action=False), line)

@@ -34,7 +34,8 @@ class Substitutions:
             self._domains[variable] = sets[name]
         count = math.prod(map(len, self._domains.values()))
         if count > limit:
-            raise TooLargeError(f"the statement has {count:,} substitutions, and the limit for it is {limit:,}")
+            many = f"{count:,}" if count <= 1e18 else "over 1e18"
+            raise TooLargeError(f"the statement has {many} substitutions, and the limit for it is {limit:,}")
         check_memory(count * bytes_each, f"{count:,} substitutions")
         self._rows = np.arange(count)
         for left, right in template.distinct:

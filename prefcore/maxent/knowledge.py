@@ -17,6 +17,7 @@ from prefcore.relational.signature import Predicate, Signature, checked_name
 from prefcore.relational.terms import write_constant
 from prefcore.syntax.conditionals import Conditional, TypeOf, parse_conditional, read_items
 from prefcore.syntax.lines import at_line, parse_formulas
+from prefcore.syntax.mln import check_listing
 from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 METHODS = ("auto", "newton", "gis")
@@ -146,6 +147,7 @@ class KnowledgeBase:
     def _lines(self) -> Iterator[str]:
         yield header("knowledge base")
         for name, domain in self._signature.domains.items():
+            check_listing(len(domain), name, 70)
             yield f"{name} = {{{', '.join(write_constant(value, False) for value in domain.values)}}}"
         for name, predicate in self._signature.predicates.items():
             sorts = ", ".join(domain.name for domain in predicate.domains)

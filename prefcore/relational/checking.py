@@ -3,15 +3,17 @@
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 
-from prefcore.errors import ModelError
+from prefcore.errors import ModelError, TooLargeError
 from prefcore.logic import formulas
 from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, UTILITY_MARK, WEIGHT_MARK, BothSigns, Exists
 from prefcore.logic.formulas import Atom, Connective, Constant, Formula, Function, Not
-from prefcore.relational.signature import Domain, Predicate, Signature
-from prefcore.relational.terms import Comparison, Fixed, Term, Test, Variable
+from prefcore.options import check_memory
+from prefcore.relational.signature import MAX_AXES, Domain, Predicate, Signature
+from prefcore.relational.terms import Comparison, Fixed, Term, Test, Variable, all_leaves
 from prefcore.syntax.lines import constant_of
 
 MAX_BOTH_SIGNS = 12
+BYTES_AN_ATOM = 300
 
 
 def starts_in_lower_case(name: str) -> bool:
@@ -141,7 +143,7 @@ class Checker:
         for typed in terms if not comparison.is_identity else ():
             if not isinstance(typed, int):
                 try:
-                    typed.domain.numbers()
+                    typed.domain.check_numbers()
                 except ModelError:
                     if atom.predicate == EQUALS and None not in domains and domains[0] is not domains[1]:
                         raise ModelError(
@@ -163,7 +165,7 @@ class Checker:
         if self._learn and self._scope_of(name) is self._scopes[0] and variable.domain.find(name) is not None:
             warnings.warn(f'{name} is read as a variable; the constant is written "{name}"', stacklevel=2)
         if isinstance(term, Function) and term.name == SUM:
-            variable.domain.numbers()
+            variable.domain.check_numbers()
             return variable._replace(offset=int(str(term.arguments[1])))
         if isinstance(term, Function):
             if not self._learn or self._scope_of(name) is not self._scopes[0]:
@@ -172,6 +174,8 @@ class Checker:
                 )
             if variable not in self.marked[term.name]:
                 self.marked[term.name].append(variable)
+            if len(self.marked[term.name]) > MAX_AXES:
+                raise TooLargeError(f"a formula may have '{term.name}' before at most {MAX_AXES} variables")
         return variable
 
 
@@ -179,6 +183,9 @@ def with_both_signs(formula: Formula) -> Iterator[Formula]:
     """One formula for each choice of sign at each `*`."""
     if (count := _count_both_signs(formula)) > MAX_BOTH_SIGNS:
         raise ModelError(f"a formula may have '*' before at most {MAX_BOTH_SIGNS} atoms")
+    if count:
+        size = sum(1 for _ in all_leaves(formula))
+        check_memory(BYTES_AN_ATOM * size << count, f"{1 << count:,} formulas of {size:,} atoms")
 
     def signed(part: Formula, negates: Iterator[str]) -> Formula:
         if isinstance(part, BothSigns):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from prefcore.factors.networks import Indices, distinct_rows
 from prefcore.logic.first_order import Exists
 from prefcore.logic.formulas import And, Atom, Connective, Formula, Not, Or
+from prefcore.options import check_memory
 from prefcore.relational.joins import PARENT, Rows, allowed_values, extend, supports
 from prefcore.relational.problem import Problem
 from prefcore.relational.tabulation import (
@@ -26,6 +27,7 @@ from prefcore.relational.terms import Comparison, Test, bound_by, free_variables
 
 MAX_LEAVES = 8
 MAX_CELLS = 20_000
+BYTES_A_LITERAL = 40
 _TWO = Atom("left", ()), Atom("right", ())
 
 
@@ -69,6 +71,8 @@ class Circuits:
     def _wide(self, formula: Connective, rows: Rows) -> Literals:
         if isinstance(formula, Not):
             return self._literals(formula, rows)
+        count = rows.count * len(formula.operands)
+        check_memory(BYTES_A_LITERAL * count, f"grounding {count:,} atoms in one long formula")
         parts = [self._literals(Not(part) if isinstance(formula, And) else part, rows) for part in formula.operands]
         together = Literals(*(np.concatenate([part[field] for part in parts]) for field in range(3)))  # type: ignore[arg-type]
         found = self._any(np.tile(np.arange(rows.count, dtype=np.int32), len(parts)), together, rows.count)

@@ -50,11 +50,11 @@ ONE_ROW = Rows(1, {})
 
 def allowed_values(variables: Iterable[Variable], formulas: Iterable[Formula]) -> Masks:
     """A substitution that would take an atom's argument out of its type does not exist."""
-    masks = {variable: np.ones(len(variable.domain), bool) for variable in variables}
+    masks = {variable: np.broadcast_to(True, len(variable.domain)) for variable in variables}
     for formula in formulas:
         for term, leaf in free_uses(formula):
             if term.offset and isinstance(leaf, Test) and term.plain in masks:
-                masks[term.plain] &= term.domain.moved(term.offset) >= 0
+                masks[term.plain] = masks[term.plain] & (term.domain.moved(term.offset) >= 0)
     return masks
 
 
@@ -76,8 +76,8 @@ def supports(problem: Problem, formula: Formula, value: bool) -> list[Support]:
         parts = [supports(problem, operand, value) for operand in formula.operands]
         if isinstance(formula, And) != value:
             return _either(parts)
-        found: list[Support] = [frozenset()]
-        for part in parts:
+        found: list[Support] = [frozenset(leaf for part in parts if len(part) == 1 for leaf in part[0])]
+        for part in (part for part in parts if len(part) != 1):
             found = _both(found, part)
         return found
     if value and isinstance(formula, Test | Comparison) and _is_sparse(problem, formula):
@@ -87,7 +87,7 @@ def supports(problem: Problem, formula: Formula, value: bool) -> list[Support]:
 
 def guess_rows(problem: Problem, masks: Masks, alternatives: Sequence[Support]) -> float:
     """For one starting row, as if the facts were independent."""
-    every = math.prod(float(mask.sum()) for mask in masks.values())
+    every = math.prod(float(len(mask) if _allows_all(mask) else mask.sum()) for mask in masks.values())
     return every * min(1, sum(math.prod(_density(problem, leaf) for leaf in support) for support in alternatives))
 
 
@@ -114,6 +114,11 @@ def extend(problem: Problem, start: Rows, masks: Masks, alternatives: Sequence[S
     names = list(found[0].columns)
     table = distinct_rows(np.concatenate([np.stack([rows.columns[name] for name in names], 1) for rows in found]))[0]
     return Rows(len(table), dict(zip(names, np.ascontiguousarray(table.T), strict=True)))
+
+
+def _allows_all(mask: NDArray[np.bool_]) -> bool:
+    """It is still the one broadcast value, so it need not be read."""
+    return mask.strides == (0,)
 
 
 def _either(parts: Sequence[list[Support]]) -> list[Support]:

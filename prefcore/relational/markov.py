@@ -12,6 +12,7 @@ from prefcore.factors.networks import Reals
 from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
 from prefcore.logic.weights import log_weight
+from prefcore.options import check_memory
 from prefcore.relational.checking import Checker, starts_in_lower_case, with_both_signs
 from prefcore.relational.clauses import shares_of
 from prefcore.relational.evidence import Evidence, Observations, read_database
@@ -227,6 +228,8 @@ class MarkovLogicNetwork(RelationalModel):
 def shaped(numbers: float | Reals, marked: tuple[Variable, ...], noun: str, mark: str) -> float | Reals:
     """One number for all, or an array with an axis for each marked variable."""
     shape = tuple(len(variable.domain) for variable in marked)
+    if marked:
+        check_memory(64 * math.prod(shape), f"the {noun} for all the choices of the '{mark}' variables")
     if np.ndim(numbers) and np.shape(numbers) not in (shape, (math.prod(shape),)):
         raise ModelError(f"the {noun} have the shape {np.shape(numbers)}, but the '{mark}' variables have {shape}")
     return np.reshape(numbers, shape) if np.ndim(numbers) else numbers

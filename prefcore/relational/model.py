@@ -51,7 +51,7 @@ class RelationalModel:
     @property
     def domains(self) -> dict[str, tuple[Hashable, ...]]:
         """Each type's constants, in the order of the axes of every array."""
-        return {name: tuple(domain.values) for name, domain in self._signature.domains.items()}
+        return {name: domain.listed() for name, domain in self._signature.domains.items()}
 
     @property
     def predicates(self) -> dict[str, tuple[str, ...]]:

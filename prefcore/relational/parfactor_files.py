@@ -11,17 +11,19 @@ import numpy as np
 from prefcore.errors import ModelError, ParseError, TooLargeError, unknown
 from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula, Not
+from prefcore.logic.weights import log_weight
+from prefcore.options import check_memory
 from prefcore.relational.checking import Checker
 from prefcore.relational.evidence import UNKNOWN, Observations
 from prefcore.relational.mln_files import check_format, header
-from prefcore.relational.problem import Factor
+from prefcore.relational.problem import Factor, formula_factor
 from prefcore.relational.signature import Domain, Predicate, Signature
-from prefcore.relational.tables import MAX_ATOMS, as_table, factor_of, table_factor
+from prefcore.relational.tables import MAX_ATOMS, as_table, check_axes, factor_of, table_factor
 from prefcore.relational.tabulation import formula_outcomes
 from prefcore.relational.terms import Comparison, Fixed, Test, Variable, free_variables, leaves, write, write_constant
 from prefcore.syntax import blog, forclift
 from prefcore.syntax.lines import at_line, constant_of
-from prefcore.syntax.mln import MAX_CONSTANTS
+from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
 
 SUFFIX = ".blog"
 BOOLEAN = "Boolean"
@@ -45,7 +47,7 @@ class Contents(NamedTuple):
 
 
 def read_forclift(text: str, file: str | None) -> Contents:
-    contents = Contents(Signature(), [], [], {})
+    contents, cells = Contents(Signature(), [], [], {}), 0
     for number, line in forclift.read_lines(text, file):
         with at_line(file, number):
             if isinstance(line, forclift.DomainLine):
@@ -57,7 +59,7 @@ def read_forclift(text: str, file: str | None) -> Contents:
                     atom = Test(predicate, tuple(Variable(f"X{place + 1}", d) for place, d in enumerate(domains)))
                     contents.factors.append(factor_of((atom,), as_table(line.factors[::-1]), None, f"line {number}"))
             else:
-                _add_forclift_factor(contents, line, f"line {number}")
+                cells += _add_forclift_factor(contents, line, f"line {number}", cells)
     return contents
 
 
@@ -68,19 +70,29 @@ def _forclift_domain(signature: Signature, line: forclift.DomainLine) -> Domain:
     if line.size > MAX_CONSTANTS:
         raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {line.name} has more")
     named, domain = list(map(constant_of, line.named)), signature.domain(line.name)
+    if named:
+        check_listing(line.size, line.name)
     taken = set(named)
     others = islice((number for number in count(1) if number not in taken), line.size - len(named))
     domain.declare([*named, *others] if named else range(1, line.size + 1))
     return domain
 
 
-def _add_forclift_factor(contents: Contents, line: forclift.FactorLine, place: str) -> None:
+def _add_forclift_factor(contents: Contents, line: forclift.FactorLine, place: str, cells_so_far: int) -> int:
+    """Returns the number of cells in its table."""
     whole = Checker(contents.signature, lambda name: name[0].isupper()).check(And(*line.formulas))
     assert isinstance(whole, And)
     atoms = tuple(dict.fromkeys(leaves(whole)))
     tests = tuple(atom for atom in atoms if isinstance(atom, Test))
-    if len(tests) < len(atoms) or len(tests) > MAX_ATOMS:
-        raise ParseError(f"a line of an .fg file may have only atoms, and at most {MAX_ATOMS} of them")
+    if len(tests) < len(atoms):
+        raise ParseError("a line of an .fg file may have only atoms, without comparisons or quantifiers")
+    if len(tests) > MAX_ATOMS:  # too many for a table, so each outcome becomes a weighted formula
+        for outcome, factor in np.ndenumerate(as_table(line.table)):
+            if factor != 1:
+                parts = (part if holds else Not(part) for part, holds in zip(whole.operands, outcome, strict=True))
+                contents.note(formula_factor(And.flat(*parts), log_weight(None, factor), (), place))
+        return 0
+    check_memory(8 * cells_so_far + (32 << len(tests)), f"the tables up to {place}")
     values = np.indices((2,) * len(tests), sparse=True)
     truths = [formula_outcomes(part, tests)(values).astype(np.intp) for part in whole.operands]
     table = np.broadcast_to(as_table(line.table)[tuple(truths)], (2,) * len(tests))
@@ -88,6 +100,7 @@ def _add_forclift_factor(contents: Contents, line: forclift.FactorLine, place: s
         contents.seen.append(_observation(tests[0], int(table[1])))  # as evidence, it keeps the model liftable
     else:
         contents.note(factor_of(tests, table, None, place))
+    return table.size
 
 
 def read_blog(text: str, file: str | None) -> Contents:
@@ -118,6 +131,7 @@ def read_blog(text: str, file: str | None) -> Contents:
 def _blog_factor(contents: Contents, statement: blog.Parfactor, place: str) -> Factor:
     types = {name: contents.type_named(kind) for name, kind in statement.variables.items()}
     checker = Checker(contents.signature).with_types(types)
+    check_axes(len(statement.atoms))
     tests = [checker.check_variable(atom) for atom in statement.atoms]
     shape = [test.predicate.size for test in tests]
     if len(statement.values) != math.prod(shape):
@@ -153,6 +167,7 @@ def write_blog(signature: Signature, factors: Sequence[Factor], seen: Sequence[O
     for name, domain in signature.domains.items():
         yield f"type {name};"
         if len(domain):
+            check_listing(len(domain), name, 70)
             yield f"guaranteed {name} {', '.join(write_constant(value, False) for value in domain.values)};"
     for name, predicate in signature.predicates.items():
         types = ", ".join(predicate.domains[place].name for place in predicate.argument_places)
@@ -171,6 +186,8 @@ def write_blog(signature: Signature, factors: Sequence[Factor], seen: Sequence[O
 
 
 def _write_parfactor(factor: Factor) -> str:
+    if factor.formula is not None:
+        raise TooLargeError(f"BLOG has only tables, of up to {MAX_ATOMS} atoms, so it cannot hold {factor.cited()}")
     table = _true_first(factor.logs.reshape([atom.predicate.size for atom in factor.atoms]), factor.atoms)
     values = ", ".join(_shortest_factor(log) for log in table.ravel().tolist())
     potential = f"MultiArrayPotential[[{values}]] ({', '.join(_write(atom, factor) for atom in factor.atoms)});"

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import accumulate, product
 from typing import Any, TypeVar
 
 import numpy as np
 
-from prefcore.errors import InconsistentError, ModelError
+from prefcore.errors import InconsistentError, ModelError, shortened
 from prefcore.factors.networks import Offsets, Reals, offsets_of
 from prefcore.logic.formulas import Formula, Not, conjuncts
 from prefcore.options import check_memory
@@ -74,7 +74,8 @@ class Factor:
         return (f"{text} for {choice}" if choice else text for choice in choices)
 
     def cited(self) -> str:
-        return f"{self.text()} ({self.place})" if self.place else self.text()
+        text = shortened(self.text(), 400)
+        return f"{text} ({self.place})" if self.place else text
 
 
 def check_weights(weights: float | Reals) -> None:
@@ -92,7 +93,7 @@ def formula_factor(
     if not marked and isinstance(weight, int | float):
         logs = np.array([[-np.inf, 0.0] if weight == math.inf else [0.0, weight]])
         return Factor(free_variables(formula), logs, formula, place=place, fallback=float(weight))
-    check_memory(64.0 * math.prod(len(variable.domain) for variable in marked), "a weight for each choice of constants")
+    check_memory(64 * math.prod(len(variable.domain) for variable in marked), "a weight for each choice of constants")
     fallback = float(distinct[0]) if len(distinct := np.unique(weight)) == 1 else None
     weights = np.broadcast_to(weight, [len(variable.domain) for variable in marked]).reshape(-1)
     logs = np.where((weights == np.inf)[:, None], [-np.inf, 0], np.stack([np.zeros(len(weights)), weights], 1))
@@ -117,7 +118,7 @@ class Problem:
     def first_ids(self) -> dict[str, int]:
         """Every ground variable has a number: its predicate's first, plus its key."""
         counts = [predicate.count for predicate in self.predicates.values()]
-        return {name: sum(counts[:number]) for number, name in enumerate(self.predicates)}
+        return dict(zip(self.predicates, accumulate(counts, initial=0), strict=False))
 
     def unknowns(self, name: str) -> int:
         return self.facts[name].count_unknown(self.predicates[name].count)
@@ -164,10 +165,11 @@ def lower(
 ) -> Problem:
     signature.check_sizes()
     facts, hard = {}, []
+    about: dict[str, list[Observations]] = {name: [] for name in signature.predicates}
+    for each in seen:
+        about[each.predicate.name].append(each)
     for name, predicate in signature.predicates.items():
-        facts[name], denials = facts_of(
-            predicate, [each for each in seen if each.predicate.name == name], name in closed
-        )
+        facts[name], denials = facts_of(predicate, about[name], name in closed)
         facts[name] = facts[name]._replace(default_yields=name not in strictly_closed)
         hard += [formula_factor(Not(atom), math.inf, place="evidence") for atom in denials]
     return Problem(dict(signature.predicates), (*factors, *hard), facts, len(factors))

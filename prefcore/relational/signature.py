@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from prefcore.errors import ModelError, TooLargeError, shortened, unknown
 from prefcore.logic.symbols import name_key
+from prefcore.options import check_memory
 from prefcore.syntax.lines import constant_of
-from prefcore.syntax.mln import MAX_CONSTANTS
+from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
 
 MAX_ATOMS = 1 << 60
+MAX_AXES = 60  # NumPy allows 64, and answers add a few of their own
+MAX_VALUES = (1 << 31) - 1
 WORD = re.compile(r"(?!\d|(?:not|and|or)\Z)\w+\Z")
 
 
@@ -31,6 +34,7 @@ class Domain:
         self.name = name
         self.values: Sequence[Hashable] = []
         self._by_name: dict[str, int] = {}
+        self._numbers = np.empty(0, np.int64)  # out of date once there are more constants
         self.declare(values)
 
     def __len__(self) -> int:
@@ -40,9 +44,11 @@ class Domain:
         """Those that it already has keep their place."""
         if len(values[: MAX_CONSTANTS + 1]) > MAX_CONSTANTS:
             raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {self.name} has more")
-        if not self.values and isinstance(values, range):
-            self.values = values
-            return
+        if isinstance(values, range):
+            if not self.values or self.values == values:
+                self.values = values
+                return
+            check_listing(len(values), self.name)
         names = list(map(str, values))
         names = names if "".join(names).isascii() and "," not in "".join(names) else list(map(name_key, names))
         if len(set(names)) < len(names):
@@ -67,6 +73,7 @@ class Domain:
         if not learn:
             raise unknown(f"constant of {self.name}", value, map(str, self.values[:20_000]))
         if not isinstance(self.values, list):
+            check_listing(len(self.values), f"{self.name}, to add {shortened(repr(value))},")
             self.values, self._by_name = list(self.values), {str(v): i for i, v in enumerate(self.values)}
         self._by_name[name_key(str(value))] = len(self.values)
         self.values.append(value)
@@ -75,16 +82,29 @@ class Domain:
     def indices(self, values: Sequence[Hashable], learn: bool = False) -> NDArray[np.int32]:
         return np.array([self.index(value, learn) for value in values], np.int32)
 
+    def listed(self) -> tuple[Hashable, ...]:
+        if isinstance(self.values, range):
+            check_listing(len(self), self.name, 40)
+        return tuple(self.values)
+
+    def check_numbers(self) -> None:
+        if not isinstance(self.values, range):
+            self.numbers()
+
     def numbers(self) -> NDArray[np.int64]:
         if isinstance(self.values, range):
             return np.arange(self.values.start, self.values.stop, self.values.step)
+        if len(self._numbers) == len(self):
+            return self._numbers
         numbers = [constant_of(str(value)) for value in self.values]
         if (wrong := next((number for number in numbers if not isinstance(number, int)), None)) is not None:
             raise ModelError(f"only whole numbers can be added to or ordered, and {self.name} has {wrong!r}")
-        return np.array(numbers, np.int64)
+        self._numbers = np.array(numbers, np.int64)
+        return self._numbers
 
     def moved(self, offset: int) -> NDArray[np.int32]:
         """For each constant, the index of the one that is `offset` more, or -1."""
+        check_memory(48 * len(self), f"adding to each constant of {self.name}")
         numbers = self.numbers()
         order = numbers.argsort()
         found = order[np.searchsorted(numbers[order], numbers + offset).clip(0, len(numbers) - 1)]
@@ -93,7 +113,7 @@ class Domain:
     def restore(self, values: Sequence[Hashable], length: int) -> None:
         """Go back to when `values` were its own, and had this length."""
         if len(self.values) != length:
-            self.values, self._by_name = [], {}
+            self.values, self._by_name, self._numbers = [], {}, np.empty(0, np.int64)
             self.declare(values[:length])
 
 
@@ -148,6 +168,8 @@ class Signature:
         return self.predicates[name]
 
     def declare(self, predicate: Predicate) -> None:
+        if len(predicate.domains) > MAX_AXES:
+            raise TooLargeError(f"a predicate may have {MAX_AXES} arguments, and {predicate.name} has more")
         if self.predicates.setdefault(predicate.name, predicate) != predicate:
             raise ModelError(f"the predicate {predicate.name!r} is already declared in another way")
 
@@ -155,6 +177,8 @@ class Signature:
         if sum(p.count * max(p.size, 1) for p in self.predicates.values()) > MAX_ATOMS:
             raise TooLargeError(f"the model has more than {MAX_ATOMS:.0e} ground atoms")
         for predicate in self.predicates.values():
+            if predicate.size > MAX_VALUES:
+                raise TooLargeError(f"a variable may have {MAX_VALUES:,} values, and {predicate.name} has more")
             if predicate.count and not predicate.size:
                 raise ModelError(f"{predicate.name} must take exactly one value, but its type has no constants")
 

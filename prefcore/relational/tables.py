@@ -26,6 +26,11 @@ def as_table(table: ArrayLike) -> Reals:
     return values
 
 
+def check_axes(count: int) -> None:
+    if count > MAX_ATOMS:
+        raise ModelError(f"a table may have at most {MAX_ATOMS} atoms")
+
+
 def table_factor(checker: Checker, atoms: Sequence[Formula], table: Reals, where: Formula | None, place: str) -> Factor:
     tests = tuple(map(checker.check_variable, atoms))
     for test, size in zip(tests, table.shape, strict=True):
@@ -38,8 +43,7 @@ def table_factor(checker: Checker, atoms: Sequence[Formula], table: Reals, where
 
 
 def factor_of(tests: tuple[Test, ...], table: Reals, guard: Formula | None, place: str) -> Factor:
-    if len(tests) > MAX_ATOMS:
-        raise ModelError(f"a table may have at most {MAX_ATOMS} atoms")
+    check_axes(len(tests))
     variables = free_variables(And(*tests, *([] if guard is None else [guard])))
     with np.errstate(divide="ignore"):
         return Factor(variables, np.log(table).reshape(1, -1), atoms=tests, guard=guard, place=place)

@@ -1,5 +1,6 @@
 """What a formula or a table is at many substitutions: a few patterns of outcomes, each on the atoms left unknown."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -9,12 +10,14 @@ from numpy.typing import NDArray
 from prefcore.factors.networks import Indices, Offsets, equal_rows
 from prefcore.logic.first_order import EQUALS
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not
+from prefcore.options import check_memory
 from prefcore.relational.evidence import UNKNOWN, Keys, keys_of
 from prefcore.relational.joins import Rows
 from prefcore.relational.problem import Problem
 from prefcore.relational.terms import Comparison, Leaf
 
 KNOWN = -1
+SMALL_TABLE = 1 << 16
 
 Outcomes: TypeAlias = Callable[[Sequence[NDArray[np.generic]]], NDArray[np.generic]]  # from those of the leaves
 
@@ -90,6 +93,8 @@ def tabulate(outcomes: Outcomes, leaves: Sequence[Literals]) -> Iterator[Piece]:
         row = rows[0]
         axes = [number for number, first in enumerate(firsts) if first[row] == number]
         shape = [int(leaves[number].sizes[row]) for number in axes]
+        if (cells := math.prod(shape)) > SMALL_TABLE:
+            check_memory(24 * cells, f"a ground table of {cells:,} cells")
         grid = dict(zip(axes, np.indices(shape, sparse=True), strict=True))
         pattern = outcomes(
             [_outcome(leaf, row, grid.get(first[row])) for leaf, first in zip(leaves, firsts, strict=True)]

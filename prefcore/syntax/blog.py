@@ -8,7 +8,7 @@ from prefcore.errors import ParseError, TooLargeError, shortened
 from prefcore.logic.formulas import And, Formula
 from prefcore.syntax.arithmetic import evaluate
 from prefcore.syntax.lines import NAME, QUOTED, at_line, parse_formulas, split_constants, without_comments
-from prefcore.syntax.mln import MAX_CONSTANTS
+from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
 
 
 class Guaranteed(NamedTuple):
@@ -89,6 +89,7 @@ def _constants(text: str) -> list[str]:
         return split_constants(text)
     if int(match[2]) > MAX_CONSTANTS:
         raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {text} has more")
+    check_listing(int(match[2]), text)
     return [f"{match[1]}{number}" for number in range(1, int(match[2]) + 1)]
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from prefcore.errors import ParseError, TooLargeError, shortened
 from prefcore.logic.formulas import Formula
+from prefcore.options import check_memory
 from prefcore.syntax.arithmetic import FUNCTIONS, evaluate
 from prefcore.syntax.lines import (
     NAME,
@@ -21,6 +22,7 @@ from prefcore.syntax.lines import (
 )
 
 MAX_CONSTANTS = 50_000_000
+BYTES_A_CONSTANT = 200  # with its name and its entry in the index
 
 
 class TypeDeclaration(NamedTuple):
@@ -167,6 +169,11 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
 
 def _numbers(text: str) -> Numbers:
     return [evaluate(each) for each in text[1:-1].split(",") if each.strip()] if text[0] == "[" else evaluate(text)
+
+
+def check_listing(count: int, owner: str, bytes_each: int = BYTES_A_CONSTANT) -> None:
+    """Before constants that a few characters declare are written out one by one."""
+    check_memory(bytes_each * count, f"listing the {count:,} constants of {owner}")
 
 
 def read_constants(text: str) -> Sequence[Hashable]:

@@ -86,11 +86,11 @@ class Lifted(Engine):
                 table[cells, 1 + self.problem.feature_starts[shard.factor] + within + outcomes[cells]] = 1
             table = table.reshape(*shard.pattern.shape, -1)
             reduction.multiply(Parfactor(shard.atoms, table, frozenset([shard.factor])), shard.repeats)
+        inside = dict.fromkeys(self.problem.predicates, 0)
+        for family in reduction.uses:
+            inside[family[0]] += self._partition.count(self._partition.variables_in([family]))
         for name, predicate in self.problem.predicates.items():
-            inside = sum(
-                self._partition.count(self._partition.variables_in([f])) for f in reduction.uses if f[0] == name
-            )
-            reduction.log.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - inside)
+            reduction.log.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - inside[name])
         reduction.sum_out_all(self._order)
         self._order = reduction.order
         cite = partial(_cite, factors)

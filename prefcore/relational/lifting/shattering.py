@@ -4,6 +4,7 @@ A few members stand for each group, and the factors are grounded on just those.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from prefcore.factors.networks import Indices, equal_rows
 from prefcore.logic.first_order import Exists
-from prefcore.relational.evidence import UNKNOWN
+from prefcore.relational.evidence import UNKNOWN, Facts
 from prefcore.relational.grounding import meeting_guard, table_pieces, variants_of
 from prefcore.relational.joins import Rows
 from prefcore.relational.problem import Factor, Problem
@@ -57,8 +58,13 @@ class Partition:
         named = named | _named_by_evidence(problem)
         if len(named) > 3 * MAX_NAMED:
             raise NotLiftable(f"the formulas and the evidence name {len(named):,} constants")
+        self._names, self._firsts = list(problem.first_ids), list(problem.first_ids.values())
+        unary: dict[Domain, list[Facts]] = {}
+        for name, predicate in problem.predicates.items():
+            if len(places := predicate.argument_places) == 1:
+                unary.setdefault(predicate.domains[places[0]], []).append(problem.facts[name])
         for domain in dict.fromkeys(d for predicate in problem.predicates.values() for d in predicate.domains):
-            own = _groups_of(problem, domain, [fixed.number for fixed in named if fixed.domain is domain])
+            own = _groups_of(unary.get(domain, []), domain, [fixed.number for fixed in named if fixed.domain is domain])
             self._of_domain[domain] = list(range(len(self.groups), len(self.groups) + len(own)))
             self.groups += [Group(domain, members) for members in own]
         self.sizes = [len(group.members) for group in self.groups]
@@ -123,7 +129,7 @@ class Partition:
         return int(group.members[member[1]])
 
     def _instance(self, variable: int) -> Instance:
-        name = next(name for name, first in reversed(self.problem.first_ids.items()) if first <= variable)
+        name = self._names[bisect_right(self._firsts, variable) - 1]
         predicate, key, members = self.problem.predicates[name], variable - self.problem.first_ids[name], []
         for place in reversed(predicate.argument_places):
             domain = predicate.domains[place]
@@ -175,12 +181,7 @@ def _named_by_evidence(problem: Problem) -> set[Fixed]:
     return named
 
 
-def _groups_of(problem: Problem, domain: Domain, named: list[int]) -> list[Indices]:
-    unary = [
-        problem.facts[name]
-        for name, predicate in problem.predicates.items()
-        if [predicate.domains[place] for place in predicate.argument_places] == [domain]
-    ]
+def _groups_of(unary: list[Facts], domain: Domain, named: list[int]) -> list[Indices]:
     mentioned = np.unique(np.concatenate([np.array(named, np.int64), *(facts.keys for facts in unary)]))
     columns = [facts.look_up(mentioned) for facts in unary] + [np.where(np.isin(mentioned, named), mentioned, UNKNOWN)]
     groups = [mentioned[rows].astype(np.int32) for rows in equal_rows(columns, len(mentioned))]
