@@ -8,7 +8,7 @@ from prefcore.errors import ParseError, TooLargeError, shortened
 from prefcore.logic.formulas import And, Formula
 from prefcore.syntax.arithmetic import evaluate
 from prefcore.syntax.lines import NAME, QUOTED, at_line, parse_formulas, split_constants, without_comments
-from prefcore.syntax.mln import MAX_CONSTANTS
+from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
 
 
 class Guaranteed(NamedTuple):
@@ -60,7 +60,7 @@ def read_statements(text: str, file: str | None) -> Iterator[tuple[int, Statemen
 def _statement(text: str) -> Statement:
     if match := re.fullmatch(rf"type\s+({NAME})", text):
         return Guaranteed(match[1], None)
-    if match := re.fullmatch(rf"guaranteed\s+({NAME})\s+(.*)", text):
+    if match := re.fullmatch(rf"guaranteed\s+({NAME})\s++(.*)", text):
         return Guaranteed(match[1], _constants(match[2]))
     if match := re.fullmatch(rf"random\s+({NAME})\s+({NAME})\s*(?:\((.*)\))?", text):
         return Random(match[1], match[2], split_constants(match[3] or ""))
@@ -68,8 +68,9 @@ def _statement(text: str) -> Statement:
         return Observation(parse_formulas(match[1])[0], "".join(split_constants(match[3])[:1]), not match[2])
     if match := re.fullmatch(r"query\s(.*)", text):
         return Query(parse_formulas(match[1])[0])
-    potential = r"MultiArrayPotential\s*\[\s*\[([^\]]*)\]\s*\]\s*\((.*)\)"
-    if match := re.fullmatch(rf"(?:factor\s|parfactor\s([^:.]*)(?::(.*))?\.)\s*{potential}", text):
+    potential = r"MultiArrayPotential\s*\[\s*\[([^\[\]]*+)\]\s*\]\s*\((.*)\)"
+    factor = rf"(?:factor\s|parfactor\s([^:.]*)(?::(.*))?\.)\s*{potential}"
+    if text.endswith(")") and (match := re.fullmatch(factor, text)):
         pairs = [declared.split() for declared in (match[1] or "").split(",") if declared.strip()]
         if any(len(pair) != 2 for pair in pairs) or len({pair[1] for pair in pairs}) < len(pairs):
             raise ParseError("a parfactor's variables are declared once each, as in 'Person X, Person Y'")
@@ -88,6 +89,7 @@ def _constants(text: str) -> list[str]:
         return split_constants(text)
     if int(match[2]) > MAX_CONSTANTS:
         raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {text} has more")
+    check_listing(int(match[2]), text)
     return [f"{match[1]}{number}" for number in range(1, int(match[2]) + 1)]
 
 
