@@ -1,12 +1,14 @@
 """Results for notebooks and for pandas. Users' names are escaped here, and nowhere else."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from html import escape
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from prefcore._units import printable
-from prefcore.errors import shortened
+from prefcore.errors import ModelError, shortened
 
 SHOWN_ROWS = 12
 
@@ -29,9 +31,24 @@ def data_frame(
     values: Any, rows: tuple[str, Sequence[Hashable]], columns: tuple[str | None, Sequence[Hashable]]
 ) -> Any:
     """Each axis has a name and its labels."""
+    pandas = _pandas()
+    index, across = (pandas.Index(list(labels), name=name, tupleize_cols=False) for name, labels in (rows, columns))
+    return pandas.DataFrame(values, index, across)
+
+
+def long_frame(tables: Mapping[str, Any], axes: Sequence[tuple[str, Sequence[Hashable]]]) -> Any:
+    """A column for each table, and a row for each of their cells."""
+    pandas, shape = _pandas(), tuple(len(labels) for _, labels in axes)
+    if any(np.shape(table) != shape for table in tables.values()):
+        raise ModelError(f"values must have the shape {shape}")
+    levels = [pandas.Index(list(labels), name=name, tupleize_cols=False) for name, labels in axes]
+    index = pandas.MultiIndex.from_product(levels) if len(levels) > 1 else next(iter(levels), None)
+    return pandas.DataFrame({name: np.ravel(table) for name, table in tables.items()}, index)
+
+
+def _pandas() -> Any:
     try:
         import pandas
     except ImportError as error:
         raise ImportError("to_frame needs pandas: pip install pandas") from error
-    index, across = (pandas.Index(list(labels), name=name, tupleize_cols=False) for name, labels in (rows, columns))
-    return pandas.DataFrame(values, index, across)
+    return pandas

@@ -108,20 +108,41 @@ cdef class Precedence:
                     verdict[i] = must_precede(&closure, v, u) - must_precede(&closure, u, v)
         return rows, verdicts
 
-    def label_stages(self, const uint64_t[:, ::1] rows):
+    def label_stages(self):
         """Cut the order wherever all that comes earlier must precede all that comes later.
 
+        That is where each last element before the cut has a hard pair with each first element after it.
         Returns the number of stages and each element's stage.
         """
-        cdef int size = self.terms.model.size, count = 0, reach = 0, i, j
-        cdef Closure closure = closure_of(rows)
+        cdef const Model* model = &self.terms.model
+        cdef Py_ssize_t size = model.size, lasts = 0, firsts = 0, links = 0, i, j
+        cdef Arena arena = Arena()
+        cdef int* place = <int*> arena.take(size, sizeof(int))
+        cdef int* next_after = <int*> arena.take(size, sizeof(int))  # by place, as are the rest
+        cdef int* free_from = <int*> arena.zeros(size, sizeof(int))  # the first cut with all its predecessors before it
+        cdef Py_ssize_t* change = <Py_ssize_t*> arena.zeros(3 * (size + 2), sizeof(Py_ssize_t))
+        cdef int count = 0, later
         labels = np.empty(size, np.int32)
         cdef int[::1] label = labels
         for i in range(size):
-            label[self.order[i]] = count
-            reach, j = max(reach, i), size - 1
-            while j > reach and must_precede(&closure, self.order[i], self.order[j]):
-                j -= 1
-            reach = j
-            count += reach == i
+            place[self.order[i]], next_after[i] = i, size
+        for i in range(size):
+            for j in range(self.leaving.start[self.order[i]], self.leaving.start[self.order[i] + 1]):
+                later = place[model.second[self.leaving.item[j]]]
+                next_after[i], free_from[later] = min(next_after[i], later), i + 1
+        for i in range(size):
+            count_over(change, i + 1, next_after[i])
+            count_over(change + 1, free_from[i], i)
+            for j in range(self.leaving.start[self.order[i]], self.leaving.start[self.order[i] + 1]):
+                count_over(change + 2, free_from[place[model.second[self.leaving.item[j]]]], next_after[i])
+        for i in range(size):
+            lasts, firsts, links = lasts + change[3 * i], firsts + change[3 * i + 1], links + change[3 * i + 2]
+            count += links == lasts * firsts
+            label[self.order[i]] = count - 1
         return count, labels
+
+
+cdef inline void count_over(Py_ssize_t* change, Py_ssize_t first_cut, Py_ssize_t last_cut) noexcept:
+    if first_cut <= last_cut:
+        change[3 * first_cut] += 1
+        change[3 * last_cut + 3] -= 1

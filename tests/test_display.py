@@ -78,3 +78,10 @@ def test_frames():
     assert pc.read_preferences([("a", "b", 3)]).to_frame().loc["a", "b"] == 3
     with pytest.raises(pc.ModelError, match="did you mean 'ranks'"):
         model.to_frame("rank")
+
+
+def test_frames_of_marginals():
+    model = pc.MarkovLogicNetwork.parse("t = {A, B}\nLikes(t, t)\nGlad(t)\nRain\nlog(3) Likes(A, x)\n1 Glad(B) v Rain")
+    assert model.to_frame("Likes").probability.unstack().loc["A"].tolist() == pytest.approx([0.75, 0.75])
+    assert model.to_frame("Glad", model.estimate_marginals("Glad")).loc["A"].tolist() == pytest.approx([0.5] * 3)
+    assert model.to_frame("Rain", given="Rain").probability.tolist() == [1]

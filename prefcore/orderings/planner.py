@@ -18,7 +18,7 @@ from prefcore.orderings.engines.tables import CountingTables
 from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.plans import Branch, Impossible, Leaf, Node, Product, Sum, in_sequence
 from prefcore.orderings.problem import ONE, Clause, Part, Problem
-from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, without_decided_pairs
+from prefcore.orderings.reduction import cut_into_stages, has_useful_closure, is_long_poset, without_decided_pairs
 
 METHODS = ("auto", "enumerate", "tables", "subsets", "classes")
 APPROXIMATE = ("tpa", "mcmc", "grid")
@@ -88,8 +88,8 @@ class Planner:
             return self._leaf(problem, engines)
         if self._depth >= MAX_DEPTH:
             self._cut_short += 1
-        elif has_useful_closure(problem):
-            if reduced := without_decided_pairs(problem):
+        elif (has_closure := has_useful_closure(problem)) or is_long_poset(problem):
+            if has_closure and (reduced := without_decided_pairs(problem)):
                 return self.plan(reduced)
             if cut := cut_into_stages(problem):
                 inside, count, stages = cut

@@ -17,6 +17,7 @@ from prefcore.logic.grounding import Template
 from prefcore.options import check_memory
 from prefcore.orderings import reports
 from prefcore.orderings.best_orders import best_order
+from prefcore.orderings.classes import MAX_SUBTRACTED, complement_of
 from prefcore.orderings.conflicts import EVIDENCE, Sources, inconsistency, unsatisfiable_part
 from prefcore.orderings.counting import Counting
 from prefcore.orderings.engines.base import Goal
@@ -36,6 +37,7 @@ from prefcore.results import Plan
 
 # 1 - P(not query) loses as many digits as it has leading zeros, so it stands only above this.
 MIN_COMPLEMENT = 0.01
+LONG_EVIDENCE = 12  # terms; a shorter disjunction is as quick to split into cases
 _ESTIMATES = {
     Goal.WEIGHT: "model.estimate_log_partition()",
     Goal.COUNT: "OrderingModel.from_poset(p).estimate_log_partition(), or count --estimate on the command line",
@@ -119,6 +121,12 @@ class Inference:
         self._instead = _ESTIMATE_QUERY
         self.settle()
         holds = self.event(query)
+        if tasks := self._by_negated_evidence(holds):
+            both, both_without, base, base_without = self._weigh(tasks)
+            shares = float(both_without / both) if both else 0, float(base_without / base)
+            if max(shares) <= MAX_SUBTRACTED:
+                ratio = both / base * Magnitude((1 - shares[0]) / (1 - shares[1]))
+                return ratio if float(ratio) < 1 else ONE
         if (tasks := self._by_negation(query, holds)) and (rest := 1 - float(self._divide(tasks))) >= MIN_COMPLEMENT:
             return Magnitude(rest)
         return self._divide(self._ratio("the query", holds))
@@ -137,7 +145,7 @@ class Inference:
         if isinstance(question, Goal):
             return [self._whole(question)]
         holds = self.event(question)
-        return self._by_negation(question, holds) or self._ratio("the query", holds)
+        return self._by_negated_evidence(holds) or self._by_negation(question, holds) or self._ratio("the query", holds)
 
     def against(self, rival_seconds: float) -> Self:
         """The same, but planning with only the effort that is worth it beside another way to answer."""
@@ -177,6 +185,19 @@ class Inference:
             return []
         tasks = self._ratio("the query's negation", fails)
         return tasks if self.planner.fits(in_sequence(task.node for task in tasks)) else []
+
+    def _by_negated_evidence(self, holds: Problem) -> list[Task]:
+        """The totals with and without the query, as if a long disjunction were not given, and if it were false."""
+        for clause in self.problem.clauses:
+            if clause.is_asked and len(clause.tests) >= LONG_EVIDENCE and (opposite := complement_of(clause)):
+                base = self.problem.with_clauses(tuple(c for c in self.problem.clauses if c is not clause), ONE)
+                tasks = [
+                    self._task(purpose + ending, part, self._everyone)
+                    for purpose, whole in (("the query", base.times(holds)), ("the partition function", base))
+                    for ending, part in (("", whole), (", against the evidence", whole.requiring(opposite)))
+                ]
+                return tasks if self.planner.fits(in_sequence(task.node for task in tasks)) else []
+        return []
 
     def _ratio(self, purpose: str, event: Problem) -> list[Task]:
         """The totals with and without the event, over the components that it touches.

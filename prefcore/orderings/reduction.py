@@ -12,6 +12,11 @@ def has_useful_closure(problem: Problem) -> bool:
     return has_cycles and problem.terms.hard_pairs > 1 and problem.size <= MAX_CLOSURE_SIZE
 
 
+def is_long_poset(problem: Problem) -> bool:
+    """It is worth cutting into stages, with or without its closure."""
+    return problem.size > 100 and problem.terms.hard_pairs == len(problem.first)
+
+
 def without_decided_pairs(problem: Problem) -> Problem | None:
     """Drop the pairs that other, hard pairs decide. None if there are none."""
     verdicts = problem.closure[1]
@@ -24,10 +29,10 @@ def without_decided_pairs(problem: Problem) -> Problem | None:
 def cut_into_stages(problem: Problem) -> tuple[Problem, int, Indices] | None:
     """Cut where all earlier elements must precede all later ones. None if there is no such place.
 
-    The problem must have no decided pairs, so that only hard ones cross a cut. Returns it without
+    The problem must have no decided soft pairs, so that only hard ones cross a cut. Returns it without
     those, the number of stages, and each element's stage.
     """
-    count, stages = problem.precedence.label_stages(problem.closure[0])
+    count, stages = problem.precedence.label_stages()
     if count == 1 or any(len(set(stages[list(clause.scope)])) > 1 for clause in problem.clauses):
         return None
     return problem.keeping_pairs(stages[problem.first] == stages[problem.second]), count, stages

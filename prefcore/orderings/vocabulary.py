@@ -1,6 +1,7 @@
 """A model's elements and sets, which turn what the user writes into ground statements."""
 
 import math
+from collections import ChainMap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -129,4 +130,5 @@ class Vocabulary:
 
     def _domains(self, template: Template) -> Mapping[str, Sequence[Term]]:
         is_needed = any(name == ALL_ELEMENTS for _, name in template.ranges)
-        return {**self.sets, ALL_ELEMENTS: list(map(Constant, self.elements.values if is_needed else ()))}
+        everyone: tuple[Term, ...] = tuple(map(Constant, self.elements.values if is_needed else ()))
+        return ChainMap({ALL_ELEMENTS: everyone}, self.sets)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from prefcore._display import long_frame
 from prefcore._seeds import Seed, as_generator
 from prefcore._targets import make_target
 from prefcore.errors import ModelError, shortened
@@ -105,6 +106,18 @@ class RelationalModel:
         """The probability of each of a predicate's atoms, with an axis for each of its types."""
         own = self._signature.predicate(predicate)
         return questions.marginals(self._problem(self._given(given), [predicate]), own, method)
+
+    def to_frame(self, predicate: str, values: Any = None, *, given: str | Formula | None = None) -> Any:
+        """A pandas DataFrame with a row for each of a predicate's atoms, labelled by its constants.
+
+        The probabilities are `values`, from `marginals` or `estimate_marginals`, or by default are found exactly.
+        """
+        own = self._signature.predicate(predicate)
+        found = self.marginals(predicate, given) if values is None else values
+        tables = {"probability": found}
+        if isinstance(found, Estimate):
+            tables = {"probability": found.value, "low": found.low, "high": found.high}
+        return long_frame(tables, [(domain.name, domain.listed()) for domain in own.domains])
 
     def expected_counts(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
         """For each of `features`, the expected number of its groundings that hold: the gradient of log Z."""

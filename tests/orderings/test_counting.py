@@ -91,3 +91,8 @@ def test_the_first_primes_below_two_to_the_fifty():
 def test_a_public_poset_of_treewidth_3(public_data):
     matrix = np.loadtxt(public_data / "posets/bayesiannetwork-pigs_0128_0.txt", dtype=bool)
     assert math.log(pc.count_linear_extensions(matrix)) == pytest.approx(420.16, abs=0.1)  # linext's estimate
+
+
+def test_a_poset_too_long_for_its_closure_is_still_cut_into_stages():
+    pairs = [(v, v + 1) for v in range(30_000)] + [(0, 7), (100, "aside"), ("aside", 103)]
+    assert pc.count_linear_extensions(pairs) == 3

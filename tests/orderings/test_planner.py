@@ -120,3 +120,14 @@ def test_what_hard_pairs_imply_needs_no_engine():
     model = pc.OrderingModel.from_poset(pairwise(range(50_000)))
     assert model.probability("5 > 19000 > 49000") == 1
     assert not model.explain("5 > 19000").components
+
+
+@pytest.mark.parametrize(("terms", "weight"), [(2000, 0.3), (2000, -7), (15, -6)])
+def test_a_long_disjunction_as_evidence(terms, weight):
+    """The pairs are independent, so each has its own chance over that of any."""
+    model, chance = (
+        oracles.pair_model(2 * terms, [(v, v + terms, weight) for v in range(terms)]),
+        1 / (1 + math.exp(-weight)),
+    )
+    evidence = " or ".join(f"{v} > {v + terms}" for v in range(terms))
+    assert model.probability(f"0 > {terms}", evidence) == pytest.approx(chance / (1 - (1 - chance) ** terms), rel=1e-9)
