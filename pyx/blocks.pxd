@@ -31,4 +31,4 @@ cdef class Blocks:
     cdef readonly double best_total  # of the tables' best logs
     cdef int find_costs(self) except -1
     cdef int find_reach(self) except -1
-    cdef bint take_as_link(self, int block, int f) noexcept
+    cdef bint take_as_link(self, int block, int f) noexcept nogil

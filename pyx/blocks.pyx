@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, isinf
 from libc.stdlib cimport free
 
 from prefcore._kernels.heaps cimport grown
+from prefcore._kernels.runs cimport Pulse, Run, must_stop, pulse_of
 from prefcore._kernels.terms cimport index_by
 
 
@@ -46,44 +47,49 @@ cdef class Blocks:
         cdef Py_ssize_t gate_capacity = 0, capacity = 0, gates = 0, touched = 0, count, states, at, i, j
         cdef Py_ssize_t first_gate = factors.count - factors.gates, reads
         cdef int block, f
+        cdef Run run = Run(1, 0)  # only for Ctrl-C
+        cdef Pulse pulse = pulse_of(&run.control)
         layout.gates.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
         layout.touched.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
         layout.link_start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
         layout.links = <Link*> self.arena.take(factors.starts[factors.count], sizeof(Link))
         layout.biases = <double*> self.arena.zeros(layout.count, sizeof(double))
-        for block in range(layout.count):
-            count, states, at, reads, layout.link_start[block + 1] = 0, 1, 0, 2, layout.link_start[block]
-            for i in range(layout.members.start[block], layout.members.start[block + 1]):
-                changed[count], count = layout.members.item[i], count + 1
-                states *= factors.sizes[layout.members.item[i]]
-            while at < count:
-                for i in range(uses.start[changed[at]], uses.start[changed[at] + 1]):
-                    f = owner[uses.item[i]]
-                    if seen_by[f] == block + 1:
-                        continue
-                    seen_by[f] = block + 1
-                    if at == 0 and self.take_as_link(block, f):
-                        self.work += 0.5
-                        continue
-                    reads += factors.starts[f + 1] - factors.starts[f]
-                    if f < first_gate:
-                        if touched == capacity:
-                            layout.touched.item = <int*> grown(layout.touched.item, &capacity, sizeof(int))
-                        layout.touched.item[touched], touched = f, touched + 1
-                        continue
-                    if gates == gate_capacity:
-                        layout.gates.item = <int*> grown(layout.gates.item, &gate_capacity, sizeof(int))
-                    j = gates
-                    while j > layout.gates.start[block] and layout.gates.item[j - 1] > f:
-                        layout.gates.item[j], j = layout.gates.item[j - 1], j - 1
-                    layout.gates.item[j], gates = f, gates + 1
-                    changed[count], count = factors.variables[factors.starts[f + 1] - 1], count + 1
-                at += 1
-            layout.gates.start[block + 1], layout.touched.start[block + 1] = gates, touched
-            layout.most_states, self.work = max(layout.most_states, states), self.work + <double> states * reads
-        return 0
+        with nogil:
+            for block in range(layout.count):
+                count, states, at, reads, layout.link_start[block + 1] = 0, 1, 0, 2, layout.link_start[block]
+                for i in range(layout.members.start[block], layout.members.start[block + 1]):
+                    changed[count], count = layout.members.item[i], count + 1
+                    states *= factors.sizes[layout.members.item[i]]
+                while at < count:
+                    for i in range(uses.start[changed[at]], uses.start[changed[at] + 1]):
+                        f = owner[uses.item[i]]
+                        if seen_by[f] == block + 1:
+                            continue
+                        seen_by[f] = block + 1
+                        if at == 0 and self.take_as_link(block, f):
+                            self.work += 0.5
+                            continue
+                        reads += factors.starts[f + 1] - factors.starts[f]
+                        if f < first_gate:
+                            if touched == capacity:
+                                layout.touched.item = <int*> grown(layout.touched.item, &capacity, sizeof(int))
+                            layout.touched.item[touched], touched = f, touched + 1
+                            continue
+                        if gates == gate_capacity:
+                            layout.gates.item = <int*> grown(layout.gates.item, &gate_capacity, sizeof(int))
+                        j = gates
+                        while j > layout.gates.start[block] and layout.gates.item[j - 1] > f:
+                            layout.gates.item[j], j = layout.gates.item[j - 1], j - 1
+                        layout.gates.item[j], gates = f, gates + 1
+                        changed[count], count = factors.variables[factors.starts[f + 1] - 1], count + 1
+                    at += 1
+                layout.gates.start[block + 1], layout.touched.start[block + 1] = gates, touched
+                layout.most_states, self.work = max(layout.most_states, states), self.work + <double> states * reads
+                if must_stop(&pulse, 10 * reads):
+                    break
+        return run.finish()
 
-    cdef bint take_as_link(self, int block, int f) noexcept:
+    cdef bint take_as_link(self, int block, int f) noexcept nogil:
         cdef Layout* layout = &self.layout
         cdef const Factors* factors = layout.factors
         cdef const int* scope = factors.variables + factors.starts[f]

@@ -48,6 +48,8 @@ cdef class LogFactorials:
     def __init__(self, Py_ssize_t most):
         cdef long double block = 1, total = 0, error = 0, term
         cdef Py_ssize_t k
+        cdef Run run = Run(1, 0)  # only for Ctrl-C
+        cdef Pulse pulse = pulse_of(&run.control)
         self.arena = Arena()
         self.fine = <long double*> self.arena.take(most + 1, sizeof(long double))
         self.rough = <double*> self.arena.take(most + 1, sizeof(double))
@@ -60,6 +62,9 @@ cdef class LogFactorials:
                 if k % 16 == 0:  # Kahan's sum, so that rounding does not build up
                     term = logl(block) - error
                     error, total, block = ((total + term) - total) - term, total + term, 1
+                    if must_stop(&pulse, 64):
+                        break
+        run.finish()
 
 
 cdef class Counts:
@@ -110,7 +115,7 @@ cdef class Counts:
         cdef double[STRETCH] logs
         cdef Py_ssize_t groups = self.sizes.shape[0], last = work.cells - 1, g, turn = 0
         cdef bint has_row = self.starts[groups] - self.starts[groups - 1] > 1, keeps = kept is not None
-        cdef int64_t shared, start, length
+        cdef int64_t shared, start, length, pool_work = work.member_starts[work.cells] * work.cells
         cdef long double base, orderings = 0
         work.counts, work.top, work.total = <int64_t*> arena.zeros(work.cells, 8), -INFINITY, 0
         for g in range(groups):
@@ -134,7 +139,7 @@ cdef class Counts:
                                     kept.take(&work, base, logs, length, run)
                             else:
                                 add_stretch(&work, base, logs, length)
-                        must_stop(&pulse, 4 * length + work.cells * work.cells)
+                        must_stop(&pulse, length * (4 + pool_work) + work.cells * work.cells)
                     start += length
                 if has_row:
                     work.counts[last - 1], work.counts[last] = 0, shared

@@ -50,7 +50,8 @@ cdef class ClassSearch:
         self.earlier = <int*> self.arena.take(first.shape[0], sizeof(int))
         self.stack = <int*> self.arena.take(size, sizeof(int))
         self.seen = <long long*> self.arena.zeros(size, sizeof(long long))
-        self.push(Node(0, -1, -1))
+        self.add_node(Node(0, -1, -1))
+        self.push(0)
 
     def __dealloc__(self):
         free(self.nodes)
@@ -59,7 +60,9 @@ cdef class ClassSearch:
     def advance(self, Run run not None):
         """Which terms the next way breaks, or None at the end. After an error, no way has been lost."""
         cdef Pulse pulse = pulse_of(&run.control)
-        cdef int terms = self.penalty.shape[0]
+        cdef int terms = self.penalty.shape[0], node
+        cdef Py_ssize_t known
+        cdef bint is_whole
         result = np.empty(terms, bool)
         cdef unsigned char[::1] is_broken = result.view(np.uint8)
         while self.heap_count:
@@ -71,11 +74,22 @@ cdef class ClassSearch:
             must_stop(&pulse, self.work)
             run.finish()
             self.work = self.size + self.first.shape[0]
-            if self.descend(self.pop(), is_broken):
+            known = self.node_count
+            try:
+                with nogil:
+                    is_whole = self.descend(self.heap[0], is_broken, &pulse)
+                run.finish()
+            except BaseException:
+                self.node_count = known
+                raise
+            self.pop()
+            for node in range(known, self.node_count):
+                self.push(node)
+            if is_whole:
                 return result
         return None
 
-    cdef bint descend(self, int node, unsigned char[::1] is_broken) except -1:
+    cdef bint descend(self, int node, unsigned char[::1] is_broken, Pulse* pulse) except -1 nogil:
         """Keep every term after the node's, and leave a node behind for breaking each."""
         cdef int last = self.nodes[node].term, at = node, term, v
         cdef Py_ssize_t stretch
@@ -93,12 +107,13 @@ cdef class ClassSearch:
         for term in range(last + 1, is_broken.shape[0]):
             stretch = 2 * term + 2
             if self.starts[stretch + 1] != self.starts[stretch] + 1 or not self.closes_cycle(self.starts[stretch]):
-                self.push(Node(self.nodes[node].cost + self.penalty[term], node, term))
-            if not self.assume(2 * term + 1, True):
+                self.add_node(Node(self.nodes[node].cost + self.penalty[term], node, term))
+            if not self.assume(2 * term + 1, True) or must_stop(pulse, self.work):
                 return False
+            self.work = 0
         return True
 
-    cdef bint assume(self, Py_ssize_t stretch, bint checks) noexcept:
+    cdef bint assume(self, Py_ssize_t stretch, bint checks) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.starts[stretch], self.starts[stretch + 1]):
             if checks and self.closes_cycle(i):
@@ -106,7 +121,7 @@ cdef class ClassSearch:
             self.earlier[i], self.latest[self.first[i]] = self.latest[self.first[i]], i
         return True
 
-    cdef bint closes_cycle(self, Py_ssize_t pair) noexcept:
+    cdef bint closes_cycle(self, Py_ssize_t pair) noexcept nogil:
         cdef int count = 1, arc, v
         self.searches += 1
         self.stack[0], self.seen[self.second[pair]] = self.second[pair], self.searches
@@ -123,22 +138,25 @@ cdef class ClassSearch:
         """Ties go to the later node, which reaches a whole way sooner."""
         return self.nodes[a].cost < self.nodes[b].cost or (self.nodes[a].cost == self.nodes[b].cost and a > b)
 
-    cdef int push(self, Node node) except -1:
-        cdef Py_ssize_t at = self.heap_count
+    cdef int add_node(self, Node node) except -1 nogil:
+        """It also makes room in the heap, so that `push` cannot fail."""
         if self.node_count == self.node_capacity:
             self.nodes = <Node*> grown(self.nodes, &self.node_capacity, sizeof(Node))
-        if self.heap_count == self.heap_capacity:
+        if self.node_count == self.heap_capacity:
             self.heap = <int*> grown(self.heap, &self.heap_capacity, sizeof(int))
         self.nodes[self.node_count] = node
-        while at and self.precedes(self.node_count, self.heap[(at - 1) // 2]):
-            self.heap[at], at = self.heap[(at - 1) // 2], (at - 1) // 2
-        self.heap[at] = self.node_count
-        self.node_count, self.heap_count = self.node_count + 1, self.heap_count + 1
+        self.node_count += 1
         return 0
 
-    cdef int pop(self) noexcept:
+    cdef void push(self, int node) noexcept:
+        cdef Py_ssize_t at = self.heap_count
+        while at and self.precedes(node, self.heap[(at - 1) // 2]):
+            self.heap[at], at = self.heap[(at - 1) // 2], (at - 1) // 2
+        self.heap[at], self.heap_count = node, self.heap_count + 1
+
+    cdef void pop(self) noexcept:
         self.heap_count -= 1
-        cdef int top = self.heap[0], moved = self.heap[self.heap_count]
+        cdef int moved = self.heap[self.heap_count]
         cdef Py_ssize_t at = 0, child = 1
         while child < self.heap_count:
             child += child + 1 < self.heap_count and self.precedes(self.heap[child + 1], self.heap[child])
@@ -146,4 +164,3 @@ cdef class ClassSearch:
                 break
             self.heap[at], at, child = self.heap[child], child, 2 * child + 1
         self.heap[at] = moved
-        return top

@@ -186,12 +186,17 @@ cdef inline number term(const Lattice* lattice, const number* cells, uint64_t be
     )
 
 
-cdef void draw(const Lattice* lattice, const real* cells, const double* uniforms, int* order) noexcept nogil:
+cdef void draw(
+    const Lattice* lattice, const real* cells, const double* uniforms, int* order, Control* control
+) noexcept nogil:
     """From the back: the last of a set is drawn in proportion to its term."""
     cdef uint64_t members = (1ULL << lattice.size) - 1, left
     cdef Wide inverse
     cdef double remaining, chance
     cdef int rank, v
+    cdef Pulse pulse = pulse_of(control)
+    if must_stop(&pulse, 1):
+        return
     for rank in range(lattice.size - 1, -1, -1):
         v = members & ((1 << lattice.low) - 1)
         inverse = quotient(wide_one(), widened(cells[block_start(lattice, members >> lattice.low) + v]))
@@ -234,14 +239,16 @@ cdef class DenseDistribution:
         cdef const Lattice* lattice = &self.subsets.lattice
         cdef int threads = run.control.threads if uniforms.shape[0] > 100 else 1
         cdef bint is_wide = self.subsets.is_wide
+        cdef Control* control = &run.control
         cdef Py_ssize_t i
         result = np.empty((uniforms.shape[0], lattice.size), np.int32)
         cdef int[:, ::1] orders = result
         for i in prange(uniforms.shape[0], nogil=True, num_threads=threads, schedule="static"):
             if is_wide:
-                draw(lattice, <const Wide*> lattice.cells, &uniforms[i, 0], &orders[i, 0])
+                draw(lattice, <const Wide*> lattice.cells, &uniforms[i, 0], &orders[i, 0], control)
             else:
-                draw(lattice, <const double*> lattice.cells, &uniforms[i, 0], &orders[i, 0])
+                draw(lattice, <const double*> lattice.cells, &uniforms[i, 0], &orders[i, 0], control)
+        run.finish()
         return result
 
 

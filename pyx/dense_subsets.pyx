@@ -43,7 +43,7 @@ from prefcore._kernels.machine cimport (
 )
 from prefcore._kernels.magnitude cimport magnitude
 from prefcore._kernels.runs cimport Control, Pulse, Run, must_stop, pulse_of, release, reserve
-from prefcore._kernels.terms cimport Model, index_by
+from prefcore._kernels.terms cimport Model
 
 MAX_SIZE = LARGEST
 
@@ -216,6 +216,8 @@ cdef void fill_task(
     Control* control,
 ) noexcept nogil:
     cdef Py_ssize_t first = lattice.layers.start[bits] + start
+    if control.stop:
+        return
     cdef Pulse pulse = pulse_of(control)
     if pulse.leads:
         control.fraction_done = <double> first / (1 << lattice.high)
@@ -301,9 +303,32 @@ cdef int sweep(Subsets subsets, number* total, bint keeps_all, Run run) except -
             else:
                 for start in prange(0, count, LANES, num_threads=threads, schedule="dynamic", chunksize=4):
                     fill_task(lattice, layer, earlier, bits, start, scratch, control)
+            if control.stop:
+                break
     run.finish()
     total[0] = layer[(1 << lattice.low) - 1]
     return 0
+
+
+cdef int index_layers(Lattice* lattice, Arena arena) except -1:
+    cdef Run run = Run(1, 0)  # only for Ctrl-C
+    cdef Pulse pulse = pulse_of(&run.control)
+    cdef int* filled = <int*> arena.zeros(lattice.high + 1, sizeof(int))
+    cdef int members, bits
+    lattice.place = <int*> arena.take(1 << lattice.high, sizeof(int))
+    lattice.layers.item = <int*> arena.take(1 << lattice.high, sizeof(int))
+    lattice.layers.start = <Py_ssize_t*> arena.zeros(lattice.high + 2, sizeof(Py_ssize_t))
+    for bits in range(lattice.high + 1):
+        lattice.layers.start[bits + 1] = lattice.layers.start[bits] + <Py_ssize_t> layer_blocks(lattice.high, bits)
+    with nogil:
+        for members in range(1 << lattice.high):
+            bits = count_bits(members)
+            lattice.place[members] = filled[bits]
+            lattice.layers.item[lattice.layers.start[bits] + filled[bits]] = members
+            filled[bits] += 1
+            if must_stop(&pulse, 1):
+                break
+    return run.finish()
 
 
 cdef class Subsets:
@@ -311,8 +336,7 @@ cdef class Subsets:
 
     def __init__(self, Terms terms not None, const uint64_t[::1] followers=None):
         cdef Lattice* lattice = &self.lattice
-        cdef int size = terms.model.size, bits
-        cdef Py_ssize_t i
+        cdef int size = terms.model.size
         if size > LARGEST or terms.model.clauses:
             raise ValueError("the dense kernel takes pairs over at most MAX_SIZE elements")
         self.terms, self.followers, self.arena = terms, followers, Arena()
@@ -322,13 +346,7 @@ cdef class Subsets:
         lattice.high = size - lattice.low
         lattice.half = lattice.high // 2
         lattice.stride = max(1 << lattice.low, <int> CHUNK)
-        lattice.place = <int*> self.arena.take(1 << lattice.high, sizeof(int))
-        for i in range(1 << lattice.high):
-            lattice.place[i] = count_bits(i)
-        lattice.layers = index_by(self.arena, lattice.place, 1 << lattice.high, lattice.high + 1)
-        for bits in range(lattice.high + 1):
-            for i in range(lattice.layers.start[bits], lattice.layers.start[bits + 1]):
-                lattice.place[lattice.layers.item[i]] = i - lattice.layers.start[bits]
+        index_layers(lattice, self.arena)
 
     def __dealloc__(self):
         free(self.lattice.cells)

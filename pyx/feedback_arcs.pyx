@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.limits cimport INT_MAX
 from libc.stdint cimport uint64_t
 
 from prefcore._kernels.heaps cimport Queue
@@ -71,32 +72,35 @@ def short_cycles(
     cdef int source, v, u, arc
     for i in range(count):  # a little for each arc, so that ties go to the cycle with the fewest
         cost[i] = <uint64_t> (max(lengths[i], 0.0) * 2.0 ** 56) + (1 << 16)
-    for source in range(size):
-        distance[source], searched_from[source] = 1, source + 1
-        v = source
-        while v >= 0:
-            for i in range(leaving.start[v], leaving.start[v + 1]):
-                arc = leaving.item[i]
-                u, reach = heads[arc], distance[v] + cost[arc]
-                if u > source and reach < limit and used[arc] < uses:
-                    if searched_from[u] != source + 1 or reach < distance[u]:
-                        distance[u], arrival[u], searched_from[u] = reach, arc, source + 1
-                        queue.push(u, reach)
-            must_stop(&pulse, 20 + leaving.start[v + 1] - leaving.start[v])
-            v = queue.pop()
-        run.finish()
-        for i in range(entering.start[source], entering.start[source + 1]):
-            arc, end = entering.item[i], filled
-            if searched_from[tails[arc]] != source + 1 or distance[tails[arc]] + cost[arc] >= limit:
-                continue
-            while used[arc] < uses:
-                cycles[end], end = arc, end + 1
-                if tails[arc] == source:
-                    while filled < end:
-                        used[cycles[filled]] += 1
-                        filled += 1
-                    found += 1
-                    start[found] = filled
-                    break
-                arc = arrival[tails[arc]]
+    with nogil:
+        for source in range(size):
+            distance[source], searched_from[source] = 1, source + 1
+            v = source
+            while v >= 0:
+                for i in range(leaving.start[v], leaving.start[v + 1]):
+                    arc = leaving.item[i]
+                    u, reach = heads[arc], distance[v] + cost[arc]
+                    if u > source and reach < limit and used[arc] < uses:
+                        if searched_from[u] != source + 1 or reach < distance[u]:
+                            distance[u], arrival[u], searched_from[u] = reach, arc, source + 1
+                            queue.push(u, reach)
+                must_stop(&pulse, 20 + leaving.start[v + 1] - leaving.start[v])
+                v = queue.pop()
+            if run.control.stop:
+                break
+            for i in range(entering.start[source], entering.start[source + 1]):
+                arc, end = entering.item[i], filled
+                if searched_from[tails[arc]] != source + 1 or distance[tails[arc]] + cost[arc] >= limit:
+                    continue
+                while used[arc] < uses and filled < INT_MAX - size:
+                    cycles[end], end = arc, end + 1
+                    if tails[arc] == source:
+                        while filled < end:
+                            used[cycles[filled]] += 1
+                            filled += 1
+                        found += 1
+                        start[found] = filled
+                        break
+                    arc = arrival[tails[arc]]
+    run.finish()
     return starts[:found + 1], members[:filled]

@@ -7,7 +7,7 @@ from libc.stdlib cimport calloc, free
 
 from prefcore._kernels.heaps cimport Queue, grown
 from prefcore._kernels.machine cimport next_random
-from prefcore._kernels.runs cimport Arena
+from prefcore._kernels.runs cimport Arena, Pulse, Run, must_stop, pulse_of
 
 
 cpdef enum Rule:
@@ -47,14 +47,14 @@ cdef class Graph:
         free(self.arcs)
         free(self.edges)
 
-    cdef inline uint64_t* slot(self, int a, int b) noexcept:
+    cdef inline uint64_t* slot(self, int a, int b) noexcept nogil:
         """Where the edge is, or else an empty slot for it."""
         cdef uint64_t key = edge_key(a, b), at = key * 0x9E3779B97F4A7C15ULL >> (64 - self.edge_bits)
         while self.edges[at] != 0 and self.edges[at] != key:
             at = (at + 1) & ((1ULL << self.edge_bits) - 1)
         return &self.edges[at]
 
-    cdef int rehash(self) except -1:
+    cdef int rehash(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef int a, b
         free(self.edges)
@@ -66,7 +66,7 @@ cdef class Graph:
             self.slot(a, b)[0] = edge_key(a, b)
         return 0
 
-    cdef int connect(self, int a, int b) except -1:
+    cdef int connect(self, int a, int b) except -1 nogil:
         cdef uint64_t* slot = self.slot(a, b)
         if slot[0] != 0:
             return 0
@@ -80,13 +80,13 @@ cdef class Graph:
             self.rehash()
         return 0
 
-    cdef inline void add_arc(self, int tail, int head) noexcept:
+    cdef inline void add_arc(self, int tail, int head) noexcept nogil:
         self.arcs[self.arc_count] = Arc(head, self.first_arc[tail])
         self.first_arc[tail] = self.arc_count
         self.arc_count += 1
         self.degree[tail] += 1
 
-    cdef int list_neighbours(self, int v, int* found) noexcept:
+    cdef int list_neighbours(self, int v, int* found) noexcept nogil:
         """Also unlinks the eliminated ones."""
         cdef int* link = &self.first_arc[v]
         cdef int count = 0
@@ -99,7 +99,7 @@ cdef class Graph:
                 link = &self.arcs[link[0]].following
         return count
 
-    cdef uint64_t fill(self, int v, int* scratch) noexcept:
+    cdef uint64_t fill(self, int v, int* scratch) noexcept nogil:
         cdef int count = self.list_neighbours(v, scratch), i, j
         cdef uint64_t missing = 0
         for i in range(count):
@@ -108,7 +108,7 @@ cdef class Graph:
         return missing
 
 
-cdef inline uint64_t edge_key(int a, int b) noexcept:
+cdef inline uint64_t edge_key(int a, int b) noexcept nogil:
     return <uint64_t> max(a, b) << 32 | <uint64_t> min(a, b)
 
 
@@ -120,7 +120,7 @@ def greedy_order(
     Ties go to the vertex touched last, which grows one table along a path. An odd seed shuffles
     only the starting points, and an even one, other than 0, breaks every tie at random.
     """
-    cdef int size = starts.shape[0] - 1, turn, v, count = size, i, j
+    cdef int size = starts.shape[0] - 1, turn, v = 0, count = size, i, j
     cdef Graph graph = Graph(size)
     cdef Queue queue = Queue(size)
     cdef int* touched = <int*> graph.arena.take(size, sizeof(int))
@@ -129,32 +129,40 @@ def greedy_order(
     cdef Py_ssize_t arc
     order = np.empty(size, np.int32)
     cdef int[::1] by_turn = order
-    for v in range(size):
-        touched[v] = v
-        for arc in range(starts[v], starts[v + 1]):
-            if neighbours[arc] < v:
-                graph.connect(v, neighbours[arc])
-    for turn in range(size):
-        for i in range(count):
-            v = touched[i]
-            queue.latest[v] = 0
-            if graph.degree[v] <= max_degree:
-                cost = graph.degree[v]
-                if rule == MIN_FILL:
-                    cost += graph.fill(v, scratch) * (max_degree + 1)
-                tie = size - turn if seed == 0 or seed & 1 else 1
-                cost = min(cost, 0xFFFFFULL) << 32 | tie
-                queue.push(v, cost << 12 | (next_random(&state) >> 52 if seed else 0))
-        v = by_turn[turn] = queue.pop()
-        if v < 0:
-            return None
-        count = graph.list_neighbours(v, touched)
-        graph.degree[v] = -1
-        for i in range(count):
-            graph.degree[touched[i]] -= 1
-            for j in range(0 if rule == FEWEST_STATEMENTS else i):
-                graph.connect(touched[i], touched[j])
-    return order
+    cdef Run run = Run(1, 0)  # only for Ctrl-C
+    cdef Pulse pulse = pulse_of(&run.control)
+    with nogil:
+        for v in range(size):
+            touched[v] = v
+            for arc in range(starts[v], starts[v + 1]):
+                if neighbours[arc] < v:
+                    graph.connect(v, neighbours[arc])
+            if must_stop(&pulse, 10 * (starts[v + 1] - starts[v])):
+                break
+        for turn in range(size):
+            for i in range(count):
+                v = touched[i]
+                if must_stop(&pulse, 100):
+                    break
+                queue.latest[v] = 0
+                if graph.degree[v] <= max_degree:
+                    cost = graph.degree[v]
+                    if rule == MIN_FILL:
+                        cost += graph.fill(v, scratch) * (max_degree + 1)
+                    tie = size - turn if seed == 0 or seed & 1 else 1
+                    cost = min(cost, 0xFFFFFULL) << 32 | tie
+                    queue.push(v, cost << 12 | (next_random(&state) >> 52 if seed else 0))
+            v = by_turn[turn] = -1 if run.control.stop else queue.pop()
+            if v < 0:
+                break
+            count = graph.list_neighbours(v, touched)
+            graph.degree[v] = -1
+            for i in range(count):
+                graph.degree[touched[i]] -= 1
+                for j in range(0 if rule == FEWEST_STATEMENTS else i):
+                    graph.connect(touched[i], touched[j])
+    run.finish()
+    return None if v < 0 else order
 
 
 def breadth_first_order(const Py_ssize_t[::1] starts, const int[::1] neighbours):

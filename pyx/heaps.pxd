@@ -8,7 +8,7 @@ ctypedef struct Candidate:
     int vertex
 
 
-cdef void* grown(void* items, Py_ssize_t* capacity, size_t item_size) except NULL
+cdef void* grown(void* items, Py_ssize_t* capacity, size_t item_size) except NULL nogil
 
 
 cdef class Queue:
@@ -16,5 +16,5 @@ cdef class Queue:
     cdef uint64_t* latest
     cdef Candidate* heap
     cdef Py_ssize_t count, capacity
-    cdef int push(self, int vertex, uint64_t priority) except -1
-    cdef int pop(self) noexcept
+    cdef int push(self, int vertex, uint64_t priority) except -1 nogil
+    cdef int pop(self) noexcept nogil

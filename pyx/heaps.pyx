@@ -3,12 +3,14 @@
 from libc.stdlib cimport free, realloc
 
 
-cdef void* grown(void* items, Py_ssize_t* capacity, size_t item_size) except NULL:
+cdef void* grown(void* items, Py_ssize_t* capacity, size_t item_size) except NULL nogil:
     if capacity[0] >= 1 << 29:
-        raise MemoryError
+        with gil:
+            raise MemoryError
     items = realloc(items, (2 * capacity[0] + 64) * item_size)
     if items == NULL:
-        raise MemoryError
+        with gil:
+            raise MemoryError
     capacity[0] = 2 * capacity[0] + 64
     return items
 
@@ -23,7 +25,7 @@ cdef class Queue:
     def __dealloc__(self):
         free(self.heap)
 
-    cdef int push(self, int vertex, uint64_t priority) except -1:
+    cdef int push(self, int vertex, uint64_t priority) except -1 nogil:
         cdef Py_ssize_t at = self.count
         if self.count == self.capacity:
             self.heap = <Candidate*> grown(self.heap, &self.capacity, sizeof(Candidate))
@@ -35,7 +37,7 @@ cdef class Queue:
         self.count += 1
         return 0
 
-    cdef int pop(self) noexcept:
+    cdef int pop(self) noexcept nogil:
         """-1 once empty."""
         cdef Candidate top, moved
         cdef Py_ssize_t at, child

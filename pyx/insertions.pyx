@@ -23,7 +23,8 @@ cdef inline void occupy(int* tree, int size, Py_ssize_t place) noexcept nogil:
         place += place & -place
 
 
-cdef void decode(int* order, const int* jumps, int size, int* tree) noexcept nogil:
+cdef void decode(int* order, const int* jumps, int size, int* tree, Control* control) noexcept nogil:
+    cdef Pulse pulse = pulse_of(control)
     cdef long long moved = 0
     cdef int v, wanted, place, step, top = 1
     for v in range(size):
@@ -32,6 +33,8 @@ cdef void decode(int* order, const int* jumps, int size, int* tree) noexcept nog
         for v in range(size):
             memmove(order + v - jumps[v] + 1, order + v - jumps[v], jumps[v] * sizeof(int))
             order[v - jumps[v]] = v
+            if v & 0xFFF == 0xFFF and must_stop(&pulse, 1 << 16):
+                return
         return
     # Backwards, each element takes a free place for good.
     fill_tree(tree, size)
@@ -46,6 +49,8 @@ cdef void decode(int* order, const int* jumps, int size, int* tree) noexcept nog
             step >>= 1
         order[place] = v
         occupy(tree, size, place)
+        if must_stop(&pulse, 20):
+            return
 
 
 def orders_from_jumps(const int[:, ::1] jumps, Run run not None):
@@ -53,11 +58,13 @@ def orders_from_jumps(const int[:, ::1] jumps, Run run not None):
     cdef int size = jumps.shape[1], threads = run.control.threads if jumps.shape[0] * size > 200_000 else 1
     cdef Arena arena = Arena()
     cdef int* trees = <int*> arena.take(threads * (size + 1LL), sizeof(int))
+    cdef Control* control = &run.control
     cdef Py_ssize_t i
     result = np.empty((jumps.shape[0], size), np.int32)
     cdef int[:, ::1] orders = result
     for i in prange(jumps.shape[0] if size else 0, nogil=True, num_threads=threads, schedule="static"):
-        decode(&orders[i, 0], &jumps[i, 0], size, trees + thread_number() * (size + 1LL))
+        decode(&orders[i, 0], &jumps[i, 0], size, trees + thread_number() * (size + 1LL), control)
+    run.finish()
     return result
 
 
@@ -85,6 +92,8 @@ cdef dispatched follow_rank(
     cdef Pulse pulse = pulse_of(control)
     cdef int later, rank
     cdef double share
+    if must_stop(&pulse, 1):
+        return
     if pulse.leads:
         control.fraction_done = <double> v / size
     for rank in range(v + 1):

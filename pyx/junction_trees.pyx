@@ -49,7 +49,9 @@ def beliefs(
                 for i in range(count):
                     outside[i] = 0
                 rank, above = tree.axis_start[t + 1] - at, joint_of(tree, tree.parent[t], conditionals, starts)
-                project(above, tree.axes + at, slots, rank, size, outside)
+                project(above, tree.axes + at, slots, rank, size, outside, &pulse)
+                if run.control.stop:
+                    break
                 for v in range(size[t]):
                     for i in range(count):
                         conditionals[starts[t] + v * count + i] *= outside[i]
@@ -63,8 +65,9 @@ def beliefs(
                     tree.factor_start[f + 1] - at,
                     size,
                     &belief[cell_starts[f]],
+                    &pulse,
                 )
-                if must_stop(&pulse, starts[t + 1] - starts[t] + 20):
+                if must_stop(&pulse, 20):
                     break
             if run.control.stop:
                 break
@@ -78,7 +81,7 @@ cdef inline Joint joint_of(BucketTree tree, int t, double[::1] cells, const Py_s
 
 
 cdef void project(
-    Joint joint, const int* axes, const int* slots, int rank, const int* size, double* target
+    Joint joint, const int* axes, const int* slots, int rank, const int* size, double* target, Pulse* pulse
 ) noexcept nogil:
     """Add a joint up onto some of its axes, which stand in the target in the order of their slots."""
     cdef Py_ssize_t[MAX_AXES] strides
@@ -99,7 +102,7 @@ cdef void project(
         for i in range(run, run * size[joint.axes[outer]]):
             offsets[i] = offsets[i - run] + strides[outer]
         run *= size[joint.axes[outer]]
-    while start < joint.count:
+    while start < joint.count and not must_stop(pulse, run):
         for i in range(run):
             target[at + offsets[i]] += joint.cells[start + i]
         start += run

@@ -105,6 +105,8 @@ def improve_order(
             change, gain = 0, INFINITY
             for _ in range(2 + size // 16 if attempt else 0):
                 change += reinsert(&search, random_below(&seed, size), &seed)
+                if must_stop(&pulse, size):
+                    break
             while gain > 0 and not run.control.stop:
                 gain = 0
                 for v in range(size):

@@ -4,7 +4,7 @@
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from prefcore._kernels.runs cimport Control, release, reserve
+from prefcore._kernels.runs cimport Control, Pulse, must_stop, pulse_of, release, reserve
 
 
 ctypedef struct SetTable:
@@ -59,6 +59,7 @@ cdef inline bint grow_set_table(SetTable* table, int words, int stride, Control*
     cdef uint64_t* old
     cdef uint64_t* new
     cdef uint64_t i, occupied
+    cdef Pulse pulse = pulse_of(control)
     cdef bint found
     cdef int w
     # A 32-bit hash cannot address more slots; ask for what no limit grants.
@@ -69,6 +70,9 @@ cdef inline bint grow_set_table(SetTable* table, int words, int stride, Control*
         return False
     memset(larger.slots, 0, 8 * larger.capacity * stride)
     for i in range(table.capacity):
+        if i & 0xFFFF == 0xFFFF and must_stop(&pulse, 1 << 16):
+            close_set_table(&larger, stride, control)
+            return False
         old, occupied = table.slots + i * stride, 0
         for w in range(words):
             occupied |= old[w]

@@ -135,7 +135,7 @@ cdef dispatched link_states(Builder* builder) noexcept nogil:
     chain.moves[builder.move_count].first_child = builder.child_count
 
 
-cdef void number_states(Chain* chain, Memo memo, Wide* mean) noexcept:
+cdef void number_states(Chain* chain, Memo memo, Wide* mean, Pulse* pulse) noexcept nogil:
     cdef int words = chain.words, size
     cdef Py_ssize_t state, i
     cdef uint64_t* slot
@@ -145,6 +145,8 @@ cdef void number_states(Chain* chain, Memo memo, Wide* mean) noexcept:
     state = chain.size
     for size in range(2, chain.size + 1):
         for i in range(<Py_ssize_t> memo.tables[size].capacity):
+            if must_stop(pulse, words):
+                return
             slot = memo.tables[size].slots + i * memo.stride
             if meet(slot, slot, words):
                 memcpy(chain.members + state * words, slot, words * sizeof(uint64_t))
@@ -202,13 +204,14 @@ cdef class SparseChain:
         cdef uint64_t* sets = <uint64_t*> scratch.take((3 + FRAME) * words, sizeof(uint64_t))
         for i in range(graph.terms.model.pairs):
             factor[i] = wide_exp(-graph.terms.model.penalty[i])
-        number_states(chain, memo, mean)
         cdef Builder builder = Builder(
             chain, &graph.bits, memo.tables, memo.stride, mean, factor, sets, sets + 3 * words, 0, 0, 0, 0,
             pulse_of(&run.control),
         )
         with nogil:
-            link_states(&builder)
+            number_states(chain, memo, mean, &builder.pulse)
+            if not run.control.stop:
+                link_states(&builder)
         run.finish()
 
     def __dealloc__(self):

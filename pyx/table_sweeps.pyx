@@ -278,6 +278,7 @@ cdef bint apply_terms(
 ) noexcept nogil:
     """Apply the terms of `bucket`, whose elements are all kept, and absorb nothing. Not for residues."""
     cdef double low = 0
+    cdef Pulse pulse = pulse_of(space.control)
     cdef Py_ssize_t block, count = table.block_cells, source
     cdef Wide factor
     if not open_table(space, result, table.scope, table.width, table.absorbed):
@@ -293,6 +294,8 @@ cdef bint apply_terms(
         return False
     result.age = table.age + 1
     for block in range(result.blocks):
+        if must_stop(&pulse, count + 100):
+            return False
         factor = order_factor(space, table, result.order_of[block], buckets, bucket)
         factor, source = shifted(factor, table.shift - result.shift), table.block_of[result.order_of[block]]
         if table.is_wide:

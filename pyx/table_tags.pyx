@@ -4,7 +4,7 @@ import numpy as np
 
 from prefcore._kernels.cells cimport Wide, is_zero, narrowed, quotient, real, shifted, times, wide_one, widened
 from prefcore._kernels.machine cimport dispatched, flush_denormals, restore_denormals
-from prefcore._kernels.runs cimport Arena
+from prefcore._kernels.runs cimport Arena, Pulse, must_stop, pulse_of
 from prefcore._kernels.table_algebra cimport CountingTable
 from prefcore._kernels.table_axes cimport row_sum
 from prefcore._kernels.table_store cimport (
@@ -31,6 +31,7 @@ ctypedef struct Reading:
     double* row
     int axis  # of the tag
     double chance  # of the tagged block
+    Pulse pulse
 
 
 cdef dispatched read_block(Reading* reading, const real* cells) noexcept nogil:
@@ -63,7 +64,7 @@ cdef dispatched read_block(Reading* reading, const real* cells) noexcept nogil:
                 row[x] *= reading.chances[start + x]
             reading.chance += row_sum(row, length)
         cells += length
-        if not next_counts(counts, 2, width):
+        if must_stop(&reading.pulse, length) or not next_counts(counts, 2, width):
             return
 
 
@@ -101,6 +102,7 @@ cdef class TagReader:
         cdef double[:, ::1] sides = result
         cdef double* all_ranks = NULL if ranks is None else &ranks[0, 0]
         reading.space, reading.tagged = &tagged.algebra.space, table
+        reading.pulse = pulse_of(reading.space.control)
         reading.row = <double*> scratch.take(plain.absorbed, sizeof(double))
         with nogil:
             mode = flush_denormals()
@@ -119,5 +121,8 @@ cdef class TagReader:
                     read_block(&reading, <const double*> table.cells + block * table.block_cells)
                 for i in range(plain.width):
                     sides[<int> (i + 1 < reading.axis), index_of(plain.scope, plain.width, order[i])] += reading.chance
+                if reading.space.control.stop:
+                    break
             restore_denormals(mode)
+        tagged.algebra.run.finish()
         return result

@@ -40,10 +40,13 @@ def count_wins(
                 else:
                     for j in range(tier_end, starts[ballot + 1]):
                         wins[a, elements[j]] += counts[ballot]
-            i = starts[ballot + 1] - starts[ballot]
-            if must_stop(&pulse, i * i + 1):
+                if must_stop(&pulse, starts[ballot + 1] - starts[ballot]):
+                    break
+            if run.control.stop:
                 break
         for a in range(size if unranked_last else 0):
+            if must_stop(&pulse, size):
+                break
             for b in range(size):
                 wins[a, b] += ranked[a]
     run.finish()

@@ -1,6 +1,9 @@
 """An ordering model as numbers: the input of every ordering kernel."""
 
+from libc.limits cimport INT_MAX
 from libc.math cimport isinf
+
+from prefcore.errors import TooLargeError
 
 
 cdef class Terms:
@@ -42,7 +45,9 @@ cdef Index index_by(Arena arena, const int* keys, Py_ssize_t count, int rows) ex
     """Group 0 .. count - 1 by key, in order. Negative keys are left out."""
     cdef Index index
     cdef Py_ssize_t i
-    index.start = <Py_ssize_t*> arena.zeros(rows + 2, sizeof(Py_ssize_t))
+    if count > INT_MAX:
+        raise TooLargeError(f"the model needs an index of {count:,} entries, and the limit is {INT_MAX:,}")
+    index.start = <Py_ssize_t*> arena.zeros(rows + 2LL, sizeof(Py_ssize_t))
     index.item = <int*> arena.take(count, sizeof(int))
     for i in range(count):
         if keys[i] >= 0:

@@ -135,10 +135,13 @@ cdef inline void add(Tally* tally, const uint32_t* key, Py_ssize_t spacing, int6
 
 cdef inline void grow(Tally* tally, Control* control) noexcept nogil:
     cdef Tally old = tally[0]
+    cdef Pulse pulse = pulse_of(control)
     cdef Py_ssize_t i
     allocate(tally, old.bits + 1, control)
     tally.used = 0
     for i in range(1LL << old.bits if tally.entries != NULL else 0):
+        if must_stop(&pulse, 1):
+            break
         if entry_at(&old, i)[0]:
             add(tally, <uint32_t*> (entry_at(&old, i) + 1), 1, entry_at(&old, i)[0])
     release(control, old.entries, old.stride << old.bits)

@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.networks import Network
+from prefcore.errors import TooLargeError
 from prefcore.options import check_memory
 
 Indices: TypeAlias = NDArray[np.int32]
 Offsets: TypeAlias = NDArray[np.intp]
 Reals: TypeAlias = NDArray[np.float64]
+
+MAX_INDEX = 2**31 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,10 @@ def lay_out(
     gate_firsts = offsets_of(np.array([sum(map(len, blocks)), *map(len, gate_scopes)]))[1:]
     blocks += gate_scopes
     cell_starts = offsets_of(np.concatenate([sizes[block].prod(axis=1, dtype=np.intp) for block in blocks]))
+    # The kernels number these in 32 bits: entries of scopes, values of variables, and cells of one table.
+    largest = np.diff(cell_starts).max(initial=0)
+    if (most := max(sum(b.size for b in blocks), cell_starts[len(sizes)], largest)) > MAX_INDEX:
+        raise TooLargeError(f"the ground network needs an index of {most:,} entries, and the limit is {MAX_INDEX:,}")
     check_memory(24.0 * cell_starts[-1], "the ground network's tables")
     starts = offsets_of(np.concatenate([np.full(len(block), block.shape[1]) for block in blocks]))
     variables = np.concatenate([block.ravel() for block in blocks])
