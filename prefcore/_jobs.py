@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import TYPE_CHECKING, Never, Self, TypeVar
 
 from prefcore._kernels.runs import OverBudget, Run
@@ -43,6 +44,16 @@ def row_blocks(rows: int, columns: int) -> Iterator[slice]:
     """NumPy does not see Ctrl-C, so work on a large array goes by blocks. They also bound its scratch."""
     step = BLOCK_CELLS // max(columns, 1) + 1
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+@cache
+def _bar_type() -> "type[tqdm[Never]]":
+    """A plain tqdm leaves a thread running, and its lock fixes the start method of multiprocessing for good."""
+    from tqdm.std import TqdmDefaultWriteLock, tqdm  # type: ignore[attr-defined]
+
+    bar: type[tqdm[Never]] = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(TqdmDefaultWriteLock.th_lock)  # which the user's own bars hold too
+    return bar
 
 
 class Job:
@@ -110,10 +121,10 @@ class Job:
         if self._bar is None:
             if not self._work or time.monotonic() - self._start < QUIET_SECONDS or not self._wants_bar():
                 return
-            from tqdm import tqdm
-
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self._bar = tqdm(total=1, desc=self._label, leave=False, file=sys.stderr, bar_format=layout)
+            self._bar = _bar_type()(
+                total=1, desc=self._label, leave=False, file=sys.stderr, bar_format=layout, miniters=0
+            )
         self._bar.update(max(0, min((self._done + under_way) / self._work, 0.999) - self._bar.n))
 
     def _wants_bar(self) -> bool:
