@@ -10,7 +10,7 @@ from pathlib import Path
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
-LAYERS = "errors _units _seeds results options _refusals _kernels _jobs _spreading _targets _sampling "
+LAYERS = "errors _units _seeds results options _refusals _kernels _jobs _highs _spreading _targets _sampling "
 LAYERS += "logic syntax factors preferences orderings relational maxent decisions origins files cli"
 
 

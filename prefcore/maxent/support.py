@@ -4,13 +4,12 @@ If some weights give no class a positive score, then a distribution whose mean s
 that score below zero. What is left when there are no more such weights is the support, and may be nothing.
 """
 
-from typing import Any
+from functools import partial
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore.errors import ConvergenceError
+from prefcore._highs import Solver
 from prefcore.factors.networks import Reals
 
 TOLERANCE = 1e-9
@@ -20,8 +19,11 @@ ROWS_A_ROUND = 200
 
 def find_support(scores: Reals) -> tuple[NDArray[np.bool_], Reals]:
     """From scores[class, condition]. The weights give the support a score of 0, and every other class -1 or less."""
+    solver = Solver("the linear program for the support", primal_feasibility_tolerance=TOLERANCE / 10)
     is_kept, weights = np.ones(len(scores), bool), np.zeros(scores.shape[1])
-    while is_kept.any() and (direction := _falling_direction(scores[is_kept])) is not None:
+    while (
+        is_kept.any() and (direction := solver.aside(partial(_falling_direction, solver, scores[is_kept]))) is not None
+    ):
         own = scores @ direction
         is_dropped = is_kept & (own < -CLEARLY_BELOW)
         direction /= -own[is_dropped].max()
@@ -34,25 +36,21 @@ def find_support(scores: Reals) -> tuple[NDArray[np.bool_], Reals]:
     return is_kept, weights
 
 
-def _falling_direction(scores: Reals) -> Reals | None:
+def _falling_direction(solver: Solver, scores: Reals) -> Reals | None:
     """There are few weights and many classes, so a class becomes a row only once it is violated."""
     size, columns = scores.shape[1], np.arange(scores.shape[1], dtype=np.int32)
     rows = scores / np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
     rows[np.abs(scores).max(axis=1) < 1e-14] = 0
-    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
-    for name, value in (("output_flag", False), ("threads", 1), ("primal_feasibility_tolerance", TOLERANCE / 10)):
-        solver.setOptionValue(name, value)
-    solver.addVars(size, -np.ones(size), np.ones(size))
-    solver.changeColsCost(size, columns, rows.sum(axis=0))
+    solver.highs.clearModel()
+    solver.highs.addVars(size, -np.ones(size), np.ones(size))
+    solver.highs.changeColsCost(size, columns, rows.sum(axis=0))
     is_added = np.zeros(len(rows), bool)
     while True:
         solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise ConvergenceError(f"the linear program for the support ended as {solver.getModelStatus().name}")
-        direction = np.array(solver.getSolution().col_value)
+        direction = np.array(solver.highs.getSolution().col_value)
         excess = np.where(is_added, 0, rows @ direction)
         if not len(violated := np.flatnonzero(excess > TOLERANCE)):
             return direction if (scores @ direction).min() < -CLEARLY_BELOW else None
         for row in violated[np.argsort(-excess[violated])[:ROWS_A_ROUND]]:
-            solver.addRow(-np.inf, 0, size, columns, rows[row])
+            solver.highs.addRow(-np.inf, 0, size, columns, rows[row])
             is_added[row] = True

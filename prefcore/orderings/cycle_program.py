@@ -6,18 +6,14 @@ branching program, along the branches that those arcs allow. Rows for cycles are
 """
 
 import math
-import threading
-from typing import Any
 
-import highspy
 import numpy as np
 
-from prefcore.errors import ConvergenceError
+from prefcore._highs import Solver, Status
 from prefcore.logic.branching import FAILS
 from prefcore.orderings.problem import Indices, Problem, Reals
 
-_STATUS = highspy.HighsModelStatus
-_NO_BETTER = (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
+_NO_BETTER = (Status.kInfeasible, Status.kObjectiveBound)
 _TOLERANCE = 1e-9
 
 Row = tuple[float, float, dict[int, float]]  # its bounds, and its coefficients by column
@@ -45,9 +41,8 @@ class CycleProgram:
                     if target >= 0:
                         balances[target][flow] = -1
             rows += [(at == 0, at == 0, balance) for at, balance in enumerate(balances)]
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
-        self._is_whole = False
-        self._set(output_flag=False, threads=1, mip_rel_gap=0.0, mip_feasibility_tolerance=_TOLERANCE)
+        self._solver = Solver("the search for the best order", mip_rel_gap=0.0, mip_feasibility_tolerance=_TOLERANCE)
+        self._highs, self._is_whole = self._solver.highs, False
         costs = np.array(penalties)
         is_open = np.isfinite(costs) & (costs <= most)
         self._highs.addVars(len(costs), np.zeros(len(costs)), is_open.astype(float))
@@ -77,45 +72,12 @@ class CycleProgram:
         If time runs out the bound is zero, and there may be no solution.
         """
         # The limit counts all runs together for a linear program, and the present run for an integer one.
-        self._set(time_limit=max(seconds, 0) + (0 if self._is_whole else self._highs.getRunTime()))
-        self._set(objective_bound=cutoff if self._is_whole else math.inf)
-        self._run_until_interrupted()
-        status, info, solution = (
-            self._highs.getModelStatus(),
-            self._highs.getInfo(),
-            self._highs.getSolution(),
-        )
+        self._solver.set(time_limit=max(seconds, 0) + (0 if self._is_whole else self._highs.getRunTime()))
+        self._solver.set(objective_bound=cutoff if self._is_whole else math.inf)
+        status = self._solver.aside(lambda: self._solver.run(Status.kTimeLimit, *_NO_BETTER))
         if status in _NO_BETTER:
             return math.inf, None
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
-            raise ConvergenceError(f"the search for the best order failed: {self._highs.modelStatusToString(status)}")
+        info, solution = self._highs.getInfo(), self._highs.getSolution()
         bound = info.mip_dual_bound if self._is_whole else info.objective_function_value
         dropped = np.array(solution.col_value[: len(self.tails)]) if solution.value_valid else None
-        return bound if status == _STATUS.kOptimal else 0.0, dropped
-
-    def _set(self, **options: object) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-
-    def _run_until_interrupted(self) -> None:
-        """HiGHS runs on another thread, so that this one can take Ctrl-C and call it off."""
-        is_over, is_done = threading.Event(), threading.Event()
-
-        def check(event: Any) -> None:
-            if is_over.is_set():
-                event.interrupt()
-
-        def run() -> None:
-            try:
-                self._highs.run()
-            finally:
-                is_done.set()
-
-        hook = self._highs.cbMipInterrupt if self._is_whole else self._highs.cbSimplexInterrupt
-        hook.subscribe(check)
-        threading.Thread(target=run).start()
-        try:
-            is_done.wait()
-        finally:
-            is_over.set()
-        hook.unsubscribe(check)
+        return bound if status == Status.kOptimal else 0.0, dropped

@@ -9,13 +9,13 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from itertools import count
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import highspy
 import numpy as np
 
+from prefcore._highs import Solver, Status
 from prefcore._jobs import Job
-from prefcore.errors import ConvergenceError
 from prefcore.factors.networks import Reals
 from prefcore.origins.events import Candidate, Event, bar_for
 from prefcore.origins.mixtures import Mixture
@@ -42,47 +42,51 @@ class _Program:
         groups, bits = np.array(mixture.columns, object).T
         self._columns, sizes = np.arange(len(groups), dtype=np.int32), [len(group) for group in mixture.groups]
         self.box = np.zeros(len(groups)), np.array(sizes, float)[groups.astype(int)]
-        self._solver: Any = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
-        settings = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": TOLERANCE}
-        for name, value in {**settings, "dual_feasibility_tolerance": TOLERANCE}.items():
-            self._solver.setOptionValue(name, value)
-        self._solver.addVars(len(groups), *self.box)
+        self.solver = Solver(
+            "the integer program for the origins",
+            mip_rel_gap=0.0,
+            mip_abs_gap=TOLERANCE,
+            dual_feasibility_tolerance=TOLERANCE,
+        )
+        self._highs = self.solver.highs
+        self._highs.addVars(len(groups), *self.box)
         rows = [(0, size, groups == group) for group, size in enumerate(sizes)]
         for low, high, has in rows + [(e.wanted, e.wanted, bits >> at & 1 == 1) for at, e in enumerate(events)]:
-            self._solver.addRow(low, high, int(has.sum()), self._columns[has], np.ones(has.sum()))
+            self._highs.addRow(low, high, int(has.sum()), self._columns[has], np.ones(has.sum()))
 
     def best(self, costs: Reals, box: Box, least: float = -math.inf) -> Reals | None:
         """The linear program often has a whole optimum already, or shows that none reaches `least`."""
         low, high = box[0], np.where(np.isinf(costs), 0, box[1])
         if (low > high).any():
             return None
-        self._solver.changeColsBounds(len(low), self._columns, low, high)
-        self._solver.changeColsCost(len(low), self._columns, np.where(np.isinf(costs), 0, -costs))
+        self._highs.changeColsBounds(len(low), self._columns, low, high)
+        self._highs.changeColsCost(len(low), self._columns, np.where(np.isinf(costs), 0, -costs))
         point = self._run(is_whole=False)
         if point is not None and np.abs(point - point.round()).max() > 1e-7:
             point = self._run(is_whole=True) if _terms(np.where(high > 0, costs, 0), point) >= least else None
         return None if point is None else point.round() + 0.0
 
     def _run(self, is_whole: bool) -> Reals | None:
-        solver, statuses = self._solver, highspy.HighsModelStatus
-        solver.changeColsIntegrality(len(self._columns), self._columns, np.full(len(self._columns), is_whole, np.uint8))
-        solver.setOptionValue(
-            "time_limit", max(self._deadline - time.monotonic(), LEAST_SECONDS) if is_whole else math.inf
+        self._highs.changeColsIntegrality(
+            len(self._columns), self._columns, np.full(len(self._columns), is_whole, np.uint8)
         )
-        solver.run()
-        if (status := solver.getModelStatus()) == statuses.kTimeLimit:
-            self.is_cut_short = True
-        elif status not in (statuses.kOptimal, statuses.kInfeasible):
-            raise ConvergenceError(f"the integer program for the origins ended as {status.name}")
-        has_point = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return np.array(solver.getSolution().col_value) if has_point and status != statuses.kInfeasible else None
+        self.solver.set(time_limit=max(self._deadline - time.monotonic(), LEAST_SECONDS) if is_whole else math.inf)
+        status = self.solver.run(Status.kInfeasible, Status.kTimeLimit)
+        self.is_cut_short |= status == Status.kTimeLimit
+        has_point = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(self._highs.getSolution().col_value) if has_point and status != Status.kInfeasible else None
 
 
 def best_tables(
     mixture: Mixture, events: Sequence[Event], wanted: int, deadline: float
 ) -> tuple[list[Candidate], bool]:
     """Best first, and whether that is proven."""
-    program, numbers, found = _Program(mixture, events, deadline), count(), dict[bytes, tuple[float, Reals]]()
+    program = _Program(mixture, events, deadline)
+    return program.solver.aside(lambda: _search(program, mixture, wanted, deadline))
+
+
+def _search(program: _Program, mixture: Mixture, wanted: int, deadline: float) -> tuple[list[Candidate], bool]:
+    numbers, found = count(), dict[bytes, tuple[float, Reals]]()
     heap, bar = [_Node((-0.0, 0), program.box, mixture.logs, None)], -math.inf
     with Job() as job:
         while heap and -heap[0].rank[0] > bar + TOLERANCE * (1 + min(abs(bar), 1e6) / 100):
