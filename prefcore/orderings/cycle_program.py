@@ -47,7 +47,7 @@ class CycleProgram:
         is_open = np.isfinite(costs) & (costs <= most)
         self._highs.addVars(len(costs), np.zeros(len(costs)), is_open.astype(float))
         self._highs.changeColsCost(
-            len(costs), np.arange(len(costs), dtype=np.int32), np.where(is_open, costs / unit, 0)
+            len(costs), np.arange(len(costs), dtype=np.int32), np.where(is_open, costs, 0) / unit
         )
         for low, high, entries in rows:
             self._highs.addRow(
