@@ -7,82 +7,90 @@ gibbs.pyx share one model among sixteen chains, which would cost sixteen chains 
 import numpy as np
 
 from cython.parallel cimport parallel
-from libc.math cimport M_LOG2E
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from prefcore._kernels.lanes cimport half_to_the, higher, lower
 from prefcore._kernels.machine cimport dispatched, next_random, random_unit, thread_number
 from prefcore._kernels.runs cimport Arena, Control, Pulse, Run, must_stop, next_task, pulse_of
 from prefcore._kernels.terms cimport Index, Model, Terms, clause_holds, index_by
 
 ctypedef struct Field:
     const Model* model  # for its clauses
-    const double* gains  # [v * size + u]: the log weight that v ahead of u has over the reverse
-    const double* clause_weights
+    const double* odds  # [v * size + u]: the factor that v ahead of u has over the reverse
+    const double* clause_factors
     const int* clause_of  # the clause that owns each entry of model.scope
     Index mentions  # entries of model.scope by element
     const Py_ssize_t* starts
     const int* elements
     const int* tiers
-    int sweeps
 
 ctypedef struct Chain:
     int* order
     int* place  # twice the rank, so that an element can be tried between two others
     int* tier  # -1 for an element that the ballot leaves out
-    double* gains
-    double* logs
+    double* odds
+    double* sums
     uint64_t random
 
 
-cdef inline const double* gains_of(const Field* field, Chain* chain, int v) noexcept nogil:
+cdef inline const double* odds_of(const Field* field, Chain* chain, int v) noexcept nogil:
     """A clause changes only as v passes another of its elements."""
     cdef const Model* model = field.model
     cdef Py_ssize_t i, j
-    cdef int own = chain.place[v], clause, u, change
+    cdef int own = chain.place[v], clause, u
+    cdef bint holds_ahead
     if field.mentions.start[v] == field.mentions.start[v + 1]:
-        return field.gains + <Py_ssize_t> v * model.size
-    memcpy(chain.gains, field.gains + <Py_ssize_t> v * model.size, model.size * sizeof(double))
+        return field.odds + <Py_ssize_t> v * model.size
+    memcpy(chain.odds, field.odds + <Py_ssize_t> v * model.size, model.size * sizeof(double))
     for i in range(field.mentions.start[v], field.mentions.start[v + 1]):
         clause = field.clause_of[field.mentions.item[i]]
         for j in range(model.scope_start[clause], model.scope_start[clause + 1]):
             u = model.scope[j]
             if u != v:
                 chain.place[v] = chain.place[u] - 1
-                change = clause_holds(model, clause, chain.place)
+                holds_ahead = clause_holds(model, clause, chain.place)
                 chain.place[v] = chain.place[u] + 1
-                chain.gains[u] += (change - clause_holds(model, clause, chain.place)) * field.clause_weights[clause]
+                if holds_ahead != clause_holds(model, clause, chain.place):
+                    chain.odds[u] *= field.clause_factors[clause] if holds_ahead else 1 / field.clause_factors[clause]
+                    chain.odds[u] = min(max(chain.odds[u], 1e-50), 1e50)
     chain.place[v] = own
-    return chain.gains
+    return chain.odds
+
+
+cdef inline void shrink(double* sums, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        sums[i] *= 1e-200
 
 
 cdef inline void move(const Field* field, Chain* chain, int v) noexcept nogil:
-    cdef const double* gains = gains_of(field, chain, v)
+    """sums[k] has the total weight of the first k + 1 places: its own, those ahead of it, and those behind."""
+    cdef const double* odds = odds_of(field, chain, v)
     cdef int* order = chain.order
-    cdef double* logs = chain.logs
-    cdef int size = field.model.size, own = chain.place[v] // 2, tier = chain.tier[v], low = own, high = own, i
-    cdef double log = 0, top = 0, total = 0
-    logs[own] = 0
-    while low > 0 and not 0 <= chain.tier[order[low - 1]] < tier:
-        low -= 1
-        logs[low] = log = log + gains[order[low]]
-        top = higher(top, log)
-    log = 0
-    while high < size - 1 and not 0 <= tier < chain.tier[order[high + 1]]:
-        high += 1
-        logs[high] = log = log - gains[order[high]]
-        top = higher(top, log)
-    if low == high:
-        return
-    for i in range(low, high + 1):
-        logs[i] = half_to_the(lower((top - logs[i]) * M_LOG2E, 200))
-    for i in range(low, high + 1):
-        logs[i] = total = total + logs[i]
+    cdef double* sums = chain.sums
+    cdef int size = field.model.size, own = chain.place[v] // 2, tier = chain.tier[v], count = 1, i
+    cdef double weight = 1, total = 1
+    sums[0] = 1
+    while count <= own and (tier < 0 or not 0 <= chain.tier[order[own - count]] < tier):
+        weight *= odds[order[own - count]]
+        sums[count] = total = total + weight
+        count += 1
+        if total > 1e200:
+            shrink(sums, count)
+            weight, total = weight * 1e-200, total * 1e-200
+    cdef int ahead = count - 1, target = 0
+    weight, i = sums[0], own + 1
+    while i < size and not 0 <= tier < chain.tier[order[i]]:
+        weight *= 1 / odds[order[i]]
+        sums[count] = total = total + weight
+        count, i = count + 1, i + 1
+        if total > 1e200:
+            shrink(sums, count)
+            weight, total = weight * 1e-200, total * 1e-200
     total *= random_unit(&chain.random)
-    cdef int target = low
-    for i in range(low, high):
-        target += logs[i] <= total
+    for i in range(count - 1):
+        target += sums[i] <= total
+    target = own - target if target <= ahead else own + target - ahead
     for i in range(own, target):
         order[i] = order[i + 1]
         chain.place[order[i]] = 2 * i
@@ -105,11 +113,10 @@ cdef dispatched run_chain(
     if ballot >= 0:
         for i in range(field.starts[ballot], field.starts[ballot + 1]):
             chain.tier[field.elements[i]] = field.tiers[i]
-    for _ in range(field.sweeps):
-        for v in range(size):
-            move(field, &chain, v)
-            if must_stop(&pulse, size):
-                break
+    for v in range(size):
+        move(field, &chain, v)
+        if must_stop(&pulse, size):
+            break
     for v in range(size):
         ranks[v] = chain.place[v] // 2
 
@@ -140,21 +147,23 @@ cdef class Chains:
         self,
         int[:, ::1] ranks,
         const Py_ssize_t[::1] ballots,
-        const double[:, ::1] gains,
-        const double[::1] clause_weights,
-        int sweeps,
+        const double[:, ::1] odds,
+        const double[::1] clause_factors,
         uint64_t seed,
         Run run not None,
     ):
-        """Move each row of ranks[chain, element], which must agree with its ballot. A ballot of -1 is none."""
+        """Sweep each row of ranks[chain, element], which must agree with its ballot. A ballot of -1 is none.
+
+        Odds and factors are between 1e-50 and 1e50.
+        """
         cdef Field field = self.field
         cdef Control* control = &run.control
         cdef Py_ssize_t size = ranks.shape[1], count = ranks.shape[0], room = 4 * size + 16, block = 0, i = 0
-        cdef int threads = control.threads if <double> count * size * size * sweeps > 2e4 else 1
+        cdef int threads = control.threads if <double> count * size * size > 2e4 else 1
         cdef Arena arena = Arena()
         cdef double* scratch = <double*> arena.take(threads * room, sizeof(double))
-        field.gains, field.sweeps = &gains[0, 0], sweeps
-        field.clause_weights = &clause_weights[0] if clause_weights.shape[0] else NULL
+        field.odds = &odds[0, 0]
+        field.clause_factors = &clause_factors[0] if clause_factors.shape[0] else NULL
         with nogil, parallel(num_threads=threads):
             block = next_task(control, (count + 7) // 8)
             while block >= 0:

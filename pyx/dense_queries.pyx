@@ -231,7 +231,7 @@ cdef class DenseDistribution:
         cdef double[:, :, :, ::1] view = sums
         flows.lattice, flows.inverse_total = lattice, quotient(wide_one(), self.total)
         flows.ranks, flows.ahead = &view[0, 0, 0, 0], &view[1, 0, 0, 0]
-        if self.subsets.is_wide:
+        if lattice.is_wide:
             sum_flows(&flows, <const Wide*> lattice.cells, run)
         else:
             sum_flows(&flows, <const double*> lattice.cells, run)
@@ -242,7 +242,7 @@ cdef class DenseDistribution:
         """One ordering for each row of uniforms."""
         cdef const Lattice* lattice = &self.subsets.lattice
         cdef int threads = run.control.threads if uniforms.shape[0] > 100 else 1
-        cdef bint is_wide = self.subsets.is_wide
+        cdef bint is_wide = lattice.is_wide
         cdef Control* control = &run.control
         cdef Py_ssize_t i
         result = np.empty((uniforms.shape[0], lattice.size), np.int32)

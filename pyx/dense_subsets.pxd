@@ -2,8 +2,8 @@ from libc.stdint cimport uint64_t
 
 from prefcore._kernels.cells cimport Wide, number, times
 from prefcore._kernels.machine cimport count_bits
-from prefcore._kernels.runs cimport Arena, Run
-from prefcore._kernels.terms cimport Index, Terms
+from prefcore._kernels.runs cimport Control, Run
+from prefcore._kernels.terms cimport Index, Model, Terms
 
 
 cdef enum:
@@ -13,6 +13,7 @@ cdef enum:
     CHUNK = 32  # cells summed at once, in registers
 
 ctypedef struct Lattice:
+    const Model* model
     int size
     int low  # elements 0 .. low - 1 are the low part
     int high
@@ -23,8 +24,11 @@ ctypedef struct Lattice:
     const uint64_t* followers
     Py_ssize_t follower_count
     long long modulus
+    bint is_wide
+    double held  # bytes of cells
     # The rest are arrays of the semiring's numbers.
     void* cells
+    void* tables  # it owns those below
     const void* factor  # [u * size + v], for u ahead of v
     const void* by_low  # [v * stride + L]
     const void* by_half  # [bits * size + v], for one half and then for the other
@@ -35,11 +39,14 @@ cdef class Subsets:
     cdef Lattice lattice
     cdef Terms terms
     cdef object followers
-    cdef Arena arena
-    cdef double held
-    cdef bint is_wide
     cdef Wide fill(self, bint keeps_all, double least_bits, Run run) except *
     cdef int fill_best(self, Run run) except -1
+
+
+# A lattice starts as zeros. These do nothing once the control says stop, and it must be closed either way.
+cdef void open_lattice(Lattice* lattice, const Model* model, Control* control) noexcept nogil
+cdef Wide weigh_lattice(Lattice* lattice, bint keeps_all, double least_bits, Control* control) noexcept nogil
+cdef void close_lattice(Lattice* lattice) noexcept nogil
 
 
 cdef inline number high_factor(const Lattice* lattice, const number* by_half, int high, int v) noexcept nogil:

@@ -12,6 +12,7 @@ by the number of elements that are neither in S nor freed by it turns f(all) int
 """
 
 from cython.parallel cimport prange
+from libc.math cimport isinf
 from libc.stdlib cimport free
 from libc.string cimport memset
 
@@ -34,6 +35,7 @@ from prefcore._kernels.cells cimport (
     widened,
 )
 from prefcore._kernels.machine cimport (
+    aligned_memory,
     count_bits,
     dispatched,
     flush_denormals,
@@ -42,18 +44,18 @@ from prefcore._kernels.machine cimport (
     thread_number,
 )
 from prefcore._kernels.magnitude cimport magnitude
-from prefcore._kernels.runs cimport Control, Pulse, Run, must_stop, pulse_of, release, reserve
+from prefcore._kernels.runs cimport OUT_OF_MEMORY, Control, Pulse, Run, must_stop, pulse_of, release, reserve
 from prefcore._kernels.terms cimport Model
 
 MAX_SIZE = LARGEST
 
 
-cdef int low_bits_for(int size) noexcept:
+cdef int low_bits_for(int size) noexcept nogil:
     """Leave enough high bits to fill the lanes."""
     return min(size, max(5, min(<int> LOW_BITS, size - 7)))
 
 
-cdef double layer_blocks(int high, int bits) noexcept:
+cdef double layer_blocks(int high, int bits) noexcept nogil:
     cdef double count = 1
     cdef int i
     for i in range(bits):
@@ -250,8 +252,19 @@ cdef void tabulate(
     restore_denormals(mode)
 
 
-cdef int tabulate_factors(Lattice* lattice, const Model* model, number* factor, Arena arena) except -1:
+cdef Py_ssize_t table_cells(const Lattice* lattice) noexcept nogil:
+    cdef Py_ssize_t rows = lattice.stride + (1 << lattice.half) + (1 << (lattice.high - lattice.half))
+    return lattice.size * (rows + lattice.size + 1) + lattice.follower_count + 1
+
+
+cdef void tabulate_factors(Lattice* lattice, number* by_low) noexcept nogil:
+    """Into `table_cells` numbers, of which by_low comes first."""
+    cdef const Model* model = lattice.model
     cdef int size = lattice.size, upper_bits = lattice.high - lattice.half
+    cdef number* lower = by_low + size * lattice.stride
+    cdef number* upper = lower + (size << lattice.half)
+    cdef number* factor = upper + (size << upper_bits)
+    cdef number* reciprocal = factor + size * size
     cdef Py_ssize_t i
     for i in range(size * size):
         assign(&factor[i], wide_one())
@@ -260,10 +273,6 @@ cdef int tabulate_factors(Lattice* lattice, const Model* model, number* factor, 
             factor[model.second[i] * size + model.first[i]].log = -model.penalty[i]
         else:
             assign(&factor[model.second[i] * size + model.first[i]], wide_exp(-model.penalty[i]))
-    cdef number* by_low = <number*> arena.take(size * lattice.stride, sizeof(number))
-    cdef number* lower = <number*> arena.take((size << lattice.half) + (size << upper_bits), sizeof(number))
-    cdef number* upper = lower + (size << lattice.half)
-    cdef number* reciprocal = <number*> arena.take(size + lattice.follower_count + 1, sizeof(number))
     clear(by_low, size * lattice.stride)
     tabulate(by_low, factor, size, lattice.low, 1, lattice.stride)
     tabulate(lower, factor + lattice.low * size, size, lattice.half, size, 1)
@@ -271,105 +280,124 @@ cdef int tabulate_factors(Lattice* lattice, const Model* model, number* factor, 
     for i in range(size + lattice.follower_count + 1 if lattice.follower_count else 0):
         assign_reciprocal(&reciprocal[i], max(i, 1), lattice.modulus)
     lattice.factor, lattice.by_low, lattice.by_half, lattice.reciprocal = factor, by_low, lower, reciprocal
-    return 0
 
 
-cdef int sweep(Subsets subsets, number* total, bint keeps_all, Run run) except -1:
+cdef void sweep(Lattice* lattice, number* total, bint keeps_all, Control* control) noexcept nogil:
     """Find f(all)."""
-    cdef Lattice* lattice = &subsets.lattice
-    cdef Arena arena = subsets.arena
-    cdef Control* control = &run.control
     cdef int threads = control.threads if lattice.size > 15 else 1, high = lattice.high, bits
-    cdef number* factor = <number*> arena.take(lattice.size * lattice.size, sizeof(number))
-    cdef number* scratch = <number*> arena.take(threads * 2 * LANES * lattice.stride, sizeof(number))
-    tabulate_factors(lattice, &subsets.terms.model, factor, arena)
     cdef Py_ssize_t room = 1 << high if keeps_all else <Py_ssize_t> layer_blocks(high + 1, (high + 1) // 2)
+    cdef Py_ssize_t scratch_cells = threads * 2 * LANES * lattice.stride, count, start
     cdef number* layer = NULL
     cdef number* earlier
-    cdef Py_ssize_t count, start
-    release(control, lattice.cells, subsets.held)
-    subsets.held = <double> room * lattice.stride * sizeof(number)
-    lattice.cells = reserve(control, subsets.held)
-    run.finish()
-    with nogil:
-        for bits in range(high + 1):
-            count = lattice.layers.start[bits + 1] - lattice.layers.start[bits]
-            # Layers that are not kept take turns at the two ends of the array.
-            start = lattice.layers.start[bits] if keeps_all else (room - count) * (bits & 1)
-            earlier, layer = layer, <number*> lattice.cells + start * lattice.stride
-            if threads == 1:
-                for start in range((count + LANES - 1) // LANES):
-                    fill_task(lattice, layer, earlier, bits, start * LANES, scratch, control)
-            else:
-                for start in prange(0, count, LANES, num_threads=threads, schedule="dynamic", chunksize=4):
-                    fill_task(lattice, layer, earlier, bits, start, scratch, control)
-            if control.stop:
-                break
-    run.finish()
+    clear(total, 1)
+    release(control, lattice.cells, lattice.held)
+    free(lattice.tables)
+    lattice.held = <double> room * lattice.stride * sizeof(number)
+    lattice.cells = reserve(control, lattice.held)
+    lattice.tables = aligned_memory((scratch_cells + table_cells(lattice)) * sizeof(number))
+    if lattice.tables == NULL:
+        control.stop = OUT_OF_MEMORY
+    if control.stop:
+        return
+    cdef number* scratch = <number*> lattice.tables
+    tabulate_factors(lattice, scratch + scratch_cells)
+    for bits in range(high + 1):
+        count = lattice.layers.start[bits + 1] - lattice.layers.start[bits]
+        # Layers that are not kept take turns at the two ends of the array.
+        start = lattice.layers.start[bits] if keeps_all else (room - count) * (bits & 1)
+        earlier, layer = layer, <number*> lattice.cells + start * lattice.stride
+        if threads == 1:
+            for start in range((count + LANES - 1) // LANES):
+                fill_task(lattice, layer, earlier, bits, start * LANES, scratch, control)
+        else:
+            for start in prange(0, count, LANES, num_threads=threads, schedule="dynamic", chunksize=4):
+                fill_task(lattice, layer, earlier, bits, start, scratch, control)
+        if control.stop:
+            return
     total[0] = layer[(1 << lattice.low) - 1]
-    return 0
 
 
-cdef int index_layers(Lattice* lattice, Arena arena) except -1:
-    cdef Run run = Run(1, 0)  # only for Ctrl-C
-    cdef Pulse pulse = pulse_of(&run.control)
-    cdef int* filled = <int*> arena.zeros(lattice.high + 1, sizeof(int))
+cdef void open_lattice(Lattice* lattice, const Model* model, Control* control) noexcept nogil:
+    cdef Pulse pulse = pulse_of(control)
+    cdef int[LARGEST] filled
     cdef int members, bits
-    lattice.place = <int*> arena.take(1 << lattice.high, sizeof(int))
-    lattice.layers.item = <int*> arena.take(1 << lattice.high, sizeof(int))
-    lattice.layers.start = <Py_ssize_t*> arena.zeros(lattice.high + 2, sizeof(Py_ssize_t))
+    lattice.model, lattice.size, lattice.low = model, model.size, low_bits_for(model.size)
+    lattice.high = model.size - lattice.low
+    lattice.half = lattice.high // 2
+    lattice.stride = max(1 << lattice.low, <int> CHUNK)
+    lattice.layers.start = <Py_ssize_t*> aligned_memory(8 * LARGEST + (2 * sizeof(int) << lattice.high))
+    if lattice.layers.start == NULL:
+        control.stop = OUT_OF_MEMORY
+        return
+    lattice.place = <int*> (lattice.layers.start + <int> LARGEST)
+    lattice.layers.item, lattice.layers.start[0] = lattice.place + (1 << lattice.high), 0
     for bits in range(lattice.high + 1):
         lattice.layers.start[bits + 1] = lattice.layers.start[bits] + <Py_ssize_t> layer_blocks(lattice.high, bits)
-    with nogil:
-        for members in range(1 << lattice.high):
-            bits = count_bits(members)
-            lattice.place[members] = filled[bits]
-            lattice.layers.item[lattice.layers.start[bits] + filled[bits]] = members
-            filled[bits] += 1
-            if must_stop(&pulse, 1):
-                break
-    return run.finish()
+        filled[bits] = 0
+    for members in range(1 << lattice.high):
+        bits = count_bits(members)
+        lattice.place[members] = filled[bits]
+        lattice.layers.item[lattice.layers.start[bits] + filled[bits]] = members
+        filled[bits] += 1
+        if must_stop(&pulse, 1):
+            return
+
+
+cdef Wide weigh_lattice(Lattice* lattice, bint keeps_all, double least_bits, Control* control) noexcept nogil:
+    """The total weight, in doubles unless the mean weight is below 2 ** -least_bits.
+
+    No factor is above 1, so underflow drops only orderings that weigh under 2 ** -1022 each.
+    """
+    cdef Wide orderings = wide_factorial(lattice.size + lattice.follower_count)
+    cdef Wide scale = orderings if lattice.follower_count else wide_one(), total
+    cdef double narrow_total, soft_total = 0
+    cdef Py_ssize_t i
+    for i in range(lattice.model.pairs):
+        soft_total += 0 if isinf(lattice.model.penalty[i]) else lattice.model.penalty[i]
+    sweep(lattice, &narrow_total, keeps_all, control)
+    total = product(widened(narrow_total), scale)
+    lattice.is_wide = total.exponent < orderings.exponent - least_bits and soft_total > 300
+    if lattice.is_wide:
+        sweep(lattice, &total, keeps_all, control)
+        total = product(total, scale)
+    return total
+
+
+cdef void close_lattice(Lattice* lattice) noexcept nogil:
+    free(lattice.layers.start)
+    free(lattice.tables)
+    free(lattice.cells)
 
 
 cdef class Subsets:
     """The recursion for a model that has pairs only. `followers` has the set that each must come after."""
 
     def __init__(self, Terms terms not None, const uint64_t[::1] followers=None):
-        cdef Lattice* lattice = &self.lattice
-        cdef int size = terms.model.size
-        if size > LARGEST or terms.model.clauses:
+        cdef Run run = Run(1, 0)  # only for Ctrl-C
+        if terms.model.size > LARGEST or terms.model.clauses:
             raise ValueError("the dense kernel takes pairs over at most MAX_SIZE elements")
-        self.terms, self.followers, self.arena = terms, followers, Arena()
+        self.terms, self.followers = terms, followers
         if followers is not None and followers.shape[0]:
-            lattice.followers, lattice.follower_count = &followers[0], followers.shape[0]
-        lattice.size, lattice.low = size, low_bits_for(size)
-        lattice.high = size - lattice.low
-        lattice.half = lattice.high // 2
-        lattice.stride = max(1 << lattice.low, <int> CHUNK)
-        index_layers(lattice, self.arena)
+            self.lattice.followers, self.lattice.follower_count = &followers[0], followers.shape[0]
+        with nogil:
+            open_lattice(&self.lattice, &terms.model, &run.control)
+        run.finish()
 
     def __dealloc__(self):
-        free(self.lattice.cells)
+        close_lattice(&self.lattice)
 
     cdef Wide fill(self, bint keeps_all, double least_bits, Run run) except *:
-        """The total weight, in doubles unless the mean weight is below 2 ** -least_bits.
-
-        No factor is above 1, so underflow drops only orderings that weigh under 2 ** -1022 each.
-        """
-        cdef Wide orderings = wide_factorial(self.lattice.size + self.lattice.follower_count)
-        cdef Wide scale = orderings if self.lattice.follower_count else wide_one(), total
-        cdef double narrow_total
-        sweep(self, &narrow_total, keeps_all, run)
-        total = product(widened(narrow_total), scale)
-        self.is_wide = total.exponent < orderings.exponent - least_bits and self.terms.soft_total > 300
-        if self.is_wide:
-            sweep(self, &total, keeps_all, run)
-            total = product(total, scale)
+        cdef Wide total
+        with nogil:
+            total = weigh_lattice(&self.lattice, keeps_all, least_bits, &run.control)
+        run.finish()
         return total
 
     cdef int fill_best(self, Run run) except -1:
         cdef Best best
-        return sweep(self, &best, True, run)
+        with nogil:
+            sweep(&self.lattice, &best, True, &run.control)
+        return run.finish()
 
     def total_weight(self, Run run not None):
         return magnitude(self.fill(False, 950, run))
@@ -379,5 +407,7 @@ cdef class Subsets:
         cdef Residue total
         cdef Py_ssize_t followers = self.lattice.follower_count
         self.lattice.modulus = prime
-        sweep(self, &total, False, run)
+        with nogil:
+            sweep(&self.lattice, &total, False, &run.control)
+        run.finish()
         return times_factorial(total, self.lattice.size + followers if followers else 0).value

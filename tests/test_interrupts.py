@@ -14,6 +14,7 @@ import highspy
 import numpy as np
 import oracles
 import pytest
+from prefcore.maxent.support import find_support
 
 import prefcore as pc
 from prefcore._highs import Solver
@@ -22,7 +23,6 @@ from prefcore._kernels.dense_subsets import Subsets
 from prefcore._kernels.runs import Run
 from prefcore._kernels.terms import Terms
 from prefcore.factors import networks
-from prefcore.maxent.support import find_support
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MAX_TICKS = 3000

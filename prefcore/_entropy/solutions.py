@@ -55,7 +55,7 @@ def find_weights(evaluate: Callable[[Reals], Point], probabilities: Reals, tol: 
 
 
 def _on_support(classes: Classes, spread: Reals) -> tuple[Classes, Reals]:
-    from prefcore.maxent.support import find_support  # it imports HiGHS
+    from prefcore._entropy.support import find_support  # it imports HiGHS
 
     is_kept, away = find_support(classes.counts @ spread)
     counts = classes.counts[is_kept]

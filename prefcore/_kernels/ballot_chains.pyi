@@ -12,9 +12,8 @@ class Chains:
         self,
         ranks: NDArray[np.int32],
         ballots: NDArray[np.intp],
-        gains: NDArray[np.float64],
-        clause_weights: NDArray[np.float64],
-        sweeps: int,
+        odds: NDArray[np.float64],
+        clause_factors: NDArray[np.float64],
         seed: int,
         run: Run,
     ) -> None: ...

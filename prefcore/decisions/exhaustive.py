@@ -20,6 +20,7 @@ MAX_FACTORS = 300_000
 SECONDS_A_TABLE = 8e-5
 SECONDS_A_CELL = 5e-8
 BYTES_A_CELL = 56
+BLOCK_CELLS = 1 << 17
 TIE = 1e-13
 
 
@@ -65,13 +66,11 @@ class Exhaustive:
         total, options = self._choices.settled_utility, []
         with Job("exhaustive search", sum(self._cells)) as job:
             for at, variable in enumerate(self._order):
-                table, buckets[at] = self._joined(buckets[at], place), []
-                if self._is_chosen[variable]:
-                    options.append((table.scope, worth := np.where(table.logs > -np.inf, table.utilities, -np.inf)))
-                    best = worth.max(axis=0)
-                    table = Table(table.scope[1:], np.zeros_like(best), best)
-                else:
-                    table = _averaged(table)
+                scope = sorted({v for table in buckets[at] for v in table.scope}, key=place.__getitem__)
+                worth = np.empty([self._sizes[v] for v in scope]) if self._is_chosen[variable] else None
+                table, buckets[at] = self._eliminated(buckets[at], scope, worth), []
+                if worth is not None:
+                    options.append((scope, worth))
                 if table.scope:
                     buckets[place[table.scope[0]]].append(table)
                 else:
@@ -97,21 +96,36 @@ class Exhaustive:
                 is_right = after == sum(before) + (value != self._choices.idle[scope[0]])
                 yield Table(scope, np.where(is_right, 0, -np.inf), np.zeros(shape))
 
-    def _joined(self, tables: list[Table], place: dict[int, int]) -> Table:
-        scope = sorted({variable for table in tables for variable in table.scope}, key=place.__getitem__)
-        logs = utilities = np.zeros(())
+    def _eliminated(self, tables: list[Table], scope: list[int], worth: Reals | None) -> Table:
+        """Without the first variable, which is averaged out, or else chosen by the utilities that `worth` is given.
+
+        It goes by blocks, which stay in the cache and let Ctrl-C through.
+        """
+        shape = [self._sizes[variable] for variable in scope]
+        outer, aligned = sum(math.prod(shape[k:]) > BLOCK_CELLS for k in range(1, len(scope))), []
         for table in sorted(tables, key=lambda table: table.logs.size):
-            shape = [self._sizes[variable] if variable in table.scope else 1 for variable in scope]
-            logs, utilities = logs + table.logs.reshape(shape), utilities + table.utilities.reshape(shape)
-        return Table(scope, logs, utilities)
+            own = [size if variable in table.scope else 1 for variable, size in zip(scope, shape, strict=True)]
+            aligned.append((table.logs.reshape(own), table.utilities.reshape(own)))
+        result = Table(scope[1:], np.zeros(shape[1:]), np.empty(shape[1:]))
+        for block in np.ndindex(*shape[1 : outer + 1]):
+            logs = utilities = np.zeros(())
+            for own_logs, own_utilities in aligned:
+                part = (slice(None), *(min(i, size - 1) for i, size in zip(block, own_logs.shape[1:], strict=False)))
+                logs, utilities = logs + own_logs[part], utilities + own_utilities[part]
+            if worth is None:
+                result.logs[block], result.utilities[block] = _averaged(logs, utilities)
+            else:
+                worth[:, *block] = allowed = np.where(logs > -np.inf, utilities, -np.inf)
+                result.utilities[block] = allowed.max(axis=0)
+        return result
 
 
-def _averaged(table: Table) -> Table:
-    top = table.logs.max(axis=0)
-    weights = np.exp(table.logs - np.where(top > -np.inf, top, 0))
+def _averaged(logs: Reals, utilities: Reals) -> tuple[Reals, Reals]:
+    top = logs.max(axis=0)
+    weights = np.exp(logs - np.where(top > -np.inf, top, 0))
     total = np.maximum(weights.sum(axis=0), 1)
-    weights *= table.utilities
-    return Table(table.scope[1:], np.asarray(top + np.log(total)), np.asarray(weights.sum(axis=0) / total))
+    weights *= utilities
+    return top + np.log(total), weights.sum(axis=0) / total
 
 
 def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) -> tuple[list[int], list[float]]:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from functools import partial
 from heapq import heappop, heappush
 
@@ -14,7 +15,9 @@ from prefcore._kernels.feedback_arcs import strong_components
 from prefcore.options import current
 from prefcore.orderings.problem import Indices, Problem, Reals
 
-MAX_DENSE = 21  # above this the integer program is usually quicker
+MAX_DENSE = 21  # above this a linear program is usually quicker
+MAX_FALLBACK = 27  # and up to this the dense kernel beats an integer one
+SECONDS_A_SET = 3e-8
 
 
 def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bool]:
@@ -37,11 +40,15 @@ def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bo
 
 
 def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
-    if problem.size <= MAX_DENSE and not problem.clauses and memory_needed(problem.size, True) <= current().memory:
-        return Job().call(partial(dense_queries.best_order, problem.terms)), True
-    from prefcore.orderings.cycle_search import CycleSearch  # it imports HiGHS
+    size = problem.size
+    is_dense = size <= MAX_FALLBACK and not problem.clauses and memory_needed(size, True) <= current().memory
+    if size > MAX_DENSE or not is_dense:
+        from prefcore.orderings.cycle_search import CycleSearch, NeedsBranching  # it imports HiGHS
 
-    return CycleSearch(problem, deadline).solve()
+        with suppress(NeedsBranching):
+            is_in_time = is_dense and time.monotonic() + SECONDS_A_SET * 2**size < deadline
+            return CycleSearch(problem, deadline, may_branch=not is_in_time).solve()
+    return Job().call(partial(dense_queries.best_order, problem.terms)), True
 
 
 def sorted_within(problem: Problem, order: Indices, keys: Reals) -> list[int]:

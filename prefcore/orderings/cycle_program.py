@@ -46,9 +46,9 @@ class CycleProgram:
         costs = np.array(penalties)
         is_open = np.isfinite(costs) & (costs <= most)
         self._highs.addVars(len(costs), np.zeros(len(costs)), is_open.astype(float))
-        self._highs.changeColsCost(
-            len(costs), np.arange(len(costs), dtype=np.int32), np.where(is_open, costs, 0) / unit
-        )
+        costs[~is_open] = 0
+        costs[costs > 0] /= unit  # NumPy 1.26 warns of zero over a subnormal
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         for low, high, entries in rows:
             self._highs.addRow(
                 low, high, len(entries), np.fromiter(entries, np.int32), np.fromiter(entries.values(), float)

@@ -19,8 +19,13 @@ RESOLUTION = 1e-9  # orders whose total penalties differ by less than this share
 CYCLES_AN_ARC = (4, 64)  # at most, in one round
 
 
+class NeedsBranching(Exception):
+    """The linear program cannot prove the order best."""
+
+
 class CycleSearch:
-    def __init__(self, problem: Problem, deadline: float) -> None:
+    def __init__(self, problem: Problem, deadline: float, may_branch: bool) -> None:
+        self._may_branch = may_branch
         self._problem = problem
         self._deadline = deadline
         self._compared = problem.compared_by_clauses()
@@ -63,6 +68,8 @@ class CycleSearch:
                 program.forbid(starts, arcs)
             elif is_whole:
                 raise ConvergenceError("the search for the best order stalled on rounding errors")
+            elif not self._may_branch:
+                raise NeedsBranching
             else:
                 program.make_whole()
                 is_whole = True
@@ -114,9 +121,9 @@ def _common_step(penalties: Reals, total: float) -> float | None:
     if not len(distinct):
         return None
     for parts in range(1, 50):
-        multiples = distinct / (step := float(distinct[0]) / parts)
-        if total > 1e7 * step:
+        if total > 1e7 * (step := float(distinct[0]) / parts):
             return None
+        multiples = distinct / step
         if np.abs(multiples - multiples.round()).max() < 1e-10:
             return step
     return None

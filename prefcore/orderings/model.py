@@ -21,7 +21,7 @@ from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
 from prefcore.orderings.posets import read_poset
 from prefcore.orderings.problem import Reals
 from prefcore.orderings.queries import Queries
-from prefcore.orderings.statements import Statements
+from prefcore.orderings.statements import Statements, check_pairs
 from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import as_preferences
@@ -111,6 +111,7 @@ class OrderingModel(Queries):
         if not 0 < chance < 1:
             raise ModelError(f"accuracy must be strictly between 0 and 1, not {accuracy!r}")
         wins = data.wins(unranked)
+        check_pairs(int(np.count_nonzero(wins)), "a model of these ballots")
         first, second = (ends.astype(np.int32) for ends in np.nonzero(wins))
         model = cls(data.elements)
         weights = wins[first, second].astype(np.float64) * math.log(chance / (1 - chance))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.magnitude import Magnitude
-from prefcore.errors import ModelError
+from prefcore.errors import ModelError, TooLargeError
 from prefcore.logic.branching import compile_branches
 from prefcore.logic.formulas import PRECEDES, Atom, Formula, Not, as_literal, atoms, conjuncts
 from prefcore.options import check_memory
@@ -18,6 +18,7 @@ from prefcore.orderings.problem import ONE, Clause, Indices, Problem, Reals, emp
 
 # Past this a total weight's binary exponent would no longer be a whole number in a double.
 MAX_TOTAL_WEIGHT = 1e15
+MAX_PAIRS = 1_000_000_000  # kernels index both ends of each in 32 bits
 
 
 class Ground(NamedTuple):
@@ -42,6 +43,12 @@ class Mark(NamedTuple):
     pairs: int
     compounds: int
     total_weight: float
+
+
+def check_pairs(count: int, what: str) -> None:
+    check_memory(100 * count, what)
+    if count > MAX_PAIRS:
+        raise TooLargeError(f"{what} would take {count:,} statements, and the limit is {MAX_PAIRS:,}")
 
 
 def ends_of(atom: Atom) -> tuple[int, int]:
@@ -180,7 +187,7 @@ class Statements:
         """The implicit statements, within a window if there is one."""
         start, stop = (window.start, window.stop) if window else (0, self._mallows_size)
         size = stop - start if self._implicit_size() else 0
-        check_memory(100 * math.comb(size, 2), f"writing out a Mallows model on {size:,} elements")
+        check_pairs(math.comb(size, 2), f"writing out a Mallows model on {size:,} elements")
         ends = start + np.array(np.tril_indices(size, -1), np.int32)
         return ends[0], ends[1], np.full(ends.shape[1], self._mallows_weight)
 

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from prefcore.logic.formulas import Formula
 from prefcore.logic.symbols import as_list
-from prefcore.options import check_memory
 from prefcore.orderings.features import Features
 from prefcore.orderings.problem import Indices, Reals
-from prefcore.orderings.statements import Statements
+from prefcore.orderings.statements import Statements, check_pairs
 from prefcore.orderings.vocabulary import Vocabulary, read_formula
 
 
@@ -43,7 +42,7 @@ def each_its_own(statements: Statements, size: int) -> Parameters:
 
 
 def all_pairs(size: int) -> Parameters:
-    check_memory(200 * size * size, f"a weight for each pair of {size:,} elements")
+    check_pairs(2 * size * size, f"a weight for each pair of {size:,} elements")
     statements, (first, second) = Statements(), np.triu_indices(size, 1)
     statements.add_pairs(first.astype(np.int32), second.astype(np.int32), 0.0)
     return each_its_own(statements, size)

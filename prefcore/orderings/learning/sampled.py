@@ -56,7 +56,7 @@ class _Gradients:
         self._pairs = np.flatnonzero(self._open.is_pair)
         self._winners, self._losers = (ends[self._pairs] for ends in self._open.pairs())
         self._chains = Chains(empty_problem(size).with_clauses(features.clauses, ONE).terms, *self._open.ballots[:3])
-        self._gains = np.zeros((size, size))
+        self._odds = np.ones((size, size))
         tests = sum(len(clause.tests) * len(clause.scope) ** 2 for clause in features.clauses)
         self._chain_seconds = 1e-9 * (4 * size * size + 40 * size + 6 * tests + 0.5 * features.count)
         self._step_seconds = (
@@ -67,9 +67,10 @@ class _Gradients:
     def __call__(self, weights: Reals) -> tuple[Reals, Reals]:
         """The gradient of the log-likelihood, and the features' means in the model."""
         features = self._features
-        self._gains[features.first, features.second] = weights[: features.pairs]
-        self._gains[features.second, features.first] = -weights[: features.pairs]
-        self._advance(self._free, np.full(len(self._free), -1), weights)
+        factors = np.exp(weights.clip(-100, 100))
+        self._odds[features.first, features.second] = factors[: features.pairs]
+        self._odds[features.second, features.first] = 1 / factors[: features.pairs]
+        self._advance(self._free, np.full(len(self._free), -1), factors)
         ranks = np.ascontiguousarray(self._free.T)
         means = features.sums(ranks, np.full(len(self._free), 1 / len(self._free)))
         slopes, is_waiting = self._observed - self._voters * means, np.ones(len(self._open), bool)
@@ -82,16 +83,16 @@ class _Gradients:
         waiting = np.flatnonzero(is_waiting[self._ballots])
         moved = waiting if len(waiting) <= MAX_MOVED else self._rng.choice(waiting, MAX_MOVED, replace=False)
         if len(moved):
-            self._held[moved] = held = self._advance(self._held[moved], self._ballots[moved], weights)
+            self._held[moved] = held = self._advance(self._held[moved], self._ballots[moved], factors)
             shares = self._shares[moved]
             slopes += features.sums(held.T, shares * (self._shares[waiting].sum() / shares.sum()))
         self.spent += self._step_seconds
         return slopes, means
 
-    def _advance(self, ranks: Indices, ballots: NDArray[np.intp], weights: Reals) -> Indices:
+    def _advance(self, ranks: Indices, ballots: NDArray[np.intp], factors: Reals) -> Indices:
         seed, seconds = int(self._rng.integers(1 << 62)), len(ranks) * self._chain_seconds
-        of_clauses = weights[self._features.pairs :]
-        self._job.call(partial(self._chains.advance, ranks, ballots, self._gains, of_clauses, 1, seed), seconds)
+        of_clauses = factors[self._features.pairs :]
+        self._job.call(partial(self._chains.advance, ranks, ballots, self._odds, of_clauses, seed), seconds)
         self.spent += seconds
         return ranks
 
