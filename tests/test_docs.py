@@ -17,10 +17,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages(page, capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_pages(page, capsys, monkeypatch, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    assert (
+        doctest.testfile(
+            str(page), module_relative=False, encoding="utf-8", optionflags=doctest.NORMALIZE_WHITESPACE
+        ).failed
+        == 0
+    )
     for command, output in re.findall(r"^\$ prefcore (.*)\n((?:(?!\$ |```).*\n)*)", text, re.MULTILINE):
         assert (main(shlex.split(command)), capsys.readouterr().out) == (0, output)
     for command in re.findall(r"bin/prefcore (.*)", text):

@@ -14,9 +14,9 @@ import highspy
 import numpy as np
 import oracles
 import pytest
-from prefcore.maxent.support import find_support
 
 import prefcore as pc
+from prefcore._entropy.support import find_support
 from prefcore._highs import Solver
 from prefcore._kernels.class_search import ClassSearch
 from prefcore._kernels.dense_subsets import Subsets

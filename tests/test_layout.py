@@ -25,6 +25,7 @@ def test_imports_point_up_the_layers():
                 if path.match("relational/model.py") and node.module.startswith("prefcore.origins."):
                     continue  # most_likely_origins is a method of the models, and loads its search when it is called
                 assert level[node.module.split(".")[1]] <= level[own], f"{path} imports {node.module}"
+                assert (own, node.module.split(".")[1]) != ("relational", "orderings")
 
 
 def test_each_kernel_is_built_and_has_a_stub(root):

@@ -24,7 +24,7 @@ class NeedsBranching(Exception):
 
 
 class CycleSearch:
-    def __init__(self, problem: Problem, deadline: float, may_branch: bool) -> None:
+    def __init__(self, problem: Problem, deadline: float, may_branch: bool = True) -> None:
         self._may_branch = may_branch
         self._problem = problem
         self._deadline = deadline

@@ -26,11 +26,11 @@ def test_columns_and_notes(run):
 
 
 def test_fit_saves_the_model_that_it_reports(run, root):
-    status, output, _ = run(f"fit {root}/examples/league.csv -o league.ppln --l2 0.5 --json")
-    report, data = json.loads(output), pc.read_preferences(root / "examples/league.csv")
+    status, output, _ = run(f"fit {root}/examples/six_nations_2024.csv -o league.ppln --l2 0.5 --json")
+    report, data = json.loads(output), pc.read_preferences(root / "examples/six_nations_2024.csv")
     assert (status, report["method"], report["converged"], report["weights"]) == (0, "exact", True, 15)
     assert pc.load("league.ppln").log_likelihood(data) == pytest.approx(report["log_likelihood"])
-    output = run(f"fit {root}/examples/league.csv -o again.ppln --statements league.ppln --method sampled")[1]
+    output = run(f"fit {root}/examples/six_nations_2024.csv -o again.ppln --statements league.ppln --method sampled")[1]
     assert "Gradients were sampled" in output
 
 
@@ -50,9 +50,9 @@ def test_mistakes_are_found_before_the_work(run, line, message):
 
 def test_plot(run, root, tmp_path, monkeypatch):
     for flags in ("", "--method mcmc"):
-        assert run(f"rank {root}/examples/league.csv --plot league.svg {flags}")[0] == 0
+        assert run(f"rank {root}/examples/six_nations_2024.csv --plot league.svg {flags}")[0] == 0
         picture = (tmp_path / "league.svg").read_text(encoding="utf-8")
-        assert ("Dunmore" in picture, "estimated" in picture) == (True, bool(flags))
+        assert ("Ireland" in picture, "estimated" in picture) == (True, bool(flags))
     monkeypatch.delitem(sys.modules, "prefcore.plot")
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     assert "pip install matplotlib" in run("rank odd.csv --plot odd.png")[2]

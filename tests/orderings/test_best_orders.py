@@ -15,6 +15,7 @@ import prefcore as pc
 from prefcore.orderings import cycle_search
 from prefcore.orderings.best_orders import best_order
 from prefcore.orderings.cases import SearchTooLong
+from prefcore.orderings.cycle_program import CycleProgram
 from prefcore.orderings.cycle_search import CycleSearch
 
 
@@ -113,3 +114,11 @@ def test_hard_formulas_that_neither_search_nor_counting_can_settle(monkeypatch):
         assert model.most_probable() == ["b", "a", "c"]
         with pytest.raises(pc.InconsistentError):
             model.most_probable(given="c > a")
+
+
+def test_a_tournament_that_needs_branching_goes_to_the_dense_kernel(monkeypatch):
+    monkeypatch.delattr(CycleProgram, "make_whole")
+    squares = {x * x % 23 for x in range(1, 23)}
+    problem = connected_problem(23, [(a, (a + s) % 23, 1.0) for a in range(23) for s in squares])
+    order, is_proven = best_order(problem)
+    assert (problem.penalties_of(order).sum(), is_proven) == (253 - 161, True)  # Paley's keeps 161 arcs at best

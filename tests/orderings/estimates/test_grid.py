@@ -48,7 +48,11 @@ def test_a_long_chain_has_its_closed_form():
     assert found.value == pytest.approx(truth, abs=1e-6)
 
 
-@pytest.mark.parametrize("text", ["60 a > b\n60 b > c\n60 c > a", "\n".join(f"e{v} > e{v + 1}." for v in range(2000))])
+@pytest.mark.parametrize(
+    "text",
+    ["60 a > b\n60 b > c\n60 c > a", "1 e0 > x\n" + "\n".join(f"e{v} > e{v + 1}." for v in range(2000))],
+    ids=["cycle", "chain"],
+)
 def test_slow_convergence_is_noticed(text):
     model = pc.OrderingModel.parse(text)
     with pc.options(max_seconds=0.1):
