@@ -188,7 +188,7 @@ def test_a_worker_forked_after_threads_does_not_hang():
 
 def test_a_progress_bar_leaves_no_thread_and_no_start_method(tmp_path):
     code = """
-import multiprocessing, threading, prefcore as pc
+import multiprocessing, threading, prefcore as pc, prefcore._jobs
 pc._jobs.QUIET_SECONDS = 0
 with pc.options(progress=True), pc._jobs.Job("work", 1) as job:
     job.advance(0.5)

@@ -16,6 +16,7 @@ Friends(person, person)
 1.5 Smokes(x) => Cancer(x)
 1.1 Smokes(x) ^ Friends(x, y) => Smokes(y)
 """
+TRANSITIVE = "F(person, person)\n0.3 F(x, y) ^ F(y, z) => F(x, z)"
 INFLUENCE = "Buys(person)\nTrusts(person, person)\n-2 Buys(x)\n0.6 Buys(x) ^ Trusts(y, x) => Buys(y)"
 
 
@@ -65,7 +66,7 @@ class Transitivity(shapes.Fresh):
     param_names = ["method"]
 
     def setup(self, _):
-        self.model = with_people(5, "F(person, person)\n0.3 F(x, y) ^ F(y, z) => F(x, z)")
+        self.model = with_people(5, TRANSITIVE)
 
     def time_log_partition(self, method):
         self.model.log_partition(method=method)

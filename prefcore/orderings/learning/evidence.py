@@ -45,7 +45,7 @@ class Evidence:
     def __init__(self, ballots: Ballots, size: int) -> None:
         self.ballots, self.size, self.counts = ballots, size, ballots.counts.astype(np.float64)
         count, self._lengths = len(ballots.counts), np.diff(ballots.starts)
-        self._owners = owners = np.repeat(np.arange(count), self._lengths)
+        owners = np.repeat(np.arange(count), self._lengths)
         opens_tier = (np.diff(ballots.tiers, prepend=0) != 0) | (np.diff(owners, prepend=-1) != 0)
         tied = np.diff(np.append(np.flatnonzero(opens_tier), len(owners)))
         self.tier_counts = np.bincount(owners[opens_tier], minlength=count)
