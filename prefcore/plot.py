@@ -48,8 +48,8 @@ def ranks(
     """
     size = _size_of(model)
     if values is None:
-        values = model.estimate_ranks(given, tol=min(0.01, 0.3 / size), seconds=_ESTIMATE_SECONDS, rng=0)
-    table = as_table(values, size)
+        values, given = model.estimate_ranks(given, tol=min(0.01, 0.3 / size), seconds=_ESTIMATE_SECONDS, rng=0), None
+    table = as_table(values, "ranks", model.elements, given)
     order = np.argsort(table @ np.arange(size), kind="stable")
     ax = ax or _new_axes(_figure_size(size))
     _heat_map(ax, table[order], "Blues", PowerNorm(0.5, 0, max(table.max(), 1e-9)), "probability")
@@ -69,8 +69,8 @@ def pairwise(
     """A heat map of the chance that each row's element comes before each column's. The arguments are as for `ranks`."""
     size = _size_of(model)
     if values is None:
-        values = model.estimate_pairwise(given, tol=0.02, seconds=_ESTIMATE_SECONDS, rng=0)
-    table = as_table(values, size)
+        values, given = model.estimate_pairwise(given, tol=0.02, seconds=_ESTIMATE_SECONDS, rng=0), None
+    table = as_table(values, "pairwise", model.elements, given)
     order = np.argsort(-table.sum(axis=1), kind="stable")
     shown, names = table[np.ix_(order, order)], [model.elements[v] for v in order]
     np.fill_diagonal(shown, np.nan)
@@ -160,8 +160,14 @@ class _AsManyAsFit(Locator):
         return list(range(max(math.ceil(low), 1), min(math.floor(high), self._count) + 1, max(stride, 1)))
 
 
+def _label(name: str) -> str:
+    """Long names often differ only at their ends. A dollar sign would start mathematics."""
+    short = name if len(name) <= _NAME_LENGTH else f"{name[: _NAME_LENGTH - 11]}\u2026{name[-10:]}"
+    return short.replace("$", r"\$")
+
+
 def _name(axis: Axis, elements: Sequence[Hashable]) -> None:
-    names = [shortened(printable(element), _NAME_LENGTH).replace("$", r"\$") for element in elements]
+    names = [_label(printable(element)) for element in elements]
     font = float(np.clip(0.75 * _points(axis) / len(names), 7, 10))
     axis.set_major_locator(_AsManyAsFit(len(names), 1.15 * font))
     axis.set_major_formatter(FuncFormatter(lambda at, _: names[round(at) - 1] if 0.5 < at < len(names) + 0.5 else ""))

@@ -76,6 +76,10 @@ def test_frames():
     assert model.to_frame("pairwise").loc["b"].tolist() == pytest.approx([0.75, 0])
     assert model.to_frame("ranks", model.estimate_ranks()).loc["b", 0] == pytest.approx(0.75)
     assert pc.read_preferences([("a", "b", 3)]).to_frame().loc["a", "b"] == 3
+    with pytest.raises(pc.ModelError, match="not rank probabilities"):
+        model.to_frame("standings", model.pairwise())
+    with pytest.raises(pc.ModelError, match="in the order of"):
+        model.to_frame("ranks", model.to_frame("ranks")[::-1])
     with pytest.raises(pc.ModelError, match="did you mean 'ranks'"):
         model.to_frame("rank")
 

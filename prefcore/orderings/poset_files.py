@@ -87,6 +87,8 @@ def _edges(rows: dict[int, list[str]], file: str) -> PosetFile:
     for number, fields in rows.items():
         if len(fields) == 1 and "\xa0" in fields[0]:
             doubt = f"{file}, line {number}: {shortened(fields[0])!r} is read as one name; its space is non-breaking"
+    if step and "winner" in map(str.casefold, first):
+        doubt = f"{file}: each winner must come before its loser; to rank from noisy results, use rank on a .csv file"
     lines = others if step else [first, *others]
     names = dict.fromkeys(name for fields in lines for name in fields)
     return PosetFile([fields[:: step or 1] for fields in lines if len(fields) == 2], list(names), doubt)

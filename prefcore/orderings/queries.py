@@ -135,8 +135,8 @@ class Queries:
         if not isinstance(table, str) or table not in frames.TABLES:
             raise unknown("table", table, frames.TABLES)
         if values is None:
-            values = self.pairwise(given) if table == "pairwise" else self.ranks(given)
-        return frames.labelled(table, frames.as_table(values, len(self.elements)), self.elements)
+            values, given = self.pairwise(given) if table == "pairwise" else self.ranks(given), None
+        return frames.labelled(table, frames.as_table(values, table, self.elements, given), self.elements)
 
     def sample(
         self,

@@ -12,7 +12,9 @@ _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--",
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?")
 _SCORE_LINE = re.compile(r"(\d{1,9}(?:\.5)?|1/2|½) ?[-:\u2013\u2014] ?(\d{1,9}(?:\.5)?|1/2|½)")
-_BETTER = re.compile(r"[>≻]")
+_BETTER = re.compile(r"-{0,2}>|[≻→]")
+_TIED = re.compile(r"=| ~ ")
+_ORDINAL = re.compile(r"(\d{1,9})(?:st|nd|rd|th)(?: \w+)?", re.IGNORECASE)
 
 
 def is_missing(cell: object) -> bool:
@@ -43,6 +45,13 @@ def read_count(cell: object, has_decimal_point: bool = False) -> int:
     return int(found[0])
 
 
+def read_rank(cell: object) -> Decimal:
+    ordinal = _ORDINAL.fullmatch(cell) if isinstance(cell, str) else None
+    if len(found := readings(ordinal[1] if ordinal else cell, True)) != 1:
+        raise ModelError(f"a rank must be a number, or empty, not {shortened(repr(cell), 40)}")
+    return found[0]
+
+
 def compare_scores(first: object, second: object, has_decimal_point: bool) -> int:
     """1 if the first is higher, -1 if it is lower, and 0 for a draw."""
     own, other = readings(first, has_decimal_point), readings(second, has_decimal_point)
@@ -67,10 +76,14 @@ def is_written_ranking(cell: object) -> bool:
     return isinstance(cell, str) and bool(_BETTER.search(cell))
 
 
+def is_written_tie(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_TIED.search(cell)) and not _BETTER.search(cell)
+
+
 def read_written_ranking(text: str) -> list[list[Hashable]]:
     """Such as ``a > b = c``."""
-    tiers: list[list[Hashable]] = [[name.strip() for name in tier.split("=")] for tier in _BETTER.split(text)]
-    if "<" in text or "≺" in text or not all(map(all, tiers)):
+    tiers: list[list[Hashable]] = [[name.strip() for name in _TIED.split(tier)] for tier in _BETTER.split(text)]
+    if "<" in text or "≺" in text or re.match(r"\d+ ?:", text) or not all(map(all, tiers)):
         raise ModelError(f"expected a ranking such as 'a > b = c', best first, but found {shortened(text)!r}")
     return tiers
 

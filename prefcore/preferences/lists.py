@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from prefcore.errors import ModelError, shortened
+from prefcore.errors import ModelError, shortened, warn
 from prefcore.logic.symbols import as_list
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.cells import is_written_ranking, read_count, read_written_ranking
@@ -28,7 +28,7 @@ def read_rankings(data: Any, counts: Iterable[int] | None, elements: Sequence[Ha
     collector = Collector(elements)
     for i, (ranking, count) in enumerate(zip(rankings, numbers, strict=True)):
         try:
-            collector.add(_tiers(ranking), read_count(count))
+            collector.add(_tiers(ranking, elements is None), read_count(count))
         except ModelError as error:
             raise ModelError(f"item {i} of the rankings, {shortened(repr(ranking), 60)}: {error}") from None
     return collector.preferences()
@@ -42,6 +42,8 @@ def _with_counts(rows: list[Any], elements: Sequence[Hashable] | None) -> tuple[
         triples = []
     elif triples and any(row[2] in (elements or ()) for row in triples):
         triples = []
+    if triples and any(row[2] == 0 for row in triples) and all(row[2] in (0, 1) for row in triples):
+        warn("the 0s and 1s after the pairs are read as counts, so a 0 is no result; for a loss, swap the names")
     rankings: list[Any] = []
     counts: list[Any] = []
     for row in rows:
@@ -72,7 +74,7 @@ def _refuse_ambiguous_triples(rows: list[Any], triples: list[Any], elements: Seq
             )
 
 
-def _tiers(ranking: Any) -> Tiers:
+def _tiers(ranking: Any, is_open: bool) -> Tiers:
     if is_written_ranking(ranking):
         return read_written_ranking(ranking)
     if isinstance(ranking, np.ndarray):
@@ -80,9 +82,17 @@ def _tiers(ranking: Any) -> Tiers:
     if not isinstance(ranking, Sequence) or isinstance(ranking, str | bytes):
         raise ModelError("a ranking is a list with the best first, or text such as 'a > b > c'")
     tiers = [_tier(item) if isinstance(item, set | frozenset | list) else (item,) for item in ranking]
-    if any(name is None or name != name for tier in tiers for name in tier):
+    names = [name for tier in tiers for name in tier]
+    if any(map(_is_missing, names)):
         raise ModelError("a missing value is not an element; leave it out")
+    if is_open and any(isinstance(name, str) for name in names) and any(isinstance(name, Number) for name in names):
+        raise ModelError("it mixes names and numbers; pass elements= if all are elements, or a DataFrame for scores")
     return tiers
+
+
+def _is_missing(name: object) -> bool:
+    """pandas.NA is not even unequal to itself."""
+    return name is None or type(name).__name__ == "NAType" or name != name or name == ""
 
 
 def _tier(tied: Iterable[Hashable]) -> list[Hashable]:

@@ -3,22 +3,24 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeAlias
 
-from prefcore.errors import ModelError, ParseError, listed, shortened
+from prefcore.errors import ModelError, ParseError, listed, shortened, warn
 from prefcore.preferences import layouts
-from prefcore.preferences.cells import is_written_ranking, readings
-from prefcore.preferences.layouts import HINT, Columns, Layout
-from prefcore.preferences.tables import Table, check_unused_counts
+from prefcore.preferences.cells import is_missing, is_written_ranking, readings
+from prefcore.preferences.layouts import HINT, Columns, Layout, heading_key
+from prefcore.preferences.tables import Table
 
 SEPARATORS = "\t;,|"
 MAX_TITLE_ROWS = 50
 SAMPLED_ROWS = 1000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u2060\ufeff\u200e\u200f"))
+_WINS: Layout = {"winner": [0], "loser": [1], "count": [2]}
 _Row: TypeAlias = tuple[int, list[Any]]
 
 
@@ -30,11 +32,19 @@ def table_in_text(text: str, file: str, columns: Columns | None) -> Table:
     rows = _rows(text, separator, file, skipped)
     if not (sample := list(islice(rows, SAMPLED_ROWS))):
         raise ParseError("the file is empty", file)
+
+    def error(reason: str, line: int) -> ParseError:
+        return ParseError(reason, file, line or None)
+
+    (corner, *across), down = sample[0][1], [cells[0] for _, cells in sample[1:]]
+    if columns is None and _is_square(down, across) and any(readings(c) for _, cells in sample[1:] for c in cells[1:]):
+        wins = _as_wins(down, across, ((line, cells[1:]) for line, cells in sample[1:]), corner)
+        return Table([*_WINS], _WINS, wins, error, separator == ",")
     try:
         headings, start, layout = _find_header([cells for _, cells in sample], columns)
-    except ModelError as error:
-        raise ParseError(str(error), file, sample[0][0]) from None
-    body: Iterator[_Row] = chain(sample[start:], rows)
+    except ModelError as refusal:
+        raise error(str(refusal), sample[0][0]) from None
+    body: Iterator[_Row] = (row for row in chain(sample[start:], rows) if not _is_comment(row[1]))
     if headings is not None:
         body = _under(headings, body, file)
     elif columns is None:  # a later ranking may be longer than any in the sample
@@ -44,7 +54,7 @@ def table_in_text(text: str, file: str, columns: Columns | None) -> Table:
         headings or range(1 << 30),
         layout,
         body,
-        lambda why, line: ParseError(why, file, line or None),
+        error,
         separator == ",",
     )
 
@@ -52,18 +62,30 @@ def table_in_text(text: str, file: str, columns: Columns | None) -> Table:
 def table_in_frame(frame: Any, columns: Columns | None, counts: list[Any] | None) -> Table:
     headings = list(frame.columns)
     rows = list(zip(*(_column(frame.iloc[:, i]) for i in range(len(headings))), strict=True))
-    sample = rows[:SAMPLED_ROWS]
+    sample, error = rows[:SAMPLED_ROWS], partial(_frame_error, frame)
+    if (
+        columns is counts is None
+        and _is_square([*frame.index], headings)
+        and (frame.index.name == "winner" or all(isinstance(h, str) for h in headings))
+    ):
+        wins = _as_wins([*frame.index], headings, enumerate(map(list, rows), 1), frame.index.name)
+        return Table([*_WINS], _WINS, wins, error, True)
     if columns is not None:
         layout = layouts.from_user(columns, headings, sample)
-    elif rows and headings == list(range(len(headings))):
+    elif rows and _is_range(headings) and frame.columns.name is None:
         layout = layouts.from_cells(sample)
     else:
-        layout = _recognised(headings, sample, counts is None) or _refuse_headings(headings, sample)
+        layout = layouts.from_headings(headings) or _refuse_headings(headings, sample)
+        layouts.check_guess(headings, layout, sample, counts is not None)
     if counts is not None:
         if "count" in layout or len(counts) != len(rows):
             raise ModelError("counts= needs one number for each row, and a table without counts of its own")
         layout["count"], rows = [len(headings)], [(*row, count) for row, count in zip(rows, counts, strict=True)]
-    return Table([*headings, "counts"], layout, enumerate(rows, 1), lambda why, n: _frame_error(frame, why, n), True)
+    return Table([*headings, "counts"], layout, enumerate(rows, 1), error, True)
+
+
+def _is_range(headings: list[Any]) -> bool:
+    return headings == list(range(len(headings)))
 
 
 def _frame_error(frame: Any, reason: str, number: int) -> ModelError:
@@ -100,7 +122,7 @@ def _rows(text: str, separator: str, file: str, skipped: int = 0) -> Iterator[_R
             cells = list(map(tidied.__getitem__, fields))
             while cells and cells[-1] is None:
                 cells.pop()
-            if cells and not (len(cells) == 1 and str(cells[0]).startswith(("# ", "//"))):
+            if cells and not (len(cells) == 1 and _is_comment(cells)):
                 yield line, cells
             line = skipped + reader.line_num + 1
     except csv.Error as error:
@@ -123,31 +145,58 @@ def _find_header(rows: list[list[Any]], columns: Columns | None) -> tuple[list[A
     """The headings if there are any, the first row of results, and the layout."""
     width = max(map(len, rows))
     start = next(i for i, row in enumerate(rows) if width == 1 or not _is_title(row, rows))
-    names = None if columns is None else layouts.named_in(columns)
-    if columns is not None and names is not None:
-        if all(type(name) is int for name in names):
-            return None, start, layouts.from_user(columns, range(width), rows[start:])
-        wanted = set(map(layouts.heading_key, names))
-        at = max(
-            range(min(len(rows), MAX_TITLE_ROWS)), key=lambda i: len(wanted & set(map(layouts.heading_key, rows[i])))
-        )
-        return rows[at], at + 1, layouts.from_user(columns, rows[at], rows[at + 1 :])
+    if columns is not None:
+        return _find_named_header(rows, start, columns)
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        is_data = (_recurs(row, rows) and at + 1 < len(rows)) or all(map(readings, chain(row, *rows[at + 1 : at + 2])))
-        if (width == 1 or len(row) > 1) and not is_data and (layout := _recognised(row, rows[at + 1 :], True)):
+        is_data = _recurs(row, rows) and at + 1 < len(rows)
+        if (width == 1 or len(row) > 1) and not is_data and (layout := layouts.from_headings(row)):
+            if "ranking" in layout and any(len(earlier) >= len(row) for earlier in rows[:at]):
+                continue  # scores such as 2, 1 look like places
+            layouts.check_guess(row, layout, rows[at + 1 :])
             return row, at + 1, layout
     first = rows[start]
     if not (_recurs(first, rows[start:]) or is_written_ranking(first[0])):
         _refuse_headings(first, rows[start + 1 :])
     if all(map(readings, first)) and first == sorted(first, key=readings) and len(first) > 2:
         raise ModelError(f"the first row may be a header or a ranking. {HINT}")
-    return None, start, layouts.from_cells(rows[start:])
+    return None, start, layouts.from_cells([row for row in rows[start:] if not _is_comment(row)])
 
 
-def _recognised(headings: Sequence[Any], rows: Sequence[Sequence[Any]], checks_counts: bool) -> Layout | None:
-    if (layout := layouts.from_headings(headings)) and checks_counts:
-        check_unused_counts(headings, layout, rows)
-    return layout
+def _find_named_header(rows: list[list[Any]], start: int, columns: Columns) -> tuple[list[Any] | None, int, Layout]:
+    """Ranks need a header for the elements' names, so there a number may be a heading too."""
+    names, first = layouts.named_in(columns), rows[start]
+    has_ranks = isinstance(columns, Mapping) and "ranks" in columns
+    if not all(type(name) is int for name in names) or (has_ranks and all(str(name) in first for name in names)):
+        wanted, early = set(map(heading_key, names)), rows[:MAX_TITLE_ROWS]
+        at = max(range(len(early)), key=lambda i: len(wanted & set(map(heading_key, early[i]))))
+        return rows[at], at + 1, layouts.from_user(columns, rows[at], rows[at + 1 :])
+    layout = layouts.from_user(columns, range(max(map(len, rows))), rows[start + 1 :] or rows)
+    numbers = [i for role in ("count", "home_score", "away_score", "rank", "ranks") for i in layout.get(role, ())]
+    if any(i < len(first) and not is_missing(first[i]) and not readings(first[i]) for i in numbers):
+        return [*first, *[None] * (max(map(len, rows)) - len(first))], start + 1, layout
+    if not numbers and len(rows) > start + 2 and not _recurs(first, rows[start:]):
+        warn(f"the first row, {shortened(repr(first))}, is read as a result; if it is a header, name the columns by it")
+    return None, start, layout
+
+
+def _as_wins(labels: Sequence[Any], headings: Sequence[Any], rows: Iterable[_Row], corner: object) -> list[_Row]:
+    """A square with the same names down and across, as rows of a winner, a loser and a count."""
+    if heading_key(corner) != "winner":
+        warn("the table is read as a matrix of how often each row beat each column")
+    return [
+        (number, [winner, loser, cell])
+        for winner, (number, cells) in zip(labels, rows, strict=True)
+        for loser, cell in zip(headings, cells, strict=False)
+        if not is_missing(cell) and (winner != loser or any(readings(cell)))
+    ]
+
+
+def _is_square(labels: Sequence[Any], headings: Sequence[Any]) -> bool:
+    return len(set(labels)) == len(labels) == len(headings) > 1 and set(labels) == set(headings)
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return str(row[0]).startswith(("# ", "//"))
 
 
 def _is_title(row: list[Any], rows: list[list[Any]]) -> bool:
@@ -157,8 +206,10 @@ def _is_title(row: list[Any], rows: list[list[Any]]) -> bool:
 def _recurs(row: list[Any], rows: list[list[Any]]) -> bool:
     """Names come up again, and headings do not, unless the whole header does."""
     own = {cell.casefold() for cell in row if cell}
-    others = {cell.casefold() for other in rows if other != row for cell in other if cell}
-    return 2 * len(own & others) >= len(own) if others else len(rows) > 1
+    if len(rows) == 1:
+        return False
+    others = {cell.casefold() for other in rows if not _is_same(other, row) for cell in other if cell}
+    return 2 * len(own & others) >= len(own) or not others
 
 
 def _refuse_headings(headings: Sequence[Any], rows: Sequence[Sequence[Any]]) -> Layout:
@@ -171,10 +222,14 @@ def _refuse_headings(headings: Sequence[Any], rows: Sequence[Sequence[Any]]) -> 
     raise ModelError(f"cannot tell what the columns {names} hold. {HINT}")
 
 
+def _is_same(row: list[Any], other: list[Any]) -> bool:
+    return str(row[0]).casefold() == str(other[0]).casefold() and str(row).casefold() == str(other).casefold()
+
+
 def _under(headings: list[Any], rows: Iterator[_Row], file: str) -> Iterator[_Row]:
     for line, cells in rows:
         if len(cells) > len(headings):
             reason = f"this row has {len(cells)} cells, and the header {len(headings)}"
             raise ParseError(f"{reason}; a name that contains the separator needs double quotes", file, line)
-        if cells != headings or all(map(readings, cells)):  # files that were joined repeat their header
+        if not _is_same(cells, headings) or all(map(readings, cells)):  # files that were joined repeat their header
             yield line, cells

@@ -113,6 +113,8 @@ class RelationalModel:
         The probabilities are `values`, from `marginals` or `estimate_marginals`, or by default are found exactly.
         """
         own = self._signature.predicate(predicate)
+        if values is not None and given is not None:
+            raise ModelError("given= has no effect on values that are already found")
         found = self.marginals(predicate, given) if values is None else values
         tables = {"probability": found}
         if isinstance(found, Estimate):

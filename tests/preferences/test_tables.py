@@ -57,7 +57,15 @@ VARIANTS = {
     "Bob;Anna;Anna\nZoë, Jr.;Anna;white\nAnna;Bob;1/2-1/2",
     "draws": "winner;loser;draw\nAnna;Bob;\nBob;Zoë, Jr.;FALSE\nAnna;Bob;0\nZoë, Jr.;Anna;no\nBob;Anna;TRUE",
     "places": "voter;2nd;1st;3rd\n1;Bob;Anna;\n2;Zoë, Jr.;Bob\n3;;Anna;Bob\n4;Anna;Zoë, Jr.\n5;;Anna = Bob",
-    "written rankings": "ranking;n\nAnna > Bob;2\nBob > Zoë, Jr.;1\nZoë, Jr. ≻ Anna;1",
+    "comments with commas": CLEAN.replace("Bob\nBob", "Bob\n# week 2, replayed\nBob"),
+    "repeated header in capitals": CLEAN.replace('"\nAnna', '"\nWINNER,LOSER\nAnna'),
+    "chosen": "choice1;choice2;chosen\nBob;Anna;Anna\nAnna;Bob;anna\nBob;Zoë, Jr.;Bob\nAnna;Zoë, Jr.;choice2",
+    "points": "model_a;model_b;result\nAnna;Bob;1\nBob;Anna;0\nBob;Zoë, Jr.;A\nAnna;Zoë, Jr.;B\nAnna;Bob;0.5",
+    "a draw as the result": joined(";", "winner;loser;result") + "\nBob;Anna;Draw",
+    "long": "race;driver;pos\n1;Anna;1\n1;Bob;2\n2;Bob;9\n2;Anna;3\n3;Bob;1st\n3;Zoë, Jr.;2nd\n4;Zoë, Jr.;1\n4;Anna;2",
+    "matrix": "winner;Anna;Bob;Zoë, Jr.\nAnna;-;2;0\nBob;0;0;1\nZoë, Jr.;1",
+    "a form": joined(";", "Rank these [1st choice];Rank these [2nd choice]"),
+    "written rankings": "ranking;n\nAnna > Bob;2\nBob > Zoë, Jr.;1\nZoë, Jr. -> Anna;1",
 }
 
 
@@ -88,6 +96,11 @@ def test_what_is_left_out_is_reported(read):
         assert wins(read("home,away,home_score,away_score\nNA,b,1,0\nb,c,NA,NA\nc,d,,\n")) == {("NA", "b"): 1}
     with pytest.warns(pc.PrefcoreWarning, match="'Anzahl' is not used"):
         read("winner,loser,Anzahl\na,b,3\n")
+    with pytest.warns(pc.PrefcoreWarning) as notes:
+        cast = read("Rank 1,Rank 2,Rank 3\na,skipped,b\nb,overvote,a\nb,b,a\nTotal\n")
+    assert (wins(cast), len(notes)) == ({("a", "b"): 1, ("b", "a"): 1}, 4)
+    with pytest.warns(pc.PrefcoreWarning, match="if it is a header"):
+        read("W,L\na,b\nb,c\n", columns=[0, 1])
 
 
 @pytest.mark.parametrize(
@@ -97,6 +110,7 @@ def test_what_is_left_out_is_reported(read):
         ("A,B,C\ny,x,3\n", {"winner": "B", "loser": "A", "count": "C"}),
         ("A,B,C,D,E\ny,x,0,2,3\n", ["A", "B", "C", "D", "E"]),
         ("A,B,C,D\n" + "y,x,0,2\n" * 3, {"home_team": "A", "away_team": "B", "home_score": "C", "away_score": "D"}),
+        ("V,PTS,H,PTS\n" + "y,1,x,2\n" * 3, {"home": 0, "home_score": 1, "away": 2, "away_score": 3}),
         ("3,x,y\n", {"ranking": [1, 2], "count": 0}),
         ("id,y,x,z\n1,2,1,\n2,7,3,NA\n3,2,1,\n", {"ranks": ["x", "y", "z"]}),
     ],
@@ -113,6 +127,13 @@ def test_columns(read, text, columns):
         ("A,B\nx,y\ny,z\n", "line 1: cannot tell what the columns 'A', 'B' hold"),
         ("tea,coffee\n1,2\n2,1\n", "may be ranks, scores or names"),
         ("1,2,3\n2,1,3\n", "may be a header or a ranking"),
+        ("Team,Won,Lost\nA,7,3\n", "may be names, ranks or totals"),
+        ("day,host,opp,gf,ga\nd1,A,B,2,1\nd2,C,D,3,0\n", "line 1: cannot tell"),
+        ("count,ranking\n3,A B C\n", "no cell under 'ranking' is a ranking"),
+        ("ranking\n3: A > B\n", "expected a ranking"),
+        ("2024-01-01,A,B\n2024-01-01,B,A\n", "column 0 has no name in common"),
+        ("white,black,result\n1,2,1\n", "may be the winner's name, or"),
+        ("voter,item,rank\n1,a,1\n1,a,2\n", "line 2: 'a' is ranked twice"),
         ("a,b,3\nb,a,1\n", "numbers in column 2"),
         ("v1,a,b\nv2,b,a\n", "column 0 has no name in common"),
         ("winner,won,loser\na,b,c\n", "the winner column may be 'winner' or 'won'"),
@@ -125,7 +146,7 @@ def test_columns(read, text, columns):
         ("winner,loser,count\na,b,-1\n", "whole number"),
         ("home;away;hg;ag\na;b;1,200;7\n", "may be 1200 or 1.2"),
         ("home,away,hg,ag\na,b,2 (4),2 (3)\n", r"a score must be a number, not '2 \(4\)'"),
-        ("home,away,result\na,b,1\n", "expected 'a', 'b', 'draw'"),
+        ("home,away,result\na,b,2\n", "expected 'a', 'b', 'draw'"),
     ],
 )
 def test_the_cause_is_named(read, text, message):
@@ -164,6 +185,8 @@ FRAME = pd.DataFrame(list(WINS), columns=["Winner", "Loser"])
         (pd.DataFrame(ROWS), {}),
         (pd.DataFrame(ROWS).value_counts(), {}),
         (FRAME.assign(count=[2, 1, 1]), {}),
+        (pc.read_preferences(ROWS).to_frame(), {}),
+        (pd.DataFrame(ROWS, columns=["x", "y"]), {"columns": {"ranking": pd.Index(["x", "y"])}}),
         (FRAME, {"counts": [2, 1, 1]}),
         (FRAME.set_axis(["x", "y"], axis=1).assign(z=[2, 1, 1]), {"columns": ("x", "y", "z")}),
     ],
@@ -183,7 +206,9 @@ def test_whole_numbers_stay_numbers_and_are_sorted():
         ([], {}, "no rankings"),
         (["a", "b"], {}, "item 0 .*a ranking is a list"),
         ([{"a", "b"}], {}, "a ranking is a list"),
-        ([("a", None)], {}, "missing value"),
+        *[([("a", gap)], {}, "missing value") for gap in (None, pd.NA, "", np.nan)],
+        ([("a", "b", 2, 1)], {}, "mixes names and numbers"),
+        (pd.DataFrame([[2, 3, 1], [3, 1, 2]], columns=[1, 2, 3]), {}, "may be names, ranks or totals"),
         ([(0, 1, 5), (1, 2, 3)], {}, "may be a ranking of three, or a winner"),
         ([("a", "b", 0.5)], {}, "whole number"),
         (ROWS, {"counts": [1]}, "4 rankings, but 1 counts"),
