@@ -24,6 +24,7 @@ FIRST_RADIUS = 4.0
 SINGULAR = 1e-12  # among the eigenvalues of the correlations
 FLAT = 1e-7
 FADED = 1e-6  # an antecedent with this share of its first mass is rare
+TINY = 1e-9  # a probability that hardly shows in log Z
 SMALLEST = 1e-295
 MAX_IDLE_STEPS = 10
 MAX_ODDS_STEP = 20.0
@@ -77,14 +78,16 @@ def solve(evaluate: Callable[[Reals], Point], probabilities: Reals, tol: float, 
     if not _antecedents(point).all():  # under a strong prior that may be an underflow
         return Result(Ending.VACUOUS if least_log > -600 else Ending.STALLED, weights, point, 0)
     is_vacuous = partial(_empties_an_antecedent, evaluate, spread, 1 + first.log_total - max(least_log, -1e6))
+    is_tiny = bool(((probabilities > 0) & (probabilities < TINY)).any())
     steps, idle_steps, step, deadline = 0, 0, weights, time.monotonic() + current().max_seconds
     while steps < MAX_STEPS and idle_steps < MAX_IDLE_STEPS and time.monotonic() < deadline:
         if (error := _odds_error(point, probabilities)) <= min(tol, 1e-10):
             break
         is_faded = bool((_antecedents(point) < FADED * _antecedents(first)).any())
-        found = _odds_step(evaluate, spread, weights, point, probabilities) if is_faded else None
+        found = _odds_step(evaluate, spread, weights, point, probabilities) if is_faded or is_tiny else None
         if is_faded and not found and is_vacuous(weights, point, [step, weights]):
             return Result(Ending.VACUOUS, weights, point, steps)
+        is_nearer = bool(found) and is_tiny
         if not found:
             direction = _direction(point, spread)
             if (length := float(np.abs(direction).max())) > radius:
@@ -95,7 +98,7 @@ def solve(evaluate: Callable[[Reals], Point], probabilities: Reals, tol: float, 
             radius = min(2 * radius, 1e6) if searched[0] == 1 and length > radius else max(min(radius, 4 * taken), 1)
         is_lower = found[1].log_total < point.log_total - _rounding(point, spread @ weights)
         (step, point), weights, steps = found, weights + found[0], steps + 1
-        idle_steps = 0 if is_lower or _odds_error(point, probabilities) < 0.9 * error else idle_steps + 1
+        idle_steps = 0 if is_lower or is_nearer or _odds_error(point, probabilities) < 0.9 * error else idle_steps + 1
         if point.log_total < least_log - 1e-6 * (1 + abs(least_log)):
             return Result(Ending.IMPOSSIBLE, weights, point, steps)
         if _antecedents(point).min() < SMALLEST:
@@ -145,7 +148,8 @@ def _odds_step(
     for share in (1, 0.25):
         point = evaluate(spread @ (weights + share * step))
         is_level = point.log_total <= start.log_total + _rounding(start, spread @ weights)
-        if is_level and np.linalg.norm(gaps(point)) < 0.9 * np.linalg.norm(gaps(start)):
+        gap = float(np.linalg.norm(gaps(start)))
+        if is_level and np.linalg.norm(gaps(point)) < max(0.9 * gap, gap - MAX_ODDS_STEP / 8):
             return share * step, point
     return None
 

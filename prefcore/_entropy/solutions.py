@@ -38,8 +38,9 @@ class Found(NamedTuple):
         if (error := np.abs(newton.achieved(self.result.point.means) - probabilities).max(initial=0)) > tol:
             raise ConvergenceError(
                 f"Newton's method stopped after {self.result.steps} steps with a conditional {error:.1e} from its "
-                f"probability, and tol is {tol:g}. The conditionals may be at the edge of what is consistent, an "
-                "antecedent may be rarer than 1e-295, or max_seconds may have passed."
+                f"probability, and tol is {tol:g}. The conditionals may be at the edge of what is consistent, as "
+                "rounded figures can be, which a larger tol allows for. Or an antecedent may be rarer than 1e-295, "
+                "or max_seconds may have passed."
             )
 
 

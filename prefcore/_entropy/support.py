@@ -30,7 +30,7 @@ def find_support(scores: Reals) -> tuple[NDArray[np.bool_], Reals]:
         weights = weights * (1 + (scores[~is_kept] @ direction).max(initial=0)) + direction
         is_kept &= ~is_dropped
     if is_kept.any():  # the solver's tolerance would be multiplied by a large weight
-        _, sizes, rows = np.linalg.svd(np.linalg.qr(scores[is_kept], "r"))
+        _, sizes, rows = np.linalg.svd(np.linalg.qr(scores[is_kept] - scores[is_kept].mean(axis=0), "r"))
         varying = rows[: int((sizes > TOLERANCE * max(sizes[0], 1)).sum())]
         weights -= varying.T @ (varying @ weights)
     return is_kept, weights

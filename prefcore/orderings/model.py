@@ -169,8 +169,7 @@ class OrderingModel(Queries):
         if isinstance(statements, OrderingModel):
             statements._written_out().settle()
             model._vocabulary = copy(statements)._vocabulary
-            for element in ballots.elements if model._vocabulary.elements.is_open else ():
-                model._vocabulary.elements.index(Constant(element), learn=True)
+            parameters.take_in(ballots.elements, model._vocabulary)
             free = parameters.each_its_own(statements._statements, len(model.elements))
         elif statements is None:
             free = parameters.all_pairs(len(model.elements))

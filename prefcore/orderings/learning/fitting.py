@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 from prefcore._jobs import Job
 from prefcore._seeds import Seed, as_generator
-from prefcore._units import format_seconds
+from prefcore._units import format_bytes, format_seconds
 from prefcore.errors import InconsistentError, ModelError, TooLargeError, unknown, warn
 from prefcore.logic.weights import as_positive, as_real
 from prefcore.options import current
@@ -20,6 +20,7 @@ from prefcore.results import Fit
 METHODS = ("auto", "exact", "sampled")
 TOLERANCES = {"exact": 1e-8, "sampled": 0.02}
 EVALUATIONS = 80  # that an exact fit is priced at
+QUICK_SECONDS = 0.5  # an exact fit this cheap is quicker than any sampled one
 AUTO_SHARE = 0.1  # of max_seconds: the most that "auto" spends on an exact fit, or anything on a sampled one
 
 
@@ -38,7 +39,7 @@ class Fitting:
         hard = parameters.features.hard
         can_sample, allowed = not len(hard.first) and not hard.clauses, current().max_seconds
         if self._method == "auto" and can_sample:
-            allowed = min(AUTO_SHARE * allowed, self._seconds)
+            allowed = max(min(AUTO_SHARE * allowed, self._seconds), QUICK_SECONDS)
         if self._method != "sampled":
             try:
                 return self._checked(self._exactly(parameters, evidence, allowed))
@@ -51,7 +52,7 @@ class Fitting:
         if not can_sample:
             raise ModelError('the method "sampled" takes no hard statements')
         if self._method == "auto":
-            warn("this fit is too large for exact gradients, so they are sampled, and the weights are approximate")
+            warn("exact gradients are past the limits on time or memory, so they are sampled: this fit is approximate")
         return self._checked(self._by_sampling(parameters, evidence))
 
     def _exactly(self, parameters: Parameters, evidence: Evidence, allowed: float) -> Fit:
@@ -74,14 +75,16 @@ class Fitting:
 
     def _checked(self, fit: Fit) -> Fit:
         if not fit.converged:
+            residual = f"is {fit.residual:.2g}" if fit.residual < math.inf else "is not yet known"
             warn(
-                f"the fit did not converge: after {fit.iterations:,} gradients its residual is {fit.residual:.2g}, and "
-                f"tol is {self._tol_for(fit.method):g}. A larger l2, or more seconds, will help."
+                f"the fit did not converge: after {fit.iterations:,} gradients its residual {residual}, and tol is "
+                f"{self._tol_for(fit.method):g}. More seconds may help, or a larger l2 if the ballots say little."
             )
         return fit
 
 
 def _too_large(seconds: float, can_sample: bool) -> TooLargeError:
-    price = f"would take over {format_seconds(seconds)}" if seconds < math.inf else "is past the limits"
+    price = f"would take over {format_seconds(seconds)}" if seconds < math.inf else "has no engine within the limits"
+    limits = f"max_seconds is {current().max_seconds:g}, and memory {format_bytes(current().memory)}"
     advice = 'Use method="sampled"' + ("." if can_sample else ", without the hard statements.")
-    return TooLargeError(f"an exact fit {price}, and max_seconds is {current().max_seconds:g}. {advice}")
+    return TooLargeError(f"an exact fit {price}; {limits}. {advice}")

@@ -1,12 +1,13 @@
 """What a fit may vary. Each parameter is the weight of one or more statements."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore.logic.formulas import Formula
+from prefcore.errors import listed, warn
+from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.symbols import as_list
 from prefcore.orderings.features import Features
 from prefcore.orderings.problem import Indices, Reals
@@ -56,3 +57,11 @@ def of_formulas(formulas: Iterable[str | Formula], vocabulary: Vocabulary) -> Pa
         ends.append(len(statements))
     owners = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
     return each_its_own(statements, len(vocabulary.elements))._replace(owners=owners, size=len(ends) - 1)
+
+
+def take_in(elements: Iterable[Hashable], vocabulary: Vocabulary) -> None:
+    """A model that was never given its elements takes the ballots' too. One of its own that they lack may be a typo."""
+    if (known := vocabulary.elements).is_open:
+        shared = {known.index(Constant(element), learn=True) for element in elements}
+        if strangers := [repr(element) for v, element in enumerate(known.values) if v not in shared]:
+            warn(f"the statements name {listed(strangers, 5)}, which the ballots do not")

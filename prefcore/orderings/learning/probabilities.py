@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from prefcore.logic.symbols import as_list
 from prefcore.logic.weights import as_real
 from prefcore.orderings.features import Features
 from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.problem import Reals
+from prefcore.orderings.problem import Reals, empty_problem
 from prefcore.orderings.questions import Inference
 from prefcore.orderings.statements import Statements, ends_of
 from prefcore.orderings.vocabulary import Vocabulary, read_question
@@ -49,9 +50,11 @@ def maximise_entropy(given: Any, vocabulary: Vocabulary, tol: float) -> Statemen
     conditions = [_condition(formula, probability, vocabulary) for formula, probability in _items(given)]
     if len(conditions) > MAX_CONDITIONS:
         raise ModelError(f"there are {len(conditions):,} probabilities, and the limit is {MAX_CONDITIONS:,}")
-    solve, attempt = partial(_solve, conditions, tol), partial(_solve, tol=ROUGH_TOL)
-    weights = solved_or_blamed(solve, attempt, conditions, lambda each: each.text, "distribution over orderings")
-    statements = Statements()
+    statements, weights = Statements(), np.zeros(len(conditions))
+    for members in _independent_groups(conditions, len(vocabulary.elements)):
+        group = [conditions[i] for i in members]
+        solve, attempt = partial(_solve, group, tol), partial(_solve, tol=ROUGH_TOL)
+        weights[members] = solved_or_blamed(solve, attempt, group, lambda c: c.text, "distribution over orderings")
     for condition, weight in zip(conditions, weights.tolist(), strict=True):
         if forbidden := condition.forbidden():
             statements.add(forbidden[0], -math.inf)
@@ -61,6 +64,16 @@ def maximise_entropy(given: Any, vocabulary: Vocabulary, tol: float) -> Statemen
         else:
             statements.add(condition.verified, weight)
     return statements
+
+
+def _independent_groups(conditions: Sequence[Condition], size: int) -> Iterable[list[int]]:
+    """Conditions that share no element, even through others, do not affect each other."""
+    named = [sorted({v for atom in atoms(condition.verified) for v in ends_of(atom)}) for condition in conditions]
+    first, second = np.array([pair for own in named for pair in pairwise(own)], np.int32).reshape(-1, 2).T.copy()
+    labels, groups = empty_problem(size).with_pairs(first, second, np.ones(len(first))).components[1], defaultdict(list)
+    for i, own in enumerate(named):
+        groups[labels[own[0]] if size else 0].append(i)
+    return groups.values()
 
 
 def _items(given: Any) -> Iterator[tuple[Any, Any]]:
@@ -122,8 +135,11 @@ def _solve(conditions: Sequence[Condition], tol: float) -> Reals:
     features = Features(statements, problem.hard_part())
     evaluator = _classes(features) if len(named) <= MAX_ENUMERATED else _planned(features, inference)
     found = find_weights(evaluator, probabilities, tol, 0.0)
+    weights = found.result.weights + found.away * (ZERO_LOG + float(np.abs(found.result.weights).sum()))
+    if found.away.any():
+        found = found._replace(result=found.result._replace(point=evaluator(newton.spreading(probabilities) @ weights)))
     found.check(probabilities, tol)
-    return found.result.weights + found.away * (ZERO_LOG + float(np.abs(found.result.weights).sum()))
+    return weights
 
 
 def _classes(features: Features) -> Classes:

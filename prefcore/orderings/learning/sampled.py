@@ -131,5 +131,7 @@ class Climb:
             done, self._steps = done + 1, self._steps + 1
             self._drift += (1 - MOMENTUM) * (slopes - self._drift)
             self._power += max(1 - MEMORY, 1 / self._steps) * (slopes**2 - self._power)
-            self._values = self._values + rate * self._drift / (np.sqrt(self._power) + FLOOR)
+            self._values = self._values + rate * self._drift / (
+                np.sqrt(self._power) + FLOOR + rate * self._l2 / self._voters
+            )
         return Stage(*(total / done for total in sums))

@@ -112,7 +112,8 @@ def test_a_ranging_statement_has_one_weight():
 
 def test_a_model_keeps_its_hard_statements_and_is_left_alone():
     shape = pc.OrderingModel.parse("a > c.\n5 a > b")
-    model = pc.OrderingModel.fit([("a", "b", 3), ("b", "a", 1), ("d", "a", 1)], shape, l2=0)
+    with pytest.warns(pc.PrefcoreWarning, match="name 'c', which the ballots do not"):
+        model = pc.OrderingModel.fit([("a", "b", 3), ("b", "a", 1), ("d", "a", 1)], shape, l2=0)
     assert (model.probability("a > c"), len(shape.elements)) == (1, 3)
     assert model.log_likelihood([("c", "a")]) == -math.inf
     assert shape.compile().weights.tolist() == [5]
@@ -162,6 +163,11 @@ def test_past_the_exact_limit_it_samples_and_says_so():
     assert model.add("0 > 1", 1).fit_report is None
     with pytest.raises(pc.TooLargeError, match='method="sampled"'):
         pc.OrderingModel.fit(data, method="exact")
+
+
+def test_a_strong_penalty_does_not_unsettle_the_steps():
+    report = pc.OrderingModel.fit(["a > b > c", "b > a"], l2=1e6, method="sampled", rng=0).fit_report
+    assert report.weights == pytest.approx([0, 5e-7, 5e-7], abs=3e-7)
 
 
 def test_running_out_of_time_is_reported():

@@ -61,9 +61,17 @@ def test_each_way_to_state_them(stated):
     assert [model.probability("a > b"), model.probability("b > c | a > c")] == pytest.approx([0.8, 0.6], abs=1e-10)
 
 
-def test_one_pair_gets_its_log_odds():
-    model = pc.OrderingModel.from_probabilities({"a > b": 1e-12}, "abcdefghijkl")
-    assert model.compile().weights == pytest.approx([math.log(1e-12 / (1 - 1e-12))])
+@pytest.mark.parametrize("tiny", [1e-12, 1e-20, 1e-200])
+def test_a_tiny_probability_keeps_its_digits(tiny):
+    model = pc.OrderingModel.from_probabilities({"a > b": tiny, "c > d | a > b": 0.3}, "abcdefghijkl")
+    assert [model.log_probability("a > b"), model.probability("c > d | a > b")] == pytest.approx([math.log(tiny), 0.3])
+
+
+@pytest.mark.parametrize("excess", [0, 1e-11, 2e-10])
+def test_at_the_edge_of_what_is_consistent(excess):
+    stated = {"a > b": 0.7, "b > c": 0.7, "c > a": 0.6 + excess}
+    model = pc.OrderingModel.from_probabilities(stated)
+    assert [model.probability(text) for text in stated] == pytest.approx(list(stated.values()), abs=1e-10)
 
 
 def test_a_long_chain_needs_no_enumeration():
@@ -74,7 +82,7 @@ def test_a_long_chain_needs_no_enumeration():
 
 @pytest.mark.parametrize("others", [1, 6])
 def test_the_conflict_is_named(others):
-    stated = {f"x{i} > y{i}": 0.6 for i in range(others)} | {"a > b": 0.7, "b > c": 0.7, "c > a": 0.7}
+    stated = {f"x{i} > a": 0.6 for i in range(others)} | {"a > b": 0.7, "b > c": 0.7, "c > a": 0.7}
     with pytest.raises(pc.InconsistentError) as error:
         pc.OrderingModel.from_probabilities(stated)
     assert str(error.value).endswith("meets all of P(a > b) = 0.7; P(b > c) = 0.7; P(c > a) = 0.7")
