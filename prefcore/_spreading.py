@@ -1,5 +1,6 @@
 """Run independent tasks side by side: on threads, or on the user's executor."""
 
+import pickle
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 MIN_THREADED_SECONDS = 0.003
 POLL_SECONDS = 0.05
+IN_BAND = 4  # a pickle protocol that realigns arrays; Dask's own would leave them at any address in its buffer
 
 _Result = TypeVar("_Result")
 
@@ -39,10 +41,9 @@ def spread(
 
         if executor is not None:
             portable = replace(settings, threads=1, progress=False)
-            remote = (
-                partial(_run_elsewhere, task, portable, time.time() + settings.deadline - start) for task in tasks
-            )
-            return _gather(executor, list(remote), show)
+            end_time = time.time() + settings.deadline - start
+            remote = [partial(_run_elsewhere, pickle.dumps(task, IN_BAND), portable, end_time) for task in tasks]
+            return [pickle.loads(result) for result in _gather(executor, remote, show)]
         if workers == 1 or seconds < MIN_THREADED_SECONDS:
             workers = 1
             return [task(Run(job.threads, settings.memory, show)) for task in tasks]
@@ -82,8 +83,8 @@ def _gather(executor: "Executor", calls: Sequence[Callable[[], _Result]], show: 
             future.cancel()
 
 
-def _run_elsewhere(task: Callable[[Run], _Result], settings: Settings, end_time: float) -> _Result:
+def _run_elsewhere(task: bytes, settings: Settings, end_time: float) -> bytes:
     """Machines share the time of day, but not a monotonic clock."""
     deadline = time.monotonic() + end_time - time.time()
     with limited(settings, deadline=deadline):
-        return Job().call(task)
+        return pickle.dumps(Job().call(pickle.loads(task)), IN_BAND)

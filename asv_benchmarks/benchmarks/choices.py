@@ -101,7 +101,7 @@ class SecondThread:
         "chains": (ordering(300, shapes.sparse_pairs(300, 900)), lambda m: m.estimate_ranks(method="mcmc", rng=0)),
         "exact fit": (lambda: ballots(10, 3000, 4), pc.OrderingModel.fit),
         "sampled fit": (lambda: ballots(80, 50, 80), lambda data: pc.OrderingModel.fit(data, method="sampled", rng=0)),
-        "eliminate": (lambda: influence(np.array(shapes.grid(17, 17))), lambda m: m.log_partition()),
+        "eliminate": (lambda: influence(np.array(shapes.grid(20, 20))), lambda m: m.log_partition()),
         "worlds": (RelationalPlans.MODELS["transitive 5"], lambda m: m.log_partition(method="enumerate")),
     }
     params = shapes.cases(JOBS)

@@ -14,7 +14,7 @@ from prefcore.orderings.engines.dense import DenseSubsets
 from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.mallows import Mallows, find_centre
 from prefcore.orderings.engines.sparse import SparseSubsets
-from prefcore.orderings.engines.tables import CountingTables
+from prefcore.orderings.engines.tables import OFFERING_SECONDS, CountingTables
 from prefcore.orderings.plan_cache import PlanCache
 from prefcore.orderings.plans import Branch, Impossible, Leaf, Node, Product, Sum, in_sequence
 from prefcore.orderings.problem import ONE, Clause, Part, Problem
@@ -84,7 +84,7 @@ class Planner:
         if self.method == Classes.method:
             return self._plan_classes(problem)
         engines = self._simple_engines(problem)
-        if self._best_seconds(engines) <= QUICK_SECONDS:
+        if self._best_seconds(engines) <= QUICK_SECONDS + problem.size * OFFERING_SECONDS.get(self.goal, 0):
             return self._leaf(problem, engines)
         if self._depth >= MAX_DEPTH:
             self._cut_short += 1

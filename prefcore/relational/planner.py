@@ -89,7 +89,7 @@ def plan(problem: Problem, question: Question, method: str, is_thorough: bool = 
         return min((engine.seconds for engine in fitting()), default=math.inf)
 
     makers: dict[str, Callable[[], Engine]] = {
-        Lifted.method: lambda: Lifted(problem, question),
+        Lifted.method: lambda: Lifted(problem, question, math.inf if is_thorough else best()),
         Elimination.method: lambda: Elimination(problem, question, best()),
         Enumeration.method: lambda: Enumeration(problem, question),
     }

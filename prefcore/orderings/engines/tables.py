@@ -22,6 +22,7 @@ from prefcore.orderings.reduction import has_useful_closure
 
 SEARCH_SHARE = 0.05  # of the expected run, for each round of the search for an order
 MAX_SEARCH_SECONDS = 1.5
+OFFERING_SECONDS = {Goal.RANKS: 5e-5, Goal.PAIRWISE: 1e-4}  # for each element, to price one order
 FAR_BEHIND = 20  # after one round, further ones rarely gain this much
 HOPELESS = 1e5  # no search has made up for being this many times slower than a rival
 
@@ -48,6 +49,8 @@ class CountingTables(Engine):
         self._can_search = problem.turns is None
         self._scoring_seconds = 1e-6 + 0.15e-6 * (size + len(graph.neighbours))
         forced = problem.turns
+        self._offering_seconds = size * OFFERING_SECONDS.get(goal, 0)
+        self._tries_centre = goal is Goal.PAIRWISE and forced is None and not problem.terms.hard_pairs
         self._consider([next(self._candidates) if forced is None else np.argsort(forced).astype(np.int32)])
 
     def search(self, rival_seconds: float) -> None:
@@ -55,8 +58,11 @@ class CountingTables(Engine):
 
         The effort is counted in nominal seconds, not by the clock, so the outcome is always the same.
         """
-        if not self._can_search:
+        if not self._can_search or rival_seconds < 5 * self._offering_seconds:
             return
+        if self.goal is Goal.PAIRWISE and not self._tries_centre and self._order is not None:
+            self._offer_centred(self._scheduler.schedule(self._order))
+        self._tries_centre = self.goal is Goal.PAIRWISE
         spent, seed = 0.0, 0
         while spent < MAX_SEARCH_SECONDS:
             before = self._score
@@ -81,10 +87,12 @@ class CountingTables(Engine):
         if self._order is None or self._score == before:
             return
         schedule = self._offer(self._order)
-        if self.goal is Goal.PAIRWISE and self._can_search:
-            centred = centred_order(lay_out(schedule))
-            if self._scheduler.score(centred) < math.inf:
-                self._offer(centred)
+        if self._tries_centre:
+            self._offer_centred(schedule)
+
+    def _offer_centred(self, schedule: Schedule) -> None:
+        if self._scheduler.score(centred := centred_order(lay_out(schedule))) < math.inf:
+            self._offer(centred)
 
     def _offer(self, order: Indices) -> Schedule:
         schedule = self._scheduler.schedule(order)

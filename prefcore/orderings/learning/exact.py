@@ -101,7 +101,7 @@ class Ascent:
         plan = planner.plan(parameters.features.problem(parameters.of_features(self.best.values)))
         if not planner.fits(plan.cost):
             return None
-        affordable = 2 * self._likelihood.seconds / (1e-7 * parameters.features.size + 4e-9 * len(parameters.owners))
+        affordable = 0.5 * self._likelihood.seconds / (1e-7 * parameters.features.size + 4e-9 * len(parameters.owners))
         count = int(min(max(affordable, 10 * parameters.size, 500), 2e7 / len(parameters.owners), 1e5))
         ranks = Sampler(planner, Job(), self._rng).sample(plan, count).argsort(axis=1).T.astype(np.int32, order="C")
         seen = parameters.seen_in(ranks)

@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager
+from importlib import import_module
 
 from prefcore._jobs import Job
 from prefcore._seeds import Seed, as_generator
@@ -57,7 +59,7 @@ class Fitting:
 
     def _exactly(self, parameters: Parameters, evidence: Evidence, allowed: float) -> Fit:
         likelihood, tol = Likelihood(parameters.features, evidence, allowed / EVALUATIONS), self._tol_for("exact")
-        with Job("fitting", EVALUATIONS * likelihood.seconds) as job:
+        with _without_blas_threads(), Job("fitting", EVALUATIONS * likelihood.seconds) as job:
             ascent = Ascent(likelihood, parameters, self._l2, job)
             ascent.run(tol, min(self._deadline, time.monotonic() + current().max_seconds))
         best = ascent.best
@@ -81,6 +83,14 @@ class Fitting:
                 f"{self._tol_for(fit.method):g}. More seconds may help, or a larger l2 if the ballots say little."
             )
         return fit
+
+
+def _without_blas_threads() -> AbstractContextManager[object]:
+    """They spin after each small product, on the cores that the kernels need. SciPy has a pool of its own."""
+    import_module("scipy.optimize")
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")  # type: ignore[no-any-return]
 
 
 def _too_large(seconds: float, can_sample: bool) -> TooLargeError:

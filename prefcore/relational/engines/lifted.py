@@ -23,6 +23,7 @@ from prefcore.relational.signature import Predicate
 from prefcore.relational.terms import Fixed, Leaf, Term, Test, Variable, map_leaves
 
 MAX_CHANNELS = 5000
+SECONDS_A_SHARD = 2e-4
 
 _log_factorials = lru_cache(1)(LogFactorials)
 
@@ -32,17 +33,17 @@ class Lifted(Engine):
 
     method = "lifted"
 
-    def __init__(self, problem: Problem, question: Question) -> None:
+    def __init__(self, problem: Problem, question: Question, rival_seconds: float = math.inf) -> None:
         super().__init__(problem, question)
         self._order: list[Instance] | None = None
         try:
             if question.goal is Goal.WORLDS:
                 raise NotLiftable("it gives only sums over worlds")
-            self._compile()
+            self._compile(rival_seconds)
         except NotLiftable as error:
             self.obstacle = str(error)
 
-    def _compile(self) -> None:
+    def _compile(self, rival_seconds: float) -> None:
         problem, question, factors = self.problem, self.question, list(self.problem.factors)
         wants_counts = question.goal in (Goal.COUNTS, Goal.COVARIANCE)
         if question.query is not None:
@@ -53,6 +54,8 @@ class Lifted(Engine):
         self._shards = [
             shard for number, factor in enumerate(factors) for shard in self._partition.shatter(number, factor)
         ]
+        if SECONDS_A_SHARD * len(self._shards) > rival_seconds:
+            raise NotLiftable("not priced, since that would take longer than the answer")
         self._read = [
             shard
             for shard in self._shards
