@@ -1,9 +1,10 @@
 """Bucket elimination on discrete factors: in doubles, or in wide cells once a double has underflowed."""
 
-from cython.parallel cimport parallel
+from cython.parallel cimport parallel, prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 from prefcore._kernels.bucket_trees cimport MAX_AXES, BucketTree
 from prefcore._kernels.cells cimport (
@@ -40,7 +41,7 @@ from prefcore._kernels.runs cimport (
 )
 
 cdef double MAX_LOG_RANGE = 600
-cdef Py_ssize_t TASK_WORK = 1 << 19
+cdef Py_ssize_t TASK_WORK = 1 << 14
 
 ctypedef struct Pass:
     Pulse pulse
@@ -270,45 +271,72 @@ cdef void contract(Pass* work, Table* result, const Table* tables, int summed_ax
     cdef Py_ssize_t step = TASK_WORK // (job.row * job.summed) + 1, tasks = (job.rows + step - 1) // step
     cdef Py_ssize_t each = scratch_cells(&job) + 16
     cdef int threads = control.threads if tasks > 3 else 1
-    cdef real* scratch = <real*> malloc(threads * each * sizeof(real))
+    cdef real* scratch = <real*> malloc(threads * (each * sizeof(real) + sizeof(int64_t)))
     cdef bint* underflowed = &work.underflowed
     if scratch == NULL:
         control.stop = OUT_OF_MEMORY
-    elif threads == 1:
-        fill(&job, 0, job.rows, scratch, &work.pulse)
+        free(job.operands)
+        return
+    cdef int64_t* tops = <int64_t*> (scratch + threads * each)  # each thread's largest cell, as its bits
+    memset(tops, 0, threads * sizeof(int64_t))
+    if threads == 1:
+        for task in range(tasks):
+            fill(&job, task * step, min(task * step + step, job.rows), scratch, tops, &work.pulse)
     else:
         with parallel(num_threads=threads):
             pulse = pulse_of(control)
             task = next_task(control, tasks)
             while task >= 0:
-                fill(&job, task * step, min(task * step + step, job.rows), scratch + thread_number() * each, &pulse)
+                fill(
+                    &job, task * step, min(task * step + step, job.rows), scratch + thread_number() * each,
+                    tops + thread_number(), &pulse,
+                )
                 task = next_task(control, tasks)
             if real is double:
                 if has_underflowed():
                     underflowed[0] = True
-    free(scratch)
-    free(job.operands)
+    for task in range(threads):
+        tops[0] = max(tops[0], tops[task])
     if real is double:
         if not control.stop:
-            normalise(<double*> result.cells, result.count, &work.scale)
+            normalise(work, <double*> result.cells, result.count, tops[0], threads)
+    free(scratch)
+    free(job.operands)
 
 
 cdef dispatched fill(
-    const Contraction* job, Py_ssize_t first, Py_ssize_t last, real* scratch, Pulse* pulse
+    const Contraction* job, Py_ssize_t first, Py_ssize_t last, real* scratch, int64_t* top, Pulse* pulse
 ) noexcept nogil:
+    cdef const real* cells = <const real*> job.result.cells
+    cdef int64_t largest = top[0]
+    cdef Py_ssize_t i
     if not pulse.control.stop:
         fill_rows(job, first, last, scratch, pulse)
+    if real is double:  # while they are in the cache; non-negative doubles order as their bits do
+        for i in range(first * job.row, first * job.row if pulse.control.stop else last * job.row):
+            largest = max(largest, <int64_t> bits_of(cells[i]))
+        top[0] = largest
 
 
-cdef dispatched normalise(double* cells, Py_ssize_t count, Wide* scale) noexcept nogil:
+cdef void normalise(Pass* work, double* cells, Py_ssize_t count, int64_t top, int threads) noexcept nogil:
     """Bring the largest cell near 1 by a power of two, once it has drifted."""
-    cdef int64_t top = 0
-    cdef Py_ssize_t i
-    for i in range(count):
-        top = max(top, <int64_t> bits_of(cells[i]))  # non-negative doubles order as their bits do
     cdef int64_t exponent = (top >> 52) - 1023
     cdef double factor = power_of_two(-exponent)
-    if top and not -8 <= exponent <= 0:
-        for i in range(count):
-            cells[i] *= factor
-        scale[0] = shifted(scale[0], exponent)
+    cdef bint* underflowed = &work.underflowed
+    cdef Py_ssize_t part
+    if not top or -8 <= exponent <= 0:
+        return
+    work.scale = shifted(work.scale, exponent)
+    if threads == 1:
+        scale_cells(cells, 0, count, factor)
+        return
+    for part in prange(threads, num_threads=threads, schedule="static"):
+        scale_cells(cells, count * part // threads, count * (part + 1) // threads, factor)
+        if has_underflowed():
+            underflowed[0] = True
+
+
+cdef dispatched scale_cells(double* cells, Py_ssize_t first, Py_ssize_t last, double factor) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        cells[i] *= factor
