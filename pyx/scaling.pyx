@@ -10,6 +10,8 @@ from prefcore._kernels.runs cimport Pulse, Run, must_stop, pulse_of
 
 PADDING = LANES
 
+cdef double SMALL = 0.004  # exp has full precision at degree 5, and nearly all steps are this short
+
 
 def scale(
     const double[:, ::1] features,
@@ -27,10 +29,10 @@ def scale(
     """
     cdef Py_ssize_t count = targets.shape[0], classes = features.shape[1], i
     result = np.zeros(count)
-    cdef double[::1] totals = result, means = np.empty(features.shape[0]), bits = np.empty(count)
+    cdef double[::1] totals = result, means = np.empty(features.shape[0]), moves = np.empty(count)
     cdef Pulse pulse = pulse_of(&run.control)
     cdef long long steps = 0
-    cdef double total, worst
+    cdef double total, worst, largest
     cdef unsigned mode
     with nogil:
         mode = flush_denormals()
@@ -40,16 +42,17 @@ def scale(
             for i in range(count):
                 total += means[i]
             for i in range(count):
-                bits[i] = targets[i] * total / means[i]
-                worst = higher(worst, fabs(1 - bits[i])) if features.shape[0] == count else worst
+                moves[i] = targets[i] * total / means[i]
+                worst = higher(worst, fabs(1 - moves[i])) if features.shape[0] == count else worst
             for i in range(count, features.shape[0], 2):
                 worst = higher(worst, fabs(means[i]) / means[i + 1])
             if worst < tol and features.shape[0] > count:
                 break
+            largest = 0
             for i in range(count):
-                totals[i] += log(bits[i])
-                bits[i] = -M_LOG2E * log(bits[i])
-            rescale(&features[0, 0], count, classes, &bits[0], 1 / total, &chances[0])
+                moves[i] = log(moves[i])
+                totals[i], largest = totals[i] + moves[i], higher(largest, fabs(moves[i]))
+            rescale(&features[0, 0], count, classes, &moves[0], 1 / total, largest < SMALL, &chances[0])
             steps += 1
             if worst < tol:
                 break
@@ -68,20 +71,31 @@ cdef dispatched find_means(
         for block in range(classes // LANES):
             for lane in range(LANES):
                 sums[lane] += features[i * classes + block * LANES + lane] * chances[block * LANES + lane]
-        means[i] = 0
-        for lane in range(LANES):
-            means[i] += sums[lane]
+        for lane in range(LANES // 2):
+            sums[lane] += sums[lane + LANES // 2]
+        means[i] = (sums[0] + sums[4]) + (sums[1] + sums[5]) + ((sums[2] + sums[6]) + (sums[3] + sums[7]))
 
 
 cdef dispatched rescale(
-    const double* features, Py_ssize_t count, Py_ssize_t classes, const double* bits, double factor, Row chances
+    const double* features, Py_ssize_t count, Py_ssize_t classes, const double* logs, double factor, bint is_small,
+    Row chances,
 ) noexcept nogil:
-    cdef double[LANES] halvings
+    """A class's exponent is a weighted mean of the logs."""
+    cdef double[LANES] exponents
     cdef Py_ssize_t i, block, lane
+    cdef double x
     for block in range(classes // LANES):
-        fill_lanes(halvings, 0)
-        for i in range(count):
-            for lane in range(LANES):
-                halvings[lane] += features[i * classes + block * LANES + lane] * bits[i]
         for lane in range(LANES):
-            chances[block * LANES + lane] *= factor * half_to_the(lower(higher(halvings[lane], -900), 900))
+            exponents[lane] = features[block * LANES + lane] * logs[0]
+        for i in range(1, count):
+            for lane in range(LANES):
+                exponents[lane] += features[i * classes + block * LANES + lane] * logs[i]
+        if is_small:
+            for lane in range(LANES):
+                x = exponents[lane]
+                x += x * x * (1.0 / 2 + x * (1.0 / 6) + x * x * (1.0 / 24 + x * (1.0 / 120)))
+                chances[block * LANES + lane] *= factor * (1 + x)
+        else:
+            for lane in range(LANES):
+                x = lower(higher(-M_LOG2E * exponents[lane], -900), 900)
+                chances[block * LANES + lane] *= factor * half_to_the(x)
