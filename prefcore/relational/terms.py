@@ -118,6 +118,8 @@ _SIGNS: dict[type[Formula], str] = {And: " ^ ", Or: " v ", Implies: " => ", Iff:
 
 def write_constant(value: object, is_variable: Callable[[str], bool] | bool = True) -> str:
     """In quotes if it could be taken for a variable: by default, if it starts in lower case."""
+    if type(value) is int and value >= 0 and not callable(is_variable):
+        return str(value)
     name = write_name(str(value))
     needs_quotes = is_variable(name) if callable(is_variable) else is_variable and name[0].islower()
     return f'"{name}"' if needs_quotes or name.lower() in _QUANTIFIERS else name
