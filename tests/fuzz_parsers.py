@@ -16,7 +16,9 @@ with atheris.instrument_imports(include=["prefcore"]):
     import text_readers
 
     import prefcore.decisions.network
+    import prefcore.files
     import prefcore.maxent.knowledge
+    import prefcore.orderings.learning.probabilities
     import prefcore.relational.parfactors
     import prefcore.syntax.mln_grammar
     import prefcore.syntax.ppln_grammar  # noqa: F401

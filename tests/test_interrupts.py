@@ -106,6 +106,11 @@ IN_KERNELS = {
     "classes": (lambda: path(12_000).estimate_log_partition(method="classes"), "_jobs.call"),
     "planning": (lambda: lattice(100, 100).log_partition(method="eliminate"), "elimination_orders.candidate_orders"),
     "eliminate": (lambda: lattice(21, 21).log_partition(method="eliminate"), "junction_trees._eliminate"),
+    "ballots": (
+        lambda: tournament(20).log_likelihood([[a, b, 19] for a, b in combinations(range(19), 2)]),
+        "_jobs.call",
+    ),
+    "sampled fit": (lambda: pc.OrderingModel.fit([range(1500)], method="sampled"), "_jobs.call"),
     "decide": (lambda: market().decide("bp"), "_jobs.call"),
 }
 ON_THREADS = {

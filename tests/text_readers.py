@@ -31,6 +31,15 @@ conditionals
 """
 OLD_BALLOTS = "3\n1,Emma\n2,Dracula\n3,Ulysses\n5,5,2\n3,1,{2,3}\n2,3,1\n"
 MATRIX = "0 1 1\n0 0 0\n0 0 0\n"
+TABLES = [
+    'Title\nwinner;loser;count;draw\na;b;1 200;no\n"c;d";A;2,0;\n',
+    "voter,1st,2nd,3rd\n1,a,b = c,skipped\n2,c,overvote,a\n",
+    "race\tdriver\tpos\n1\ta\t1st\n1\tb\t2\n",
+    ",a,b\na,0,2\nb,1,-\n",
+    "white|black|result\na|b|1/2-1/2\nb|a|0\n",
+    "a > b = c\nb > a\n",
+]
+PROBABILITIES = "P(a > b) = 0.8 // likely\nP(b > c or c > a | a > c) = 3/5\nP(c > d) = 1\n"
 MARKOV = """t = {1, ..., 3}
 c = {Red, "sky blue"}
 P(t) 3 1
@@ -63,6 +72,7 @@ def read(name, text, folder):
     """Anything but a PrefcoreError is let out."""
     with suppress(pc.PrefcoreError), pc.options(memory="20 MB", max_seconds=0.05), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is read as a variable")
+        warnings.simplefilter("ignore", pc.PrefcoreWarning)
         READERS[name][0](text, folder)
 
 
@@ -113,6 +123,8 @@ READERS = {
     "fg": (partial(_load, ".fg"), [FORCLIFT]),
     "blog": (partial(_load, ".blog"), _samples(".blog")),
     "preflib": (partial(_load, ".toi"), [OLD_BALLOTS, *_samples(".toi")]),
+    "table": (partial(_load, ".csv"), [*TABLES, *_samples(".csv")]),
+    "probabilities": (lambda text, _: pc.OrderingModel.from_probabilities(text), [PROBABILITIES]),
     "poset": (_count, [MATRIX, 'from,to\n"a, b",c\nc,d\n', *_samples(".txt")]),
     "ordering-query": (_ask("format_1.ppln"), ['x > 7 for x in early where x != v | not a > "not" or v < dish(soup)']),
     "network-query": (_ask("format_1.mln"), QUERIES),

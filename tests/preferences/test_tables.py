@@ -5,8 +5,6 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import prefcore as pc
 
@@ -154,17 +152,9 @@ def test_the_cause_is_named(read, text, message):
         read(text)
 
 
-@given(st.sampled_from([v for v in VARIANTS.values() if isinstance(v, str)]), st.data())
-@pytest.mark.filterwarnings("ignore::prefcore.PrefcoreWarning")
-def test_any_text_gives_ballots_or_a_clear_error(tmp_path_factory, text, data):
-    at, path = data.draw(st.integers(0, len(text))), tmp_path_factory.getbasetemp() / "any.csv"
-    inserted = data.draw(st.text(',;\t"\n=>.-0e9a\0½', max_size=4))
-    path.write_text(text[:at] + inserted + text[at + data.draw(st.integers(0, 9)) :], encoding="utf-8")
-    try:
-        found = pc.read_preferences(path)
-    except pc.ParseError:
-        return
-    assert wins(pc.read_preferences(found.rankings(), elements=found.elements)) == wins(found)
+def test_rankings_read_back(read):
+    data = read(VARIANTS["places"])
+    assert wins(pc.read_preferences(data.rankings(), elements=data.elements)) == WINS
 
 
 FRAME = pd.DataFrame(list(WINS), columns=["Winner", "Loser"])
