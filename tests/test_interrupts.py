@@ -7,7 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, permutations
 from pathlib import Path
 
 import highspy
@@ -107,7 +107,7 @@ IN_KERNELS = {
     "planning": (lambda: lattice(100, 100).log_partition(method="eliminate"), "elimination_orders.candidate_orders"),
     "eliminate": (lambda: lattice(21, 21).log_partition(method="eliminate"), "junction_trees._eliminate"),
     "ballots": (
-        lambda: tournament(20).log_likelihood([[a, b, 19] for a, b in combinations(range(19), 2)]),
+        lambda: tournament(20).log_likelihood([*permutations(range(6), 4)]),
         "_jobs.call",
     ),
     "sampled fit": (lambda: pc.OrderingModel.fit([range(1500)], method="sampled"), "_jobs.call"),

@@ -70,7 +70,7 @@ def _refuse_ambiguous_triples(rows: list[Any], triples: list[Any], elements: Seq
         if odd := next((row for row in rows if row[2] not in leading or row[2] in row[:2]), None):
             raise ModelError(
                 f"{shortened(repr(odd))} may be a ranking of three, or a winner, a loser and a count; "
-                "pass elements= for rankings, or pairs with counts="
+                "give read_preferences elements= for rankings, or pairs with counts="
             )
 
 
