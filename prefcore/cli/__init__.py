@@ -40,8 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (PrefcoreError, OSError) as error:
-        is_about_file = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and is_about_file else error
+        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         print(f"prefcore: error: {message}", file=sys.stderr)
         return 2
     return 0

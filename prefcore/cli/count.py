@@ -6,18 +6,9 @@ from decimal import Decimal
 from pathlib import Path
 
 import prefcore
-from prefcore._units import format_interval
-from prefcore.cli.common import (
-    add_estimate_arguments,
-    add_file_arguments,
-    add_poset_argument,
-    estimate_options,
-    load_model,
-    load_poset,
-    print_json,
-    provenance,
-    provenance_fields,
-)
+from prefcore.cli.flags import add_estimate_arguments, add_file_arguments, add_poset_argument, estimate_options
+from prefcore.cli.loading import load_model, load_poset
+from prefcore.cli.output import format_estimate, print_json, provenance_fields
 from prefcore.files import MODEL_SUFFIXES
 from prefcore.orderings.model import count_orderings, require_all_hard
 from prefcore.preferences.readers import TABLE_SUFFIXES
@@ -51,5 +42,4 @@ def _print_estimate(log: prefcore.Estimate[float], confidence: float, as_json: b
     if as_json:
         print_json({"log_count": log.value, "low": log.low, "high": log.high, **provenance_fields(log, confidence)})
     else:
-        figures = f"{log.value:.10g}" if log.guarantee == "exact" else format_interval(log.value, log.low, log.high)
-        print(f"log(count) = {figures} ({provenance(log, confidence)})")
+        print(f"log(count) = {format_estimate(log, confidence)}")

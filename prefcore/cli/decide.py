@@ -5,7 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 import prefcore
-from prefcore.cli.common import add_evidence_arguments, add_file_arguments, names_in, print_json
+from prefcore.cli.flags import add_evidence_arguments, add_file_arguments, names_in
+from prefcore.cli.output import print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

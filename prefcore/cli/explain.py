@@ -3,7 +3,9 @@
 import argparse
 from dataclasses import asdict
 
-from prefcore.cli.common import add_any_model_arguments, load_any_model, print_json
+from prefcore.cli.flags import add_any_model_arguments
+from prefcore.cli.loading import load_any_model
+from prefcore.cli.output import print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

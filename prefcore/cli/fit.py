@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 import prefcore
-from prefcore.cli.common import DATA_KINDS, add_ballot_arguments, add_file_arguments, check_folder, print_json
+from prefcore.cli.flags import DATA_KINDS, add_ballot_arguments, add_file_arguments
+from prefcore.cli.output import check_folder, print_json
 from prefcore.orderings.model_files import SUFFIX
 from prefcore.syntax.textfiles import path_to_save
 

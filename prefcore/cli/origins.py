@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore.cli.common import add_file_arguments, add_given_argument, add_relational_arguments, names_in, print_json
+from prefcore.cli.flags import add_file_arguments, add_given_argument, add_relational_arguments, names_in
+from prefcore.cli.output import print_json
 from prefcore.files import RELATIONAL_SUFFIXES
 
 

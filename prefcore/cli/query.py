@@ -5,16 +5,9 @@ import math
 import re
 from typing import Any
 
-from prefcore._units import format_interval
-from prefcore.cli.common import (
-    add_any_model_arguments,
-    add_estimate_arguments,
-    estimate_options,
-    load_any_model,
-    print_json,
-    provenance,
-    provenance_fields,
-)
+from prefcore.cli.flags import add_any_model_arguments, add_estimate_arguments, estimate_options
+from prefcore.cli.loading import load_any_model
+from prefcore.cli.output import format_estimate, print_json, provenance_fields
 from prefcore.results import Estimate
 from prefcore.syntax.lines import QUOTED
 
@@ -50,10 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _estimated(found: Estimate[float], confidence: float) -> tuple[dict[str, Any], str]:
     fields = {"probability": found.value, "low": found.low, "high": found.high, **provenance_fields(found, confidence)}
-    figures = (
-        f"{found.value:.10g}" if found.guarantee == "exact" else format_interval(found.value, found.low, found.high)
-    )
-    return fields, f"{figures} ({provenance(found, confidence)})"
+    return fields, format_estimate(found, confidence)
 
 
 def format_probability(log: float) -> str:

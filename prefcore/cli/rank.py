@@ -13,19 +13,9 @@ from numpy.typing import NDArray
 import prefcore
 from prefcore._targets import make_target
 from prefcore._units import printable
-from prefcore.cli.common import (
-    POSET_SUFFIXES,
-    add_estimate_arguments,
-    add_model_arguments,
-    add_poset_argument,
-    check_folder,
-    estimate_options,
-    load_model,
-    load_poset,
-    print_json,
-    provenance,
-    provenance_fields,
-)
+from prefcore.cli.flags import add_estimate_arguments, add_model_arguments, add_poset_argument, estimate_options
+from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset
+from prefcore.cli.output import check_folder, print_json, provenance, provenance_fields
 from prefcore.orderings.model import break_ties, estimate_standings
 from prefcore.preferences.layouts import HINT
 

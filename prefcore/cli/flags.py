@@ -1,24 +1,17 @@
-"""Flags and output that the commands share."""
+"""Flags that the commands share."""
 
 import argparse
 import csv
-import json
-import math
-from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore.errors import warn
-from prefcore.files import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.estimates.estimation import METHODS
 from prefcore.orderings.planner import APPROXIMATE
-from prefcore.orderings.poset_files import LAYOUTS, read_poset_file
+from prefcore.orderings.poset_files import LAYOUTS
 from prefcore.relational import planner as relational
 from prefcore.relational.markov import DIALECTS
-from prefcore.relational.model import RelationalModel
 
 DATA_KINDS = "PrefLib ballots (.soc .soi .toc .toi) or a table of results (.csv .tsv)"
-POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
 
 
 class _Once(argparse.Action):
@@ -139,34 +132,12 @@ def estimate_options(arguments: argparse.Namespace) -> dict[str, Any]:
         if (value := getattr(arguments, name)) is not None
     }
     flags = [f"--{name}" for name in given]
-    flags += (
-        [f"--method {arguments.method}"]
-        if getattr(arguments, "method", "") in APPROXIMATE + relational.APPROXIMATE
-        else []
-    )
+    if getattr(arguments, "method", "") in APPROXIMATE + relational.APPROXIMATE:
+        flags.append(f"--method {arguments.method}")
     if flags and not getattr(arguments, "estimate", True):
         raise prefcore.ModelError(f"{flags[0]} is for estimates; add --estimate")
     rng = given.pop("seed", 0)
     return {"tol": arguments.default_tol, "confidence": 0.95, "seconds": None, "rng": rng, **given}
-
-
-def provenance(estimate: prefcore.Estimate[Any], confidence: float) -> str:
-    if estimate.guarantee == "exact":
-        return "exact"
-    kinds = {"confidence": f"{100 * confidence:.10g}% confidence", "bounds": "certain bounds", "none": "no guarantee"}
-    return f"estimated by {estimate.method}, {kinds[estimate.guarantee]}" + (
-        "" if estimate.converged else ", NOT CONVERGED"
-    )
-
-
-def provenance_fields(estimate: prefcore.Estimate[Any], confidence: float) -> dict[str, Any]:
-    level = confidence if estimate.guarantee == "confidence" else None
-    return {
-        "method": estimate.method,
-        "converged": estimate.converged,
-        "guarantee": estimate.guarantee,
-        "confidence": level,
-    }
 
 
 def add_poset_argument(parser: argparse.ArgumentParser) -> None:
@@ -175,68 +146,3 @@ def add_poset_argument(parser: argparse.ArgumentParser) -> None:
         choices=LAYOUTS,
         help="read FILE as a 0/1 matrix, or as one pair a line (default: a square of 0 and 1 is a matrix)",
     )
-
-
-def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
-    poset, elements, doubt = read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
-    if doubt:
-        warn(doubt)
-    return poset, elements
-
-
-def is_relational(arguments: argparse.Namespace) -> bool:
-    if Path(arguments.file).suffix.lower() == ".mldn":
-        raise prefcore.ModelError(f"{arguments.file}: only decide reads decision networks")
-    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
-
-
-def load_any_model(
-    arguments: argparse.Namespace,
-) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
-    closed = names_in(arguments.closed_world)
-    if not is_relational(arguments):
-        if arguments.evidence or closed or arguments.dialect:
-            raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
-        return load_model(arguments)
-    model: RelationalModel | prefcore.KnowledgeBase = prefcore.load(
-        arguments.file,
-        accuracy=arguments.accuracy,
-        unranked=arguments.unranked,
-        evidence=arguments.evidence and Path(arguments.evidence),
-        closed_world=closed,
-        dialect=arguments.dialect,
-        columns=arguments.columns,
-        encoding=arguments.encoding,
-    )
-    return model if isinstance(model, RelationalModel) else model.maxent()
-
-
-def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
-    if is_relational(arguments):
-        raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
-    if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
-        raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
-    for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}
-    model: prefcore.OrderingModel = prefcore.load(arguments.file, encoding=arguments.encoding, **for_ballots)
-    if not model.elements:
-        raise prefcore.ModelError(f"{arguments.file}: the file has no elements")
-    return model
-
-
-def check_folder(output: Path) -> None:
-    """Found out before the work, not after it."""
-    if not output.parent.is_dir():
-        raise prefcore.ModelError(f"{output}: there is no folder {str(output.parent)!r}")
-
-
-def print_json(value: object) -> None:
-    """JSON has no infinity, so it becomes null."""
-
-    def finite(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: finite(inner) for key, inner in item.items()}
-        if isinstance(item, list | tuple):
-            return [finite(inner) for inner in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    print(json.dumps(finite(value), indent=2))

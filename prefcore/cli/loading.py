@@ -1,0 +1,60 @@
+"""Open a command's file as the kind of model that it needs."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import prefcore
+from prefcore.cli.flags import names_in
+from prefcore.errors import warn
+from prefcore.files import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
+from prefcore.orderings.poset_files import read_poset_file
+from prefcore.relational.model import RelationalModel
+
+POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
+
+
+def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
+    poset, elements, doubt = read_poset_file(Path(arguments.file), arguments.poset, arguments.encoding)
+    if doubt:
+        warn(doubt)
+    return poset, elements
+
+
+def is_relational(arguments: argparse.Namespace) -> bool:
+    if Path(arguments.file).suffix.lower() == ".mldn":
+        raise prefcore.ModelError(f"{arguments.file}: only decide reads decision networks")
+    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
+
+
+def load_any_model(
+    arguments: argparse.Namespace,
+) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
+    closed = names_in(arguments.closed_world)
+    if not is_relational(arguments):
+        if arguments.evidence or closed or arguments.dialect:
+            raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
+        return load_model(arguments)
+    model: RelationalModel | prefcore.KnowledgeBase = prefcore.load(
+        arguments.file,
+        accuracy=arguments.accuracy,
+        unranked=arguments.unranked,
+        evidence=arguments.evidence and Path(arguments.evidence),
+        closed_world=closed,
+        dialect=arguments.dialect,
+        columns=arguments.columns,
+        encoding=arguments.encoding,
+    )
+    return model if isinstance(model, RelationalModel) else model.maxent()
+
+
+def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
+    if is_relational(arguments):
+        raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
+    if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
+        raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
+    for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}
+    model: prefcore.OrderingModel = prefcore.load(arguments.file, encoding=arguments.encoding, **for_ballots)
+    if not model.elements:
+        raise prefcore.ModelError(f"{arguments.file}: the file has no elements")
+    return model
