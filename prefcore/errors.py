@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 class PrefcoreError(Exception):
@@ -82,3 +82,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     else:
         hint = f"expected one of {listed([repr(n) for n in names], 8)}" if names else "there are none"
     return ModelError(f"unknown {kind} {shortened(repr(name))}; {hint}")
+
+
+def check_choice(kind: str, name: object, known: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise unknown(kind, name, known)

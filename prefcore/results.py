@@ -57,6 +57,12 @@ class Estimate(Generic[_Value]):
         return f"<Estimate: {figures}, method {self.method}, guarantee {self.guarantee}{verdict}>"
 
 
+def exact_estimate(value: _Value, method: str) -> Estimate[_Value]:
+    if isinstance(value, np.ndarray):
+        return Estimate(value, value.copy(), value.copy(), method, True, "exact")
+    return Estimate(value, value, value, method, True, "exact")
+
+
 class BestOrder(list[Hashable]):
     """A list of the elements, best first. `optimal` is False if time ran out before it was proven best."""
 

@@ -14,7 +14,7 @@ from prefcore.decisions.exhaustive import Exhaustive
 from prefcore.decisions.mdp import best_policy
 from prefcore.decisions.rules import Rules
 from prefcore.decisions.search import BREACH, Search
-from prefcore.errors import ConvergenceError, ModelError, TooLargeError, unknown
+from prefcore.errors import ConvergenceError, ModelError, TooLargeError, check_choice
 from prefcore.logic.weights import as_count, as_positive, as_real
 from prefcore.options import current
 from prefcore.relational.problem import Problem
@@ -36,8 +36,7 @@ def decide(
     restarts: int | None,
     seconds: float | None,
 ) -> Decision:
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
+    check_choice("method", method, METHODS)
     budget = None if budget is None else as_count(budget, "budget")
     restarts = None if restarts is None else as_count(restarts, "restarts")
     if not 0 < as_real(threshold, "threshold") < 1:

@@ -1,5 +1,6 @@
 """What exact inference can do for a search, where it is cheap: find an allowed choice, and score one."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from prefcore._jobs import Job
 from prefcore.decisions.choices import Choices
 from prefcore.factors.junction_trees import JunctionTree, find_junction_tree
-from prefcore.factors.networks import FactorNetwork, Indices, Reals, offsets_of
+from prefcore.factors.networks import FactorNetwork, Indices
 from prefcore.options import current
 
 MAX_CELLS = 100_000  # in a network that is worth ordering
@@ -38,11 +39,10 @@ class Starts:
 
     def __init__(self, choices: Choices) -> None:
         self._choices, whole = choices, choices.ground.network
-        ranks, cells, is_kept = np.diff(whole.starts), np.diff(whole.cell_starts), whole.has_zeros()
+        is_kept = whole.has_zeros()
         is_kept[: len(whole.sizes)] = True
-        logs: Reals = np.where(np.isinf(whole.logs[is_kept.repeat(cells)]), -np.inf, 0)
-        scopes = offsets_of(ranks[is_kept]), whole.variables[is_kept.repeat(ranks)]
-        self._network = FactorNetwork(whole.sizes, *scopes, offsets_of(cells[is_kept]), logs, whole.gates)
+        hard = whole.keeping_factors(is_kept)
+        self._network = replace(hard, logs=np.where(np.isinf(hard.logs), -np.inf, 0))
         self.tree = _tree_within(self._network, START_SECONDS)
 
     def find(self, seed: int | None) -> Indices | None:

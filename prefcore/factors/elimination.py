@@ -2,19 +2,16 @@
 
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prefcore._kernels import buckets
 from prefcore._kernels.bucket_trees import BucketTree
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore.factors.elimination_orders import Graph, candidate_orders
-
-Indices: TypeAlias = NDArray[np.int32]
-Offsets: TypeAlias = NDArray[np.intp]
+from prefcore.factors.networks import Indices, Offsets, Reals
 
 SECONDS_A_PRODUCT = 0.06e-9
 SECONDS_A_CELL = 3e-9
@@ -37,7 +34,7 @@ class Tables(NamedTuple):
 
     patterns: Indices
     pattern_starts: Offsets
-    logs: NDArray[np.float64]
+    logs: Reals
     log_starts: Offsets
 
 

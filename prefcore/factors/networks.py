@@ -1,7 +1,7 @@
 """A network of tables over discrete variables, in flat arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -59,11 +59,17 @@ class FactorNetwork:
         """The network on some whole components, and which cells it has."""
         if is_kept.all():
             return self, np.ones(len(self.logs), bool)
-        stays, ranks, cells = is_kept[self.variables[self.starts[:-1]]], np.diff(self.starts), np.diff(self.cell_starts)
-        variables = (is_kept.cumsum(dtype=np.int32) - 1)[self.variables[stays.repeat(ranks)]]
-        gates, has_cell = int(stays[len(stays) - self.gates :].sum()), stays.repeat(cells)
-        starts, cell_starts = offsets_of(ranks[stays]), offsets_of(cells[stays])
-        return FactorNetwork(self.sizes[is_kept], starts, variables, cell_starts, self.logs[has_cell], gates), has_cell
+        stays = is_kept[self.variables[self.starts[:-1]]]
+        kept, numbers = self.keeping_factors(stays), is_kept.cumsum(dtype=np.int32) - 1
+        has_cell = stays.repeat(np.diff(self.cell_starts))
+        return replace(kept, sizes=self.sizes[is_kept], variables=numbers[kept.variables]), has_cell
+
+    def keeping_factors(self, stays: NDArray[np.bool_]) -> "FactorNetwork":
+        """The variables keep their numbers."""
+        ranks, cells = np.diff(self.starts), np.diff(self.cell_starts)
+        scopes = offsets_of(ranks[stays]), self.variables[stays.repeat(ranks)]
+        tables = offsets_of(cells[stays]), self.logs[stays.repeat(cells)]
+        return FactorNetwork(self.sizes, *scopes, *tables, int(stays[len(stays) - self.gates :].sum()))
 
 
 class Placement(NamedTuple):

@@ -184,9 +184,15 @@ def conjuncts(formula: Formula, positive: bool = True) -> Iterator[Formula]:
         yield formula if positive else Not(formula)
 
 
-def as_literal(formula: Formula) -> tuple[Atom, bool] | None:
-    """The atom and its sign, if the formula is an atom under any number of negations."""
+def without_negations(formula: Formula) -> tuple[Formula, bool]:
+    """What is under the outer negations, and whether their number is even."""
     positive = True
     while isinstance(formula, Not):
         formula, positive = formula.operands[0], not positive
+    return formula, positive
+
+
+def as_literal(formula: Formula) -> tuple[Atom, bool] | None:
+    """The atom and its sign, if the formula is an atom under any number of negations."""
+    formula, positive = without_negations(formula)
     return (formula, positive) if isinstance(formula, Atom) else None

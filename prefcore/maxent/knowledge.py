@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Self
 
-from prefcore.errors import ModelError, shortened, unknown
+from prefcore.errors import ModelError, check_choice, shortened, unknown
 from prefcore.logic.formulas import And, Formula
 from prefcore.logic.symbols import as_list
 from prefcore.logic.weights import as_positive, as_real
@@ -117,9 +117,8 @@ class KnowledgeBase:
         ConvergenceError
             If `tol` is not reached.
         """
-        for kind, value, allowed in (("method", method, METHODS), ("stopping rule", stop, STOPS)):
-            if not isinstance(value, str) or value not in allowed:
-                raise unknown(kind, value, allowed)
+        check_choice("method", method, METHODS)
+        check_choice("stopping rule", stop, STOPS)
         tol = as_positive(tol, "tol")
         network, method = self._network_from(prior), "gis" if method == "gis" else "newton"
         rules = [check(parsed, network._signature, rule.place) for parsed, rule in self._stated]

@@ -96,7 +96,7 @@ def complement_of(clause: Clause) -> tuple[tuple[int, int], ...] | None:
 def with_soft_pairs_as_clauses(problem: Problem) -> Problem:
     is_soft = np.isfinite(problem.penalty)
     pairs = zip(*(column[is_soft].tolist() for column in (problem.first, problem.second, problem.penalty)), strict=True)
-    clauses = tuple(Clause(((a, b, HOLDS, FAILS),), (a, b), penalty) for a, b, penalty in pairs)
+    clauses = tuple(Clause.of_pair(a, b, penalty) for a, b, penalty in pairs)
     return problem.keeping_pairs(~is_soft).with_clauses(problem.clauses + clauses, problem.scale)
 
 

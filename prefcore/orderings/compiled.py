@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prefcore._jobs import Job
-from prefcore.errors import ModelError, shortened, unknown
+from prefcore.errors import ModelError, check_choice, shortened
 from prefcore.logic.formulas import Formula
 from prefcore.orderings.features import Features
 from prefcore.orderings.problem import Reals
@@ -33,8 +33,7 @@ class CompiledModel:
 
     def __init__(self, model: "OrderingModel", given: str | Formula | None, method: str) -> None:
         """`model` is a copy that nothing else holds."""
-        if not isinstance(method, str) or method not in METHODS:
-            raise unknown("method for a compiled model", method, METHODS)
+        check_choice("method for a compiled model", method, METHODS)
         self._model, self._given, self._method = model, given, method
         inference = model._written_out([], given, method)
         self._features = Features(model._statements, inference.problem.hard_part())

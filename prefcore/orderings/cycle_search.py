@@ -55,7 +55,7 @@ class CycleSearch:
     def _close_gap(self) -> bool:
         """False if time ran out, or if the best penalty fell so far that the program needs a finer unit."""
         problem, start = self._problem, self._penalty
-        penalties = np.append(problem.penalty, [clause.penalty for clause in problem.clauses])
+        penalties = problem.penalties()
         penalties = penalties[np.isfinite(penalties) & (penalties <= start)]
         scale = start if start < math.inf else penalties.sum() + 1
         step = _common_step(penalties, scale)

@@ -50,6 +50,10 @@ class Clause(NamedTuple):
     penalty: float
     is_asked: bool = False  # it comes from a query or evidence
 
+    @staticmethod
+    def of_pair(first: int, second: int, penalty: float) -> "Clause":
+        return Clause(((first, second, HOLDS, FAILS),), (first, second), penalty)
+
     def holds(self, position: Sequence[int] | Mapping[int, int]) -> bool:
         at = 0
         while at >= 0:
@@ -132,6 +136,10 @@ class Problem:
     def with_clauses(self, clauses: tuple[Clause, ...], scale: Magnitude) -> "Problem":
         """The same pairs, with these in place of its clauses and its scale."""
         return Problem(self.size, self.first, self.second, self.penalty, clauses, scale, self.turns)
+
+    def without_clause(self, clause: Clause) -> "Problem":
+        """Unscaled."""
+        return self.with_clauses(tuple(c for c in self.clauses if c is not clause), ONE)
 
     def times(self, other: "Problem") -> "Problem":
         first, second, penalty, factor = merge_pairs(self._pair_terms, other.second, other.first, -other.penalty)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._seeds import Seed, as_generator
 from prefcore._targets import Budget, Target, make_target
-from prefcore.errors import ModelError, unknown
+from prefcore.errors import ModelError, check_choice
 from prefcore.logic.formulas import And, Formula, before
 from prefcore.logic.grounding import Template
 from prefcore.logic.weights import as_count, as_real
@@ -132,8 +132,7 @@ class Queries:
         values : array or Estimate, optional
             Rank or pair probabilities that you already have. By default they are found exactly.
         """
-        if not isinstance(table, str) or table not in frames.TABLES:
-            raise unknown("table", table, frames.TABLES)
+        check_choice("table", table, frames.TABLES)
         if values is None:
             values, given = self.pairwise(given) if table == "pairwise" else self.ranks(given), None
         return frames.labelled(table, frames.as_table(values, table, self.elements, given), self.elements)
@@ -261,8 +260,7 @@ class Queries:
         interval allows for all the others. "classes" counts exactly, so the interval is certain and the last
         estimate is exact. "tpa" counts approximately, well enough for the last to meet `tol` and `confidence`.
         """
-        if not isinstance(method, str) or method not in anytime.METHODS:
-            raise unknown("anytime method", method, anytime.METHODS)
+        check_choice("anytime method", method, anytime.METHODS)
         target = replace(make_target(tol, confidence, None, rng, executor), budget=Budget(math.inf))
         template, *evidence = read_question(query)
         return self._estimation(evidence, given, method, target, template).anytime(template)

@@ -190,7 +190,7 @@ class Inference:
         """The totals with and without the query, as if a long disjunction were not given, and if it were false."""
         for clause in self.problem.clauses:
             if clause.is_asked and len(clause.tests) >= LONG_EVIDENCE and (opposite := complement_of(clause)):
-                base = self.problem.with_clauses(tuple(c for c in self.problem.clauses if c is not clause), ONE)
+                base = self.problem.without_clause(clause)
                 tasks = [
                     self._task(purpose + ending, part, self._everyone)
                     for purpose, whole in (("the query", base.times(holds)), ("the partition function", base))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from prefcore.errors import InconsistentError, ModelError, shortened
 from prefcore.factors.networks import Indices
 from prefcore.logic.first_order import atom
-from prefcore.logic.formulas import Formula, Not
+from prefcore.logic.formulas import Formula, Not, without_negations
 from prefcore.relational.checking import Checker
 from prefcore.relational.evidence import UNKNOWN
 from prefcore.relational.problem import Problem
@@ -79,9 +79,7 @@ def read_events(events: Mapping[str, int], signature: Signature, read: Callable[
         raise ModelError(f"events are a dict such as {{'Rep(X)': 10}}, not {shortened(repr(events))}")
     found: list[Event] = []
     for name, count in events.items():
-        test, is_true = Checker(signature, is_variable).check(read(name)[0]), True
-        while isinstance(test, Not):
-            test, is_true = test.operands[0], not is_true
+        test, is_true = without_negations(Checker(signature, is_variable).check(read(name)[0]))
         if not _is_event(test):
             raise ModelError(
                 f"{name} is not an event: that is one value of a predicate with one argument, which is a variable, "

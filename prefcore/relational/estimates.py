@@ -5,8 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-import numpy as np
-
 from prefcore._jobs import OutOfTime
 from prefcore._targets import Target
 from prefcore.errors import ConvergenceError, TooLargeError
@@ -16,7 +14,7 @@ from prefcore.relational import sampling
 from prefcore.relational.engines.base import Question
 from prefcore.relational.planner import plan
 from prefcore.relational.problem import Problem
-from prefcore.results import Estimate
+from prefcore.results import Estimate, exact_estimate
 
 PATIENT_SECONDS = 1.0  # an exact answer this quick is taken without pricing the sampler
 
@@ -35,7 +33,7 @@ def choose(
     if method == sampling.NAME:
         return sampled(target)
     if method != "auto":
-        return _as_estimate(exactly(method), method)
+        return exact_estimate(exactly(method), method)
     offers = plan(problem, question, method)
     if not offers.fitting:
         if not offers.can_ground:
@@ -47,7 +45,7 @@ def choose(
         seconds = max(target.budget.deadline - time.monotonic(), 0.05)
         if best.seconds <= seconds or not offers.can_ground:
             with suppress(OutOfTime, TooLargeError), limited(deadline=time.monotonic() + seconds):
-                return _as_estimate(exactly(method), best.method)
+                return exact_estimate(exactly(method), best.method)
         return None
 
     is_cheap = best.seconds <= PATIENT_SECONDS or (best.method == "lifted" and not offers.can_ground)
@@ -61,9 +59,3 @@ def choose(
             return found
         raise
     return found if found.converged else in_time() or found
-
-
-def _as_estimate(value: _Value, method: str) -> Estimate[_Value]:
-    if isinstance(value, np.ndarray):
-        return Estimate(value, value.copy(), value.copy(), method, True, "exact")
-    return Estimate(value, value, value, method, True, "exact")

@@ -23,7 +23,7 @@ from prefcore.relational.tabulation import formula_outcomes
 from prefcore.relational.terms import Comparison, Fixed, Test, Variable, free_variables, leaves, write, write_constant
 from prefcore.syntax import blog, forclift
 from prefcore.syntax.lines import at_line, constant_of
-from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
+from prefcore.syntax.mln import check_constants, check_listing
 
 SUFFIX = ".blog"
 BOOLEAN = "Boolean"
@@ -67,8 +67,7 @@ def _forclift_domain(signature: Signature, line: forclift.DomainLine) -> Domain:
     """Those that the file does not name are called 1, 2, ..."""
     if line.name in signature.domains or len(line.named) > line.size:
         raise ModelError(f"the domain {line.name} is declared twice, or names more constants than its size")
-    if line.size > MAX_CONSTANTS:
-        raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {line.name} has more")
+    check_constants(line.size, line.name)
     named, domain = list(map(constant_of, line.named)), signature.domain(line.name)
     if named:
         check_listing(line.size, line.name)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from prefcore._refusals import raise_limits, why_not
-from prefcore.errors import TooLargeError, unknown
+from prefcore.errors import TooLargeError, check_choice
 from prefcore.options import current
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
@@ -68,8 +68,7 @@ class Offers(NamedTuple):
 
 
 def check_method(method: str, allowed: tuple[str, ...] = METHODS) -> None:
-    if not isinstance(method, str) or method not in allowed:
-        raise unknown("exact method" if allowed == METHODS else "method", method, allowed)
+    check_choice("exact method" if allowed == METHODS else "method", method, allowed)
 
 
 def plan(problem: Problem, question: Question, method: str, is_thorough: bool = False) -> Offers:

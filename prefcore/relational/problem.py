@@ -11,7 +11,7 @@ import numpy as np
 
 from prefcore.errors import InconsistentError, ModelError, shortened
 from prefcore.factors.networks import Offsets, Reals, offsets_of
-from prefcore.logic.formulas import Formula, Not, conjuncts
+from prefcore.logic.formulas import Formula, Not, conjuncts, without_negations
 from prefcore.options import check_memory
 from prefcore.relational.evidence import UNKNOWN, Facts, Observations, facts_of
 from prefcore.relational.signature import Predicate, Signature
@@ -176,9 +176,7 @@ def lower(
 
 
 def ground_literal(formula: Formula) -> tuple[Test, bool] | None:
-    is_true = True
-    while isinstance(formula, Not):
-        formula, is_true = formula.operands[0], not is_true
+    formula, is_true = without_negations(formula)
     is_ground = isinstance(formula, Test) and all(isinstance(term, Fixed) for term in formula.terms)
     return (formula, is_true) if isinstance(formula, Test) and is_ground else None
 

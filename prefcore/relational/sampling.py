@@ -23,7 +23,7 @@ from prefcore.relational.grounding import Ground, Tables, features_of, ground
 from prefcore.relational.problem import Problem
 from prefcore.relational.questions import by_atom, check_table, inconsistency
 from prefcore.relational.signature import Predicate
-from prefcore.results import Estimate
+from prefcore.results import Estimate, exact_estimate
 
 NAME = "gibbs"
 NO_WORLD = (
@@ -85,7 +85,7 @@ def guess_seconds(problem: Problem, question: Question, target: Target) -> float
 def log_total(problem: Problem, target: Target) -> Estimate[float]:
     whole = _possible(ground(problem))
     if not len(whole.ids):
-        return shifted(Estimate(0.0, 0.0, 0.0, NAME, True, "exact"), whole.log_outside)
+        return shifted(exact_estimate(0.0, NAME), whole.log_outside)
     walk = _walk(whole)
     is_sound = True
     if traps := find_traps(walk, target):

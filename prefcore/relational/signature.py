@@ -13,7 +13,7 @@ from prefcore.errors import ModelError, TooLargeError, shortened, unknown
 from prefcore.logic.symbols import name_key
 from prefcore.options import check_memory
 from prefcore.syntax.lines import constant_of
-from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
+from prefcore.syntax.mln import MAX_CONSTANTS, check_constants, check_listing
 
 MAX_ATOMS = 1 << 60
 MAX_AXES = 60  # NumPy allows 64, and answers add a few of their own
@@ -42,8 +42,7 @@ class Domain:
 
     def declare(self, values: Sequence[Hashable]) -> None:
         """Those that it already has keep their place."""
-        if len(values[: MAX_CONSTANTS + 1]) > MAX_CONSTANTS:
-            raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {self.name} has more")
+        check_constants(len(values[: MAX_CONSTANTS + 1]), self.name)
         if isinstance(values, range):
             if not self.values or self.values == values:
                 self.values = values

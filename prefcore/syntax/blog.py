@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from prefcore.errors import ParseError, TooLargeError, shortened
+from prefcore.errors import ParseError, shortened
 from prefcore.logic.formulas import And, Formula
 from prefcore.syntax.arithmetic import evaluate
 from prefcore.syntax.lines import NAME, QUOTED, at_line, parse_formulas, split_constants, without_comments
-from prefcore.syntax.mln import MAX_CONSTANTS, check_listing
+from prefcore.syntax.mln import check_constants, check_listing
 
 
 class Guaranteed(NamedTuple):
@@ -87,8 +87,7 @@ def _statement(text: str) -> Statement:
 def _constants(text: str) -> list[str]:
     if not (match := re.fullmatch(rf"({NAME})\s*\[\s*([0-9]{{1,15}})\s*\]", text)):
         return split_constants(text)
-    if int(match[2]) > MAX_CONSTANTS:
-        raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {text} has more")
+    check_constants(int(match[2]), text)
     check_listing(int(match[2]), text)
     return [f"{match[1]}{number}" for number in range(1, int(match[2]) + 1)]
 

@@ -171,6 +171,11 @@ def _numbers(text: str) -> Numbers:
     return [evaluate(each) for each in text[1:-1].split(",") if each.strip()] if text[0] == "[" else evaluate(text)
 
 
+def check_constants(count: int, owner: str) -> None:
+    if count > MAX_CONSTANTS:
+        raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {owner} has more")
+
+
 def check_listing(count: int, owner: str, bytes_each: int = BYTES_A_CONSTANT) -> None:
     """Before constants that a few characters declare are written out one by one."""
     check_memory(bytes_each * count, f"listing the {count:,} constants of {owner}")
@@ -182,7 +187,6 @@ def read_constants(text: str) -> Sequence[Hashable]:
         return values
     match values:
         case [int(low), "...", int(high)] if low <= high:
-            if high - low >= MAX_CONSTANTS:
-                raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {{{text.strip()}}} has more")
+            check_constants(high - low + 1, f"{{{text.strip()}}}")
             return range(low, high + 1)
     raise ParseError("a range is written {1, ..., 10}, from the lower whole number to the higher")

@@ -10,7 +10,7 @@ from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore.orderings.classes import ClassList, class_size, complement_of
 from prefcore.orderings.engines.base import Engine, Goal
-from prefcore.orderings.problem import ONE, ZERO, Problem
+from prefcore.orderings.problem import ZERO, Problem
 
 if TYPE_CHECKING:
     from prefcore.orderings.planner import Planner
@@ -74,7 +74,7 @@ def _costliest_count(problem: Problem) -> Problem:
     """With each long disjunction's complement in its place, wherever that leaves any ordering."""
     for clause in problem.clauses:
         if opposite := complement_of(clause):
-            problem = problem.with_clauses(tuple(c for c in problem.clauses if c is not clause), ONE)
+            problem = problem.without_clause(clause)
             if not (narrowed := problem.requiring(opposite)).is_plainly_impossible:
                 problem = narrowed
     return problem

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from prefcore._jobs import OutOfTime
 from prefcore._targets import Target
 from prefcore.errors import ConvergenceError, TooLargeError
@@ -17,7 +15,7 @@ from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.plans import in_sequence, leaves
 from prefcore.orderings.problem import Reals
 from prefcore.orderings.questions import Inference
-from prefcore.results import Estimate
+from prefcore.results import Estimate, exact_estimate
 
 PATIENT_SECONDS = 0.25  # an exact answer this quick is taken whatever else there is
 THOROUGH_PLAN_SECONDS = 2.0
@@ -43,9 +41,7 @@ class ExactRoute(Generic[_Value]):
             visits = (visit for task in inference.tasks(self._question) for visit in leaves(task.node, task.members))
             engines = [engine for visit in visits for engine in visit.leaf.fitting[:1]]
             method = max(engines, key=lambda engine: engine.seconds).method if engines else "exact"
-        if isinstance(value, np.ndarray):
-            return Estimate(value, value.copy(), value.copy(), method, True, "exact")
-        return Estimate(value, value, value, method, True, "exact")
+        return exact_estimate(value, method)
 
     def or_estimate(
         self, guess: float, approximate: Callable[[Target], Estimate[_Value]], target: Target

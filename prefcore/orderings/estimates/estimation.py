@@ -9,7 +9,7 @@ import numpy as np
 from prefcore._sampling.intervals import shifted
 from prefcore._sampling.walks import Tally
 from prefcore._targets import Target
-from prefcore.errors import ModelError, TooLargeError, unknown
+from prefcore.errors import ModelError, TooLargeError, check_choice
 from prefcore.logic.grounding import Template
 from prefcore.orderings import planner
 from prefcore.orderings.conflicts import unsatisfiable_part
@@ -21,15 +21,14 @@ from prefcore.orderings.estimates.tallies import PairTally, RankTally, StandingT
 from prefcore.orderings.planner import APPROXIMATE
 from prefcore.orderings.problem import Problem, Reals
 from prefcore.orderings.questions import Inference
-from prefcore.results import Estimate
+from prefcore.results import Estimate, exact_estimate
 
 METHODS = (*planner.METHODS, *APPROXIMATE)
 
 
 def exact_method(method: str) -> str:
     """What the exact planner is told. Only "auto" lets closed forms stand in for the model's statements."""
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
+    check_choice("method", method, METHODS)
     return "classes" if method in APPROXIMATE else method
 
 
@@ -51,7 +50,7 @@ class Estimation:
         if (certain := _certain(problem, event)) is not None:
             with suppress(TooLargeError):
                 self._inference.settle()
-            return Estimate(certain, certain, certain, "exact" if method == "auto" else method, True, "exact")
+            return exact_estimate(certain, "exact" if method == "auto" else method)
         if method in anytime.METHODS:
             return self._by_classes(problem, event)
         if method == "mcmc":

@@ -18,7 +18,6 @@ from prefcore._kernels.gibbs import CHAINS
 from prefcore._kernels.magnitude import Magnitude
 from prefcore._kernels.runs import Run
 from prefcore._targets import Target
-from prefcore.logic.branching import FAILS, HOLDS
 from prefcore.orderings.cases import SearchTooLong, split_into_cases
 from prefcore.orderings.conflicts import unsatisfiable_part
 from prefcore.orderings.estimates.walks import OrderWalk
@@ -100,7 +99,7 @@ def _survey(walk: OrderWalk, levels: Reals, steps: int, seed: int, run: Run) -> 
     pairs = np.flatnonzero(problem.penalty > (0 if problem.terms.hard_pairs else MIN_PENALTY))
     pairs = pairs[(places[problem.first[pairs]] < places[problem.second[pairs]]).mean(axis=(1, 2)) < SELDOM]
     columns = (column[pairs].tolist() for column in (problem.first, problem.second, problem.penalty))
-    suspects = [Clause(((a, b, HOLDS, FAILS),), (a, b), penalty) for a, b, penalty in zip(*columns, strict=True)]
+    suspects = [Clause.of_pair(a, b, penalty) for a, b, penalty in zip(*columns, strict=True)]
     suspects += [c for c in problem.clauses if c.penalty < math.inf and c.holds_in(places).mean() < SELDOM]
     suspects.sort(key=lambda clause: -clause.penalty)
     matters = sum(clause.penalty for clause in suspects) > MIN_PENALTY

@@ -18,7 +18,7 @@ from prefcore.orderings.execution import DoesNotFit, Execution
 from prefcore.orderings.plans import Leaf, Sum
 from prefcore.orderings.problem import Problem
 from prefcore.orderings.questions import Inference
-from prefcore.results import Estimate
+from prefcore.results import Estimate, exact_estimate
 
 MAX_TRUSTED_CONFIDENCE = 0.9999  # for an interval that rests on the central limit theorem
 MAX_SORTED_PARTS = 500
@@ -42,7 +42,7 @@ def without_cheap_parts(inference: Inference, limit: float, target: Target) -> R
 def log_product(parts: list[Problem], method: str, target: Target) -> Estimate[float]:
     """Of the parts' totals."""
     if not parts:
-        return Estimate(0.0, 0.0, 0.0, "exact" if method == "auto" else method, True, "exact")
+        return exact_estimate(0.0, "exact" if method == "auto" else method)
     factor, whole = joined(parts)
     if method == "mcmc":
         return shifted(mcmc.log_total(whole, target), factor.log())
