@@ -63,21 +63,23 @@ def load(
         text = read_text(file, encoding)
         return DecisionNetwork()._read_text(text, str(file), evidence, closed_world, actions, encoding)
     if suffix == ".mln":
-        from prefcore.relational.markov import read_network
+        from prefcore.relational.markov import MarkovLogicNetwork
 
-        return read_network(read_text(file, encoding), str(file), evidence, closed_world, dialect, encoding)
+        text = read_text(file, encoding)
+        return MarkovLogicNetwork()._read_text(text, str(file), evidence, closed_world, dialect, encoding)
     if dialect is not None or list(closed_world):
         raise ModelError(f"{file}: closed_world and dialect apply only to .mln files")
     if suffix in RELATIONAL_SUFFIXES:
-        from prefcore.relational.parfactors import read_parfactors
+        from prefcore.relational.parfactors import ParfactorModel
 
-        return read_parfactors(read_text(file, encoding), str(file), suffix == ".blog", evidence, encoding)
+        text = read_text(file, encoding)
+        return ParfactorModel()._read_text(text, str(file), suffix == ".blog", evidence, encoding)
     if evidence is not None:
         raise ModelError(f"{file}: evidence files are for relational models; this one takes given=")
     if suffix in KNOWLEDGE_SUFFIXES:
-        from prefcore.maxent.knowledge import read_knowledge
+        from prefcore.maxent.knowledge import KnowledgeBase
 
-        return read_knowledge(read_text(file, encoding), str(file))
+        return KnowledgeBase()._read_text(read_text(file, encoding), str(file))
     if suffix in PREFERENCE_SUFFIXES:
         data = read_preferences(file, columns=columns, encoding=encoding)
         unranked = "unknown" if unranked is None else unranked

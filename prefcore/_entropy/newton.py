@@ -56,10 +56,8 @@ class Result(NamedTuple):
 
 def spreading(probabilities: Reals) -> Reals:
     """[feature, condition]: the features' weights for a unit weight on each. Hard conditions get none."""
-    soft, matrix = (
-        np.flatnonzero((probabilities > 0) & (probabilities < 1)),
-        np.zeros((len(probabilities), 2, len(probabilities))),
-    )
+    soft = np.flatnonzero((probabilities > 0) & (probabilities < 1))
+    matrix = np.zeros((len(probabilities), 2, len(probabilities)))
     matrix[soft, 0, soft], matrix[soft, 1, soft] = 1 - probabilities[soft], -probabilities[soft]
     return matrix.reshape(2 * len(probabilities), len(probabilities))
 

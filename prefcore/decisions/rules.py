@@ -106,10 +106,8 @@ class Rules(MarkovLogicNetwork):
     def _take(self, rule: Rule, place: str) -> Callable[[], None]:
         has_weight = bool(np.ndim(rule.weight) or rule.weight)
         finish_weight = super()._take(rule._replace(utility=None), place)
-        formulas, utility = (
-            self._check(rule.formula, UTILITY_MARK),
-            np.array(0.0 if rule.utility is None else rule.utility),
-        )
+        formulas = self._check(rule.formula, UTILITY_MARK)
+        utility = np.array(0.0 if rule.utility is None else rule.utility)
         if not (np.abs(utility) <= MAX_UTILITY).all():
             raise ModelError(f"a utility must be a number within {MAX_UTILITY:g} of zero")
 

@@ -193,7 +193,3 @@ class KnowledgeBase:
 
 def _constants_of(predicate: Predicate) -> list[set[str]]:
     return [set(map(str, domain.values)) for domain in predicate.domains]
-
-
-def read_knowledge(text: str, file: str) -> KnowledgeBase:
-    return KnowledgeBase()._read_text(text, file)

@@ -84,11 +84,5 @@ def _why_not(engine: Engine, best: Engine | None, planner: Planner) -> str:
 
 def _option(engine: Engine, reason: str) -> Option:
     return Option(
-        engine.method,
-        engine.variant,
-        engine.seconds,
-        engine.memory,
-        engine.width,
-        engine.largest_table,
-        reason,
+        engine.method, engine.variant, engine.seconds, engine.memory, engine.width, engine.largest_table, reason
     )

@@ -67,9 +67,7 @@ class Ground:
     def __init__(self, problem: Problem) -> None:
         check_memory(BYTES_A_LEAF * (count := guess_leaves(problem)), f"grounding about {count:.2g} atoms in formulas")
         self.problem = problem
-        self.settled: list[Reals] = [
-            np.zeros(factor.logs.shape) for factor in problem.factors
-        ]  # outcomes that nothing can change
+        self.settled: list[Reals] = [np.zeros(f.logs.shape) for f in problem.factors]  # outcomes that nothing changes
         circuits, found = Circuits(problem), []
         for number, factor in enumerate(problem.factors):
             check_deadline(current().deadline)

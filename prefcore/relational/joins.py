@@ -96,10 +96,8 @@ def extend(problem: Problem, start: Rows, masks: Masks, alternatives: Sequence[S
     start = Rows(start.count, {**start.columns, PARENT: np.arange(start.count, dtype=np.int32)})
     found = []
     for support in alternatives:
-        rows, relations = (
-            start,
-            sorted((_relation(problem, leaf) for leaf in sorted(support, key=repr)), key=lambda r: r.count),
-        )
+        rows = start
+        relations = sorted((_relation(problem, leaf) for leaf in sorted(support, key=repr)), key=lambda r: r.count)
         while relations:
             best = max(range(len(relations)), key=lambda i: bool(relations[i].columns.keys() & rows.columns.keys()))
             rows = _join(rows, relations.pop(best))

@@ -244,14 +244,3 @@ def with_new_constants(factors: list[Factor], noun: str) -> list[Factor]:
                 raise ModelError(f"{factor.cited()} has no {noun} for a new constant; declare the constants first")
             factors[at] = formula_factor(cast(Formula, factor.formula), factor.fallback, factor.marked, factor.place)
     return factors
-
-
-def read_network(
-    text: str,
-    file: str,
-    evidence: "Evidence | None",
-    closed_world: Iterable[str],
-    dialect: str | None,
-    encoding: str | None,
-) -> MarkovLogicNetwork:
-    return MarkovLogicNetwork()._read_text(text, file, evidence, closed_world, dialect, encoding)

@@ -129,9 +129,3 @@ class ParfactorModel(RelationalModel):
         self._observe({} if evidence is None else evidence, encoding)
         self._problem()
         return self
-
-
-def read_parfactors(
-    text: str, file: str, is_blog: bool, evidence: "Evidence | None", encoding: str | None
-) -> ParfactorModel:
-    return ParfactorModel()._read_text(text, file, is_blog, evidence, encoding)

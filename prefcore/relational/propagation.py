@@ -52,7 +52,6 @@ class Beliefs:
         return self._estimate(float(self._ground.outcome_counts(self._beliefs())[-1][0, 1]), 0.0, 1.0)
 
     def log_total(self) -> Estimate[float]:
-        inside = 0.0
         with self._converged(self._pinned) as propagation:
             inside = propagation.log_total(propagation.beliefs()) if propagation else 0
         return self._estimate(self._ground.log_outside + inside, -math.inf, math.inf)

@@ -123,11 +123,8 @@ def _truth(formula: Formula, of_leaf: dict[Formula, NDArray[np.bool_]]) -> NDArr
     if isinstance(formula, Not | Implies):
         result = ~result
     for other in others:
-        result = (
-            result == other
-            if isinstance(formula, Iff)
-            else result & other
-            if isinstance(formula, And)
-            else result | other
-        )
+        if isinstance(formula, Iff):
+            result = result == other
+        else:
+            result = result & other if isinstance(formula, And) else result | other
     return result

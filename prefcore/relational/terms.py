@@ -152,13 +152,8 @@ def write(
     looseness, parts = _BY_LOOSENESS.index(type(formula)) if type(formula) in _SIGNS else -1, []
     for operand in formula.operands:
         is_looser = type(operand) in _BY_LOOSENESS[max(looseness, 0) :]
-        parts.append(
-            f"({write(operand, marked, quotes, signs, mark)})"
-            if is_looser
-            else write(operand, marked, quotes, signs, mark)
-        )
-    return (
-        f"!{parts[0]}"
-        if isinstance(formula, Not)
-        else {**_SIGNS, And: signs[0], Or: signs[1]}[type(formula)].join(parts)
-    )
+        text = write(operand, marked, quotes, signs, mark)
+        parts.append(f"({text})" if is_looser else text)
+    if isinstance(formula, Not):
+        return f"!{parts[0]}"
+    return {**_SIGNS, And: signs[0], Or: signs[1]}[type(formula)].join(parts)

@@ -61,11 +61,11 @@ def parse_formulas(text: str, start: str = "whole", or_binds_tighter: bool = Fal
 
 
 @contextmanager
-def at_line(file: str | None, line: int, offset: int = 0) -> Iterator[None]:
-    """Give the place to errors about a line, or about its part from `offset` on."""
+def at_line(file: str | None, line: int) -> Iterator[None]:
+    """Give the place to errors about a line."""
     try:
         yield
     except ParseError as error:
-        raise ParseError(error.reason, file, line, error.column and error.column + offset) from None
+        raise ParseError(error.reason, file, line, error.column) from None
     except ModelError as error:
         raise ModelError(located(str(error), file, line)) from None

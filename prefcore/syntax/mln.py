@@ -158,9 +158,8 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
             if prefix:
                 raise ParseError("a formula has a weight or a final period, not both") from None
             raise
-    formula = parse_formulas(" " * prefix.end() + body[prefix.end() :] if prefix else body, "whole", or_binds_tighter)[
-        0
-    ]
+    unweighted = " " * prefix.end() + body[prefix.end() :] if prefix else body  # with its columns kept
+    formula = parse_formulas(unweighted, "whole", or_binds_tighter)[0]
     if not prefix:
         raise ParseError("a formula needs a weight in front, or a period at the end to make it hard")
     utility = prefix[2] or prefix[3]

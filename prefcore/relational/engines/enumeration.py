@@ -65,11 +65,9 @@ class Enumeration(Engine):
         wants_counts = self.question.goal in (Goal.COUNTS, Goal.COVARIANCE)
         for each in self.ground.tables:
             factor = self.ground.problem.factors[each.factor]
+            is_own = (wants_counts and each.factor < self.problem.counted) or each.factor == len(self.problem.factors)
             for variant in np.unique(each.variants).tolist():
                 for outcome, log in enumerate(factor.logs[variant].tolist()):
-                    is_own = (wants_counts and each.factor < self.problem.counted) or each.factor == len(
-                        self.problem.factors
-                    )
                     if log > -math.inf and is_own and outcome >= factor.first_counted:
                         counters[each.factor, variant, outcome] = each.factor, variant, outcome
                     elif -math.inf < log != 0:
