@@ -158,9 +158,8 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
             if prefix:
                 raise ParseError("a formula has a weight or a final period, not both") from None
             raise
-    formula = parse_formulas(" " * prefix.end() + body[prefix.end() :] if prefix else body, "whole", or_binds_tighter)[
-        0
-    ]
+    unweighted = " " * prefix.end() + body[prefix.end() :] if prefix else body  # with its columns kept
+    formula = parse_formulas(unweighted, "whole", or_binds_tighter)[0]
     if not prefix:
         raise ParseError("a formula needs a weight in front, or a period at the end to make it hard")
     utility = prefix[2] or prefix[3]
@@ -169,6 +168,11 @@ def _item(line: str, or_binds_tighter: bool) -> Item:
 
 def _numbers(text: str) -> Numbers:
     return [evaluate(each) for each in text[1:-1].split(",") if each.strip()] if text[0] == "[" else evaluate(text)
+
+
+def check_constants(count: int, owner: str) -> None:
+    if count > MAX_CONSTANTS:
+        raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {owner} has more")
 
 
 def check_listing(count: int, owner: str, bytes_each: int = BYTES_A_CONSTANT) -> None:
@@ -182,7 +186,6 @@ def read_constants(text: str) -> Sequence[Hashable]:
         return values
     match values:
         case [int(low), "...", int(high)] if low <= high:
-            if high - low >= MAX_CONSTANTS:
-                raise TooLargeError(f"a type may have {MAX_CONSTANTS:,} constants, and {{{text.strip()}}} has more")
+            check_constants(high - low + 1, f"{{{text.strip()}}}")
             return range(low, high + 1)
     raise ParseError("a range is written {1, ..., 10}, from the lower whole number to the higher")
