@@ -71,7 +71,6 @@ def mutated(text, rng):
 def read(name, text, folder):
     """Anything but a PrefcoreError is let out."""
     with suppress(pc.PrefcoreError), pc.options(memory="20 MB", max_seconds=0.05), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is read as a variable")
         warnings.simplefilter("ignore", pc.PrefcoreWarning)
         READERS[name][0](text, folder)
 

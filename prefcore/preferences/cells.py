@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 
 from prefcore.errors import ModelError, shortened
@@ -52,6 +53,7 @@ def read_rank(cell: object) -> Decimal:
     return found[0]
 
 
+@lru_cache(1024, typed=True)
 def compare_scores(first: object, second: object, has_decimal_point: bool) -> int:
     """1 if the first is higher, -1 if it is lower, and 0 for a draw."""
     own, other = readings(first, has_decimal_point), readings(second, has_decimal_point)

@@ -24,12 +24,17 @@ def by_rank(ranked: Iterable[tuple[Decimal, Hashable]]) -> Tiers:
     return [[name for _, name in tied] for _, tied in groupby(sorted(ranked, key=itemgetter(0)), itemgetter(0))]
 
 
+def _is_unplayed(cell: object) -> bool:
+    return cells.is_missing(cell) or str(cell).casefold() in _UNPLAYED
+
+
 class RowReader:
     """`oddities` counts the rows of each kind that were not read just as they stand."""
 
     def __init__(self, headings: Sequence[Any], layout: Layout, has_decimal_point: bool) -> None:
         self._headings, self._layout, self._has_point = headings, layout, has_decimal_point
         self._row: dict[int, Any] = {}
+        self._outcome = [i for role in ("home_score", "away_score", "winner", "result") for i in layout.get(role, ())]
         self._repeats = 0
         self.oddities: Counter[str] = Counter()
 
@@ -37,7 +42,7 @@ class RowReader:
         """The ranking, which is empty for a match that was not played or a blank ballot, and its count."""
         self._row, self._repeats, layout = row, repeats, self._layout
         tiers: Tiers = []
-        if any(cell is not None for cell in row.values()):
+        if [*row.values()].count(None) < len(row):
             tiers = self._ranking() if "ranking" in layout else self._ranks() if "ranks" in layout else self._match()
         if not tiers:
             self.oddities["no result, and so no effect"] += repeats
@@ -86,14 +91,14 @@ class RowReader:
             if heading_key(first) in ("draw", "tie"):
                 raise ModelError(f"{first!r} stands for the winner; mark draws in a column headed 'draw' instead")
         else:
-            roles = [role for role in ("home_score", "away_score", "winner", "result") if role in self._layout]
-            names, outcome = (self._cell("home"), self._cell("away")), [self._cell(role) for role in roles]
-            is_blank = all(cells.is_missing(cell) or str(cell).casefold() in _UNPLAYED for cell in outcome)
-            if is_blank and (outcome[0] is None or outcome[0] not in names):
+            row, (home,), (away,) = self._row, self._layout["home"], self._layout["away"]
+            outcome = [row[column] for column in self._outcome]
+            is_blank = all(map(_is_unplayed, outcome))
+            if is_blank and (outcome[0] is None or outcome[0] not in (row[home], row[away])):
                 return []
-            first, second = self._filled("home"), self._filled("away")
-            if len(roles) == 2:
-                verdict = cells.compare_scores(self._filled("home_score"), self._filled("away_score"), self._has_point)
+            first, second = row[home] or self._filled("home"), row[away] or self._filled("away")
+            if len(outcome) == 2:
+                verdict = cells.compare_scores(outcome[0], outcome[1], self._has_point)
             else:
                 verdict = self._verdict(outcome[0], first, second)
         return [[first], [second]][::verdict] if verdict else [[first, second]]

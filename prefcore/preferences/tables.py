@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
@@ -10,7 +11,7 @@ from unicodedata import normalize
 from prefcore.errors import ModelError, PrefcoreError, listed, shortened, warn
 from prefcore.logic.symbols import name_key
 from prefcore.preferences.ballots import Preferences
-from prefcore.preferences.cells import is_missing, read_rank
+from prefcore.preferences.cells import compare_scores, is_missing, read_rank
 from prefcore.preferences.collecting import Collector, Tiers
 from prefcore.preferences.layouts import Layout
 from prefcore.preferences.rows import RowReader, by_rank
@@ -48,14 +49,30 @@ def read_table(table: Table, elements: Sequence[Hashable] | None) -> Preferences
     return collector.preferences()
 
 
+class _AlikeScores(dict[tuple[Any, ...], tuple[Any, ...]]):
+    """The first two scores that had the same outcome, so that far fewer rows are distinct."""
+
+    def __init__(self, has_decimal_point: bool) -> None:
+        self._has_point, self._firsts = has_decimal_point, dict[int, tuple[Any, ...]]()
+
+    def __missing__(self, scores: tuple[Any, ...]) -> tuple[Any, ...]:
+        self[scores] = scores
+        with suppress(ModelError):  # the row's reader will say what is wrong
+            self[scores] = self._firsts.setdefault(compare_scores(scores[0], scores[1], self._has_point), scores)
+        return self[scores]
+
+
 def _distinct_rows(table: Table) -> Iterator[tuple[dict[int, Any], int, int]]:
     """The cells that are used, the number of the first row that has them, and how many rows do."""
-    used = [column for columns in table.layout.values() for column in columns]
+    roles = sorted(table.layout, key=lambda role: not role.endswith("score"))
+    used = [column for role in roles for column in table.layout[role]]
     pick, width = itemgetter(*used, used[0]), max(used) + 1  # always a tuple
     distinct: dict[tuple[Any, ...], list[int]] = {}
+    alike = _AlikeScores(table.has_decimal_point) if "home_score" in table.layout else None
     for number, row in table.rows:
         try:
-            distinct.setdefault(pick(row if len(row) >= width else [*row, *[None] * width]), [number, 0])[1] += 1
+            picked = pick(row if len(row) >= width else [*row, *[None] * width])
+            distinct.setdefault(picked if alike is None else alike[picked[:2]] + picked[2:], [number, 0])[1] += 1
         except TypeError:
             raise table.error("a cell must hold one value, not a list", number) from None
     return ((dict(zip(used, picked, strict=False)), *found) for picked, found in distinct.items())  # type: ignore[misc]

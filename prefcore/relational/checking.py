@@ -1,9 +1,8 @@
 """Look up the names in a formula, and check its arities and types."""
 
-import warnings
 from collections.abc import Callable, Hashable, Iterator
 
-from prefcore.errors import ModelError, TooLargeError
+from prefcore.errors import ModelError, TooLargeError, warn
 from prefcore.logic import formulas
 from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, UTILITY_MARK, WEIGHT_MARK, BothSigns, Exists
 from prefcore.logic.formulas import Atom, Connective, Constant, Formula, Function, Not
@@ -163,7 +162,7 @@ class Checker:
             return Fixed(domain, domain.index(_value_of(term), self._learn))
         variable = self._variable(name)
         if self._learn and self._scope_of(name) is self._scopes[0] and variable.domain.find(name) is not None:
-            warnings.warn(f'{name} is read as a variable; the constant is written "{name}"', stacklevel=2)
+            warn(f'{name} is read as a variable; the constant is written "{name}"')
         if isinstance(term, Function) and term.name == SUM:
             variable.domain.check_numbers()
             return variable._replace(offset=int(str(term.arguments[1])))
