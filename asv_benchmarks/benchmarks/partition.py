@@ -62,7 +62,7 @@ class Shapes(shapes.Fresh):
     MODELS = {
         "tree 2000": lambda: (2000, shapes.weighted(shapes.tree(2000))),
         "tree 20000": lambda: (20_000, shapes.weighted(shapes.tree(20_000))),
-        "hard chain 3000": lambda: (3000, shapes.weighted(shapes.chain(3000), math.inf)),
+        "hard tree 3000": lambda: (3000, shapes.weighted(shapes.tree(3000), math.inf)),
         "cycle 600": lambda: (600, shapes.weighted([*shapes.chain(600), (0, 599)])),
         "treewidth 2, 80": lambda: (80, shapes.weighted(shapes.partial_k_tree(80, 2))),
         "treewidth 2, 160": lambda: (160, shapes.weighted(shapes.partial_k_tree(160, 2))),

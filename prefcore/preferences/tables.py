@@ -66,7 +66,7 @@ def _distinct_rows(table: Table) -> Iterator[tuple[dict[int, Any], int, int]]:
     """The cells that are used, the number of the first row that has them, and how many rows do."""
     roles = sorted(table.layout, key=lambda role: not role.endswith("score"))
     used = [column for role in roles for column in table.layout[role]]
-    pick, width = itemgetter(*used, used[0]), max(used) + 1  # always a tuple
+    pick, width = itemgetter(*used, used[-1]), max(used) + 1  # always a tuple
     distinct: dict[tuple[Any, ...], list[int]] = {}
     alike = _AlikeScores(table.has_decimal_point) if "home_score" in table.layout else None
     for number, row in table.rows:
