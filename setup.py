@@ -19,7 +19,8 @@ PACKAGE = Path("prefcore/_kernels")
 CHECKED = os.environ.get("PREFCORE_CHECKED") == "1"
 # Without contraction, every vector width rounds alike. Without traps, branches on doubles vectorise.
 FLAGS = ["-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno"]
-FLAGS += ["-Og", "-g", "-DPREFCORE_NO_DISPATCH"] if CHECKED else ["-O3", "-g0"]
+DEBUGGING = [] if "-O" in os.environ.get("CFLAGS", "") else ["-Og", "-g"]
+FLAGS += [*DEBUGGING, "-DPREFCORE_NO_DISPATCH"] if CHECKED else ["-O3", "-g0"]
 # Left alone, GCC unrolls or interchanges a short loop over lanes, and vectorises the outer one with gathers.
 KEEP_LANE_LOOPS = "--param=max-completely-peel-times=6 -fno-loop-interchange -fno-loop-unroll-and-jam"
 PLAIN_PROBE = "int main(void) { return 0; }\n"
