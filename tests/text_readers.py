@@ -24,7 +24,7 @@ signature
     D={p,t}
     B(D), F(D), N(D,D), rain
 conditionals
-    Rules{
+    Conditionals{
         (F(X)|B(X))[4/5], (N(X,Y)|B(X)*F(Y),rain)[0.3]<X!=Y>
     }
     Facts{ (!B(t);F(p)+rain)[0.7] }

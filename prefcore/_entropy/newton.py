@@ -143,10 +143,10 @@ def _odds_step(
     slopes, step = start.covariance() @ spread[:, soft] / np.maximum(start.means, SMALLEST)[:, None], 0 * weights
     step[soft] = -np.linalg.lstsq(slopes[2 * soft] - slopes[2 * soft + 1], gaps(start), rcond=1e-12)[0]
     step *= min(1, MAX_ODDS_STEP / max(np.abs(step).max(), 1e-300))
+    gap = float(np.linalg.norm(gaps(start)))
     for share in (1, 0.25):
         point = evaluate(spread @ (weights + share * step))
         is_level = point.log_total <= start.log_total + _rounding(start, spread @ weights)
-        gap = float(np.linalg.norm(gaps(start)))
         if is_level and np.linalg.norm(gaps(point)) < max(0.9 * gap, gap - MAX_ODDS_STEP / 8):
             return share * step, point
     return None

@@ -52,10 +52,9 @@ class CompiledModel:
 
     def evaluate(self, weights: ArrayLike) -> tuple[float, Reals]:
         """The exact log Z under these log weights, and its gradient, which is each statement's probability."""
-        merged, constant = self._features.merge(self._checked(weights))
+        vector = self._checked(weights)
         with Job("exact inference", self._evaluator.seconds) as job:
-            log_total, chances = self._evaluator(merged, job)
-        return log_total + constant, self._features.chances_of_statements(chances)
+            return self._evaluator.of_statements(vector, job)
 
     def to_model(self, weights: ArrayLike) -> "OrderingModel":
         """The model with these weights, and without `given`."""

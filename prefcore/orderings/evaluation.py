@@ -102,6 +102,12 @@ class Evaluator:
                 error.leaf, error.memory or math.inf, self._planner.aiming_at(self._planner.goal)
             ) from None
 
+    def of_statements(self, weights: Reals, job: Job) -> tuple[float, Reals]:
+        """log Z and each soft statement's probability, from the statements' own weights."""
+        merged, constant = self._features.merge(weights)
+        log_total, chances = self(merged, job)
+        return log_total + constant, self._features.chances_of_statements(chances)
+
     def _term(self, node: Node, members: Indices, features: Numbers) -> tuple[_Term, Indices] | None:
         """With a witness, as the rank of each member. None if no ordering is possible."""
         term = _Term()

@@ -168,7 +168,7 @@ class OrderingModel(Queries):
         model = cls(ballots.elements)
         if isinstance(statements, OrderingModel):
             statements._written_out().settle()
-            model._vocabulary = copy(statements)._vocabulary
+            model._vocabulary = statements._copied_vocabulary()
             parameters.take_in(ballots.elements, model._vocabulary)
             free = parameters.each_its_own(statements._statements, len(model.elements))
         elif statements is None:
@@ -265,9 +265,11 @@ class OrderingModel(Queries):
 
     def _with_statements(self, statements: Statements) -> Self:
         model = type(self)()
-        model._vocabulary = deepcopy(self._vocabulary, {id(element): element for element in self.elements})
-        model._statements = statements
+        model._vocabulary, model._statements = self._copied_vocabulary(), statements
         return model
+
+    def _copied_vocabulary(self) -> Vocabulary:
+        return deepcopy(self._vocabulary, {id(element): element for element in self.elements})
 
 
 def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from relational_oracle import Case, Worlds, free_terms, random_formula, text
 from scipy.optimize import linprog, minimize
 from scipy.special import logsumexp
+from text_readers import LOG4KR
 
 import prefcore as pc
 from prefcore.cli import main
@@ -150,18 +151,6 @@ def test_a_prior_is_changed_as_little_as_it_can_be(method):
     assert parse(AB + "(c)[0.4]").maxent(prior=found).probability("a && d") == pytest.approx(0.36)
     with pytest.raises(pc.ModelError, match="predicate e"):
         parse("type(e)").maxent(prior=prior)
-
-
-LOG4KR = """# birds
-signature
-    D={p,t}
-    B(D), F(D), N(D,D), rain
-conditionals
-    Conditionals{
-        (F(X)|B(X))[4/5], (N(X,Y)|B(X)*F(Y),rain)[0.3]<X!=Y>
-    }
-    Facts{ (!B(t);F(p)+rain)[0.7] }
-"""
 
 
 def test_both_formats_saving_and_the_equivalent_network(tmp_path, capsys):

@@ -9,7 +9,7 @@ from importlib import import_module
 from prefcore._jobs import Job
 from prefcore._seeds import Seed, as_generator
 from prefcore._units import format_bytes, format_seconds
-from prefcore.errors import InconsistentError, ModelError, TooLargeError, unknown, warn
+from prefcore.errors import InconsistentError, ModelError, TooLargeError, check_choice, warn
 from prefcore.logic.weights import as_positive, as_real
 from prefcore.options import current
 from prefcore.orderings.learning.evidence import Evidence
@@ -28,8 +28,7 @@ AUTO_SHARE = 0.1  # of max_seconds: the most that "auto" spends on an exact fit,
 
 class Fitting:
     def __init__(self, l2: float, method: str, tol: float | None, seconds: float | None, rng: Seed) -> None:
-        if not isinstance(method, str) or method not in METHODS:
-            raise unknown("method for a fit", method, METHODS)
+        check_choice("method for a fit", method, METHODS)
         self._l2, self._method, self._rng = as_real(l2, "l2"), method, as_generator(rng)
         if not 0 <= self._l2 < math.inf:
             raise ModelError(f"l2 must be finite and not negative, but is {l2!r}")

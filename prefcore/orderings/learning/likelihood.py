@@ -43,7 +43,8 @@ class Likelihood:
         self._whole = self._plan(self._template)
         self.voters = float(evidence.counts.sum())
         self._observed = self._read_complete(evidence.only(evidence.is_complete))
-        rest, self._cases = evidence.only(~evidence.is_complete), self._find_cases()
+        rest = evidence.only(~evidence.is_complete)
+        self._cases = self._find_cases() if len(rest) else []
         runs = 4 / 3 * len(self._cases) if len(self._cases) > 1 else 1 if self._cases else math.inf
         tabled, planned = runs * rest.seconds, self._whole.seconds + CALL_SECONDS
         is_pair = rest.is_pair & (features.find_pairs(*rest.pairs()) >= 0)

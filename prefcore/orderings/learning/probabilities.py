@@ -72,7 +72,7 @@ def _independent_groups(conditions: Sequence[Condition], size: int) -> Iterable[
     first, second = np.array([pair for own in named for pair in pairwise(own)], np.int32).reshape(-1, 2).T.copy()
     labels, groups = empty_problem(size).with_pairs(first, second, np.ones(len(first))).components[1], defaultdict(list)
     for i, own in enumerate(named):
-        groups[labels[own[0]] if size else 0].append(i)
+        groups[labels[own[0]]].append(i)
     return groups.values()
 
 
@@ -151,11 +151,4 @@ def _classes(features: Features) -> Classes:
 
 
 def _planned(features: Features, inference: Inference) -> "partial[newton.Point]":
-    evaluator, job = inference.evaluator(features), Job()
-
-    def total_and_means(weights: Reals) -> tuple[float, Reals]:
-        merged, constant = features.merge(weights)
-        log_total, chances = evaluator(merged, job)
-        return log_total + constant, features.chances_of_statements(chances)
-
-    return partial(by_differences, total_and_means)
+    return partial(by_differences, partial(inference.evaluator(features).of_statements, job=Job()))
