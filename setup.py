@@ -1,4 +1,4 @@
-"""Compile each pyx/<name>.pyx to prefcore._kernels.<name>.
+"""Compile each pyx/<folder>/<name>.pyx to prefcore._kernels.<folder>.<name>.
 
 PREFCORE_CHECKED=1 makes a debug build with bounds checks. PREFCORE_OPENMP=0 builds for one thread.
 """
@@ -58,22 +58,23 @@ class BuildKernels(build_ext):
 
 
 def install_headers() -> None:
-    """Cython resolves a cimport by package path, which the flat pyx/ folder does not have."""
-    for stale in PACKAGE.glob("*.pxd"):
+    """Cython resolves a cimport by package path, which pyx/ does not have."""
+    for stale in PACKAGE.rglob("*.pxd"):
         stale.unlink()
-    for header in SOURCES.glob("*.pxd"):
-        shutil.copy2(header, PACKAGE)
+    for header in SOURCES.rglob("*.pxd"):
+        shutil.copy2(header, PACKAGE / header.relative_to(SOURCES))
+
+
+def module_name(source: Path) -> str:
+    return ".".join([*PACKAGE.parts, *source.relative_to(SOURCES).with_suffix("").parts])
 
 
 def kernels() -> list[Extension]:
-    sources = sorted(SOURCES.glob("*.pyx"))
+    sources = sorted(SOURCES.rglob("*.pyx"))
     if not sources:
         raise SystemExit("pyx/ is missing from this source tree, so the kernels cannot be built")
     install_headers()
-    extensions = [
-        Extension(f"prefcore._kernels.{source.stem}", [str(source)], extra_compile_args=list(FLAGS))
-        for source in sources
-    ]
+    extensions = [Extension(module_name(source), [str(source)], extra_compile_args=list(FLAGS)) for source in sources]
     if sys.argv[1:2] in (["sdist"], ["egg_info"], ["dist_info"]):
         return extensions  # nothing is compiled, and Cython takes half a minute
     # One copy of Cython's memoryview code serves every kernel.

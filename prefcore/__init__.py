@@ -22,7 +22,7 @@ from prefcore.options import options
 if TYPE_CHECKING:
     from prefcore import plot as plot
     from prefcore.decisions.network import DecisionNetwork
-    from prefcore.files import load
+    from prefcore.loading import load
     from prefcore.logic.first_order import atom
     from prefcore.logic.formulas import Formula, before
     from prefcore.maxent.distribution import MaxEntDistribution
@@ -56,7 +56,7 @@ _LAZY = {
     "atom": "logic.first_order",
     "before": "logic.formulas",
     "count_linear_extensions": "orderings.model",
-    "load": "files",
+    "load": "loading",
     "read_preferences": "preferences.readers",
 }
 

@@ -36,6 +36,8 @@ class InconsistentError(PrefcoreError):
 class TooLargeError(PrefcoreError):
     """The job is past a limit. It is raised before the memory is taken."""
 
+    _reason: str | None = None  # the message without its advice, where it has some
+
 
 class ConvergenceError(PrefcoreError):
     """An iterative method stopped short of its tolerance."""
@@ -57,6 +59,17 @@ def located(reason: str, file: str | None, line: int | None = None, column: int 
     place = [file, line and f"line {line}", column and f"column {column}"]
     prefix = ", ".join(part for part in place if part)
     return f"{prefix}: {reason}" if prefix else reason
+
+
+def too_large(reason: str, advice: str) -> TooLargeError:
+    """An error whose advice another message can leave out, by `reason_for`."""
+    error = TooLargeError(f"{reason}. {advice}".rstrip())
+    error._reason = reason
+    return error
+
+
+def reason_for(error: TooLargeError) -> str:
+    return error._reason or str(error)
 
 
 def shortened(text: str, limit: int = 80) -> str:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prefcore._units import printable
+from prefcore._base.arrays import Reals
+from prefcore._base.units import printable
+from prefcore._base.validation import as_count
 from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import Formula
-from prefcore.logic.weights import as_count
-from prefcore.orderings.frames import as_table
+from prefcore.orderings.frames import as_matrix
 from prefcore.orderings.model import OrderingModel
-from prefcore.orderings.problem import Reals
 from prefcore.results import Estimate
 
 try:
@@ -49,10 +49,10 @@ def ranks(
     size = _size_of(model)
     if values is None:
         values, given = model.estimate_ranks(given, tol=min(0.01, 0.3 / size), seconds=_ESTIMATE_SECONDS, rng=0), None
-    table = as_table(values, "ranks", model.elements, given)
-    order = np.argsort(table @ np.arange(size), kind="stable")
+    matrix = as_matrix(values, "ranks", model.elements, given)
+    order = np.argsort(matrix @ np.arange(size), kind="stable")
     ax = ax or _new_axes(_figure_size(size))
-    _heat_map(ax, table[order], "Blues", PowerNorm(0.5, 0, max(table.max(), 1e-9)), "probability")
+    _heat_map(ax, matrix[order], "Blues", PowerNorm(0.5, 0, max(matrix.max(), 1e-9)), "probability")
     _name(ax.yaxis, [model.elements[v] for v in order])
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     ax.set(xlabel="rank (1 is best)", title=_title("Rank probabilities", values))
@@ -70,9 +70,9 @@ def pairwise(
     size = _size_of(model)
     if values is None:
         values, given = model.estimate_pairwise(given, tol=0.02, seconds=_ESTIMATE_SECONDS, rng=0), None
-    table = as_table(values, "pairwise", model.elements, given)
-    order = np.argsort(-table.sum(axis=1), kind="stable")
-    shown, names = table[np.ix_(order, order)], [model.elements[v] for v in order]
+    matrix = as_matrix(values, "pairwise", model.elements, given)
+    order = np.argsort(-matrix.sum(axis=1), kind="stable")
+    shown, names = matrix[np.ix_(order, order)], [model.elements[v] for v in order]
     np.fill_diagonal(shown, np.nan)
     ax = ax or _new_axes(np.add(_figure_size(size), (0, 1)))
     _heat_map(ax, shown, "RdBu", Normalize(0, 1), "probability that the row comes first")
@@ -127,15 +127,15 @@ def _title(subject: str, values: object) -> str:
     return f"{subject} (estimated" + (", no guarantee)" if values.guarantee == "none" else f", within {error:.2g})")
 
 
-def _heat_map(ax: Axes, table: Reals, colours: str, norm: Normalize, label: str) -> None:
+def _heat_map(ax: Axes, matrix: Reals, colours: str, norm: Normalize, label: str) -> None:
     """Rows and columns are numbered from 1. Cells show their figures if there is room."""
-    size = len(table)
-    image = ax.imshow(table, colours, norm, aspect="auto", extent=(0.5, size + 0.5, size + 0.5, 0.5))
+    size = len(matrix)
+    image = ax.imshow(matrix, colours, norm, aspect="auto", extent=(0.5, size + 0.5, size + 0.5, 0.5))
     image.set_interpolation("nearest" if size < 400 else "antialiased")
     ax.figure.colorbar(image, ax=ax, label=label, aspect=30, pad=0.02)
     if _points(ax.xaxis) / size < 26 or _points(ax.yaxis) / size < 11:
         return
-    for (row, column), chance in np.ndenumerate(table):
+    for (row, column), chance in np.ndenumerate(matrix):
         if chance >= 0.005 or (chance >= 0 and colours == "RdBu"):
             brightness = np.dot(image.cmap(norm(chance))[:3], (0.3, 0.59, 0.11))
             colour = "white" if brightness < 0.5 else "black"

@@ -8,8 +8,8 @@ from typing import Generic, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._display import html_table
-from prefcore._units import format_bytes, format_count, format_interval, format_seconds, printable
+from prefcore._base.display import html_table
+from prefcore._base.units import format_bytes, format_count, format_interval, format_seconds, printable
 from prefcore.errors import listed
 
 _SHOWN = 12
@@ -148,7 +148,7 @@ class Option:
     """One engine's price for one component.
 
     `seconds` (on one core) and `memory` (in bytes) are estimates, infinite where the engine does not apply.
-    `width` and `largest_table` (in cells) are None except for "tables" and "eliminate". `reason` says why it lost.
+    `width` and `largest_table` (in entries) are None except for "tables" and "eliminate". `reason` says why it lost.
     """
 
     method: str
@@ -162,7 +162,7 @@ class Option:
     def __str__(self) -> str:
         facts = []
         if self.width is not None and self.largest_table is not None:
-            facts.append(f"width {self.width}, largest table {format_count(self.largest_table)} cells")
+            facts.append(f"width {self.width}, largest table {format_count(self.largest_table)} entries")
         if self.seconds < float("inf"):
             facts.append(f"about {format_seconds(self.seconds)}, {format_bytes(self.memory)}")
         name = f"{self.method} ({self.variant})" if self.variant else self.method

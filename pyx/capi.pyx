@@ -4,10 +4,10 @@ from libc.math cimport INFINITY, M_LN2, NAN, fabs, log
 from libc.stdint cimport INT64_MAX
 from libc.string cimport memset
 
-from prefcore._kernels.cells cimport Wide, is_zero
-from prefcore._kernels.dense_subsets cimport Lattice, close_lattice, open_lattice, weigh_lattice
-from prefcore._kernels.runs cimport Control
-from prefcore._kernels.terms cimport Model
+from prefcore._kernels.core.semirings cimport Wide, is_zero
+from prefcore._kernels.subsets.dense_subsets cimport Lattice, close_lattice, open_lattice, weigh_lattice
+from prefcore._kernels.core.runs cimport Control
+from prefcore._kernels.core.terms cimport Model
 
 
 cdef enum:

@@ -37,7 +37,7 @@ def islands(rng):
     return model
 
 
-def needle(rng):
+def trap(rng):
     """One strong formula that a random ordering satisfies once in 3.6 million tries."""
     return weighted(14, 28, 0.7, rng).add(pc.before(*rng.sample(range(14), 10)), math.lgamma(11))
 
@@ -56,7 +56,7 @@ FAMILIES = {
     "a poset of 32": poset,
     "formulas on 10": formulas,
     "hard formulas, 8 islands": islands,
-    "one strong, rare formula": needle,
+    "one strong, rare formula": trap,
     "one strong pair between two chains": chains,
 }
 QUESTIONS = ("probability", "rare probability", "ranks", "log Z")

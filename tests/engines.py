@@ -9,8 +9,8 @@ from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.engines.dense import DenseSubsets
 from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.sparse import SparseSubsets
-from prefcore.orderings.engines.tables import CountingTables
-from prefcore.orderings.statements import Statements
+from prefcore.orderings.engines.tables.engine import CountingTables
+from prefcore.orderings.representation.statements import Statements
 
 MEMORY = 2e9
 ENGINES = {

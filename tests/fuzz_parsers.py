@@ -16,7 +16,7 @@ with atheris.instrument_imports(include=["prefcore"]):
     import text_readers
 
     import prefcore.decisions.network
-    import prefcore.files
+    import prefcore.loading
     import prefcore.maxent.knowledge
     import prefcore.orderings.learning.probabilities
     import prefcore.relational.parfactors

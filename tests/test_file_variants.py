@@ -6,7 +6,7 @@ import pytest
 from text_readers import FORCLIFT, LOG4KR, MATRIX, OLD_BALLOTS, ROOT
 
 import prefcore as pc
-from prefcore.orderings.poset_files import read_poset_file
+from prefcore.orderings.io.poset_files import read_poset_file
 
 
 def sample(name):

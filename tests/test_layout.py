@@ -1,37 +1,77 @@
 """The package's shape: its imports, its stubs and its public names."""
 
 import ast
-import pkgutil
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from importlib.util import find_spec
 from pathlib import Path
 
 import prefcore as pc
 
 PACKAGE = Path(pc.__file__).parent
+# A module belongs to the longest entry that it starts with, and imports only from that entry and earlier ones.
 LAYERS = """
-    errors _units _seeds _display results options _refusals _kernels _jobs _highs _spreading _targets _sampling _entropy
-    logic syntax factors preferences orderings relational maxent decisions origins files plot cli
+    errors _runtime.system _base results options _kernels _runtime _sampling _entropy logic syntax factors preferences
+
+    orderings.representation orderings.io orderings.execution.interleaving orderings.planning.equivalence_classes
+    orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order orderings.inference
+    orderings.mallows_queries orderings.estimates orderings.learning orderings
+
+    relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
+    relational.engines relational.planner relational.inference relational.estimates relational
+
+    maxent decisions origins loading plot cli __main__
 """
 
 
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
+def imports_of(path):
+    """The package's modules that a file imports anywhere, even inside a function or only for its types."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("prefcore."):
+            source = node.module.removeprefix("prefcore.")
+            is_folder = PACKAGE.joinpath(*source.split(".")).is_dir()
+            yield from (f"{source}.{alias.name}" if is_folder else source for alias in node.names)
+
+
+IMPORTS = {module_name(path): set(imports_of(path)) for path in PACKAGE.rglob("*.py")}
+
+
+def level(module):
+    layers = LAYERS.split()
+    own = max((layer for layer in layers if f"{module}.".startswith(f"{layer}.")), key=len)
+    return layers.index(own)
+
+
 def test_imports_point_up_the_layers():
-    level = {name: i for i, name in enumerate([*LAYERS.split(), "__init__", "__main__"])}
-    for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("prefcore."):
-                if path.match("relational/model.py") and node.module.startswith("prefcore.origins."):
-                    continue  # most_likely_origins is a method of the models, and loads its search when it is called
-                assert level[node.module.split(".")[1]] <= level[own], f"{path} imports {node.module}"
-                assert (own, node.module.split(".")[1]) != ("relational", "orderings")
+    for module, imported in IMPORTS.items():
+        for source in imported:
+            if module == "__init__" or (module == "relational.model" and source.startswith("origins.")):
+                continue
+            assert level(source) <= level(module), f"{module} imports {source}"
+            assert not (module.startswith("relational.") and source.startswith("orderings."))
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert set(TopologicalSorter(IMPORTS).static_order()) >= set(IMPORTS)
+
+
+def test_each_folder_says_what_it_may_import():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py*") if path.suffix != ".pyc"} - {PACKAGE}:
+        docstring = ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
+        assert "may import" in " ".join(docstring.split()), folder
 
 
 def test_each_kernel_is_built_and_has_a_stub(root):
-    kernels = {path.stem for path in (root / "pyx").glob("*.pyx")}
-    assert kernels <= {module.name for module in pkgutil.iter_modules([str(PACKAGE / "_kernels")])}
-    assert kernels == {path.stem for path in (PACKAGE / "_kernels").glob("*.pyi")}
+    kernels = {path.relative_to(root / "pyx").with_suffix("") for path in (root / "pyx").rglob("*.pyx")}
+    stubs = {path.relative_to(PACKAGE / "_kernels").with_suffix("") for path in PACKAGE.rglob("*.pyi")}
+    assert kernels == stubs
+    assert all(find_spec(".".join(["prefcore._kernels", *kernel.parts])) for kernel in kernels)
 
 
 def python(code, folder):

@@ -10,8 +10,8 @@ import oracles
 import pytest
 
 import prefcore as pc
-from prefcore import _jobs
-from prefcore.options import current
+from prefcore._base.limits import current
+from prefcore._runtime import jobs
 
 
 def test_options_nest_and_end():
@@ -38,7 +38,7 @@ def dense_log_partition():
 
 @pytest.mark.parametrize(("progress", "is_shown"), [(True, True), (False, False), (None, False)])
 def test_progress_goes_to_standard_error_when_wanted(capsys, monkeypatch, progress, is_shown):
-    monkeypatch.setattr(_jobs, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(jobs, "QUIET_SECONDS", 0)
     with pc.options(progress=progress):
         dense_log_partition()
     out, err = capsys.readouterr()
@@ -58,6 +58,7 @@ INTERRUPTED = """
 import signal, sys
 from itertools import combinations, pairwise
 import prefcore as pc
+from prefcore._runtime import jobs
 
 size, edges, method = {
     "enumerate": (15, combinations(range(15), 2), "enumerate"),
@@ -83,12 +84,13 @@ def test_an_interrupt_stops_a_long_kernel(tmp_path, kernel):
     command = [sys.executable, "-c", INTERRUPTED, kernel]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)
     assert done.returncode == -signal.SIGINT, done.stderr
-    assert "prefcore._kernels.runs.poll" in done.stderr  # raised inside the kernel, not after it
+    assert "prefcore._kernels.core.runs.poll" in done.stderr  # raised inside the kernel, not after it
 
 
 INTERRUPTED_ESTIMATE = """
 import signal, sys, threading
 import prefcore as pc
+from prefcore._runtime import jobs
 
 method, threads = sys.argv[1], int(sys.argv[2])
 model = pc.OrderingModel.from_poset([(v, v + step) for v in range(300) for step in (2, 5)])

@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import prefcore as pc
-from prefcore.orderings.poset_files import read_poset_file
+from prefcore.orderings.io.poset_files import read_poset_file
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from prefcore._entropy.newton import Point, Reals
+from prefcore._base.arrays import Reals
+from prefcore._entropy.newton import Point
 
 NUDGE = 1e-6
 

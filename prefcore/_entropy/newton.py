@@ -9,14 +9,12 @@ import time
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prefcore.options import current
-
-Reals: TypeAlias = NDArray[np.float64]
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import current
 
 MAX_STEPS = 300
 MAX_TRIES = 40

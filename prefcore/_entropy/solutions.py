@@ -8,11 +8,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import current
 from prefcore._entropy import newton
 from prefcore._entropy.evaluators import Classes
-from prefcore._entropy.newton import Ending, Point, Reals
+from prefcore._entropy.newton import Ending, Point
 from prefcore.errors import ConvergenceError, InconsistentError, TooLargeError, listed
-from prefcore.options import current
 
 SHRINKING_SECONDS = 20.0
 ZERO_LOG = 1500.0  # how far below the others a world is put if it must have no probability

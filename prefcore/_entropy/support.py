@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._entropy.newton import Reals
-from prefcore._highs import Solver
+from prefcore._base.arrays import Reals
+from prefcore._runtime.highs import Solver
 
 TOLERANCE = 1e-9
 CLEARLY_BELOW = 1e-6

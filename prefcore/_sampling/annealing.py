@@ -9,20 +9,20 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import OutOfTime
-from prefcore._kernels.gibbs import CHAINS
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.samplers.gibbs import CHAINS
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
 from prefcore._sampling.intervals import normal_quantile, student_quantile
-from prefcore._sampling.walks import Reals, Walk
-from prefcore._targets import Target
+from prefcore._sampling.walks import Walk
 from prefcore.results import Estimate
 
-Indices: TypeAlias = NDArray[np.int32]
 Draw: TypeAlias = Callable[[int, "np.random.Generator"], Indices]  # so many samples of the path's start
 
 GROUPS = 8
 MAX_TASKS = 32
-MAX_START_CELLS = 20_000_000
+MAX_START_ENTRIES = 20_000_000
 MIN_EFFECTIVE = 64  # runs; with fewer, the weights' variance cannot be trusted
 MAX_SWEEPS = 1e12
 
@@ -134,7 +134,7 @@ class _Annealer:
         return float(variance * max(1, 4 / self._target.tol**2 / len(pool.logs)))
 
     def _most_groups(self) -> int:
-        return min(max(MAX_START_CELLS // (CHAINS * self._walk.size), 2), 4096)
+        return min(max(MAX_START_ENTRIES // (CHAINS * self._walk.size), 2), 4096)
 
     def _schedule(self, sweeps: float) -> NDArray[np.intp]:
         """Even speed along the path, by lengths that are smoothed, since each is measured roughly."""

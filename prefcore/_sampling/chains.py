@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import OutOfTime
-from prefcore._kernels.gibbs import CHAINS
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import check_memory, current
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.samplers.gibbs import CHAINS
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
 from prefcore._sampling.intervals import (
     MAX_SPREAD,
     Agreement,
@@ -23,14 +26,12 @@ from prefcore._sampling.intervals import (
     student_quantile,
     wilson_interval,
 )
-from prefcore._sampling.walks import Reals, States, Tally, Walk, aligned_copy
-from prefcore._targets import Target
-from prefcore.options import check_memory, current
+from prefcore._sampling.walks import States, Tally, Walk, aligned_copy
 from prefcore.results import Estimate
 
 FIRST_STEPS = 32
 MAX_STEPS = 1 << 30  # so that counts fit in 32 bits
-BLOCK_CELLS = 1 << 19
+BLOCK_ENTRIES = 1 << 19
 BARRIER_PENALTY = 7.0  # a term this strong can keep chains from a region that matters
 MAX_RUNGS = 64
 PATIENCE = 256  # steps, before plain chains that disagree are tempered
@@ -73,12 +74,12 @@ class _Chains:
     def __init__(self, walk: Walk, tally: Tally, target: Target, method: str) -> None:
         self._walk, self._method = walk, method
         self._tally, self._target = tally, target
-        cells = tally.cells(walk.size)
-        self._tally_seconds = 1e-8 * walk.size + 2e-9 * cells
-        is_costly = self._step_seconds(1) > min(0.005, target.budget.left() / 2000) or cells > 1e6
-        many = min(_samples_needed(target) / (600 * CHAINS), 32, 1e7 / (cells + walk.size) / CHAINS)
+        entries = tally.entries(walk.size)
+        self._tally_seconds = 1e-8 * walk.size + 2e-9 * entries
+        is_costly = self._step_seconds(1) > min(0.005, target.budget.left() / 2000) or entries > 1e6
+        many = min(_samples_needed(target) / (600 * CHAINS), 32, 1e7 / (entries + walk.size) / CHAINS)
         self._groups = 2 if is_costly else max(4, int(many))
-        check_memory(self._groups * self._memory(1) + 80 * cells, f"the chains on {walk.size:,} variables")
+        check_memory(self._groups * self._memory(1) + 80 * entries, f"the chains on {walk.size:,} variables")
         self._states: list[States] = []
         self._levels = self._ladder = walk.levels()[-1:]
 
@@ -118,7 +119,7 @@ class _Chains:
         return self._groups * self._step_seconds(rungs or len(self._levels))
 
     def _memory(self, rungs: int) -> float:
-        return self._walk.memory(rungs + 3) + 12.0 * CHAINS * self._tally.cells(self._walk.size)
+        return self._walk.memory(rungs + 3) + 12.0 * CHAINS * self._tally.entries(self._walk.size)
 
     def _warm_up(self, starts: Sequence[States]) -> None:
         """Anneal each chain from a start of its own, and note how the levels would best be spaced on a ladder."""
@@ -204,7 +205,7 @@ def _advance(walk: Walk, levels: Reals, tally: Tally, before: States, steps: int
     size, sampler = walk.size, walk.sampler(seed, run)
     states, totals = aligned_copy(before), tally.zeros(size, CHAINS)
     sums, is_valid = np.zeros((3, size + 1, CHAINS)), np.ones(CHAINS, bool)
-    block = 2 * (BLOCK_CELLS // (size * CHAINS) // 2) + 2  # even, so that swaps go on alternating
+    block = 2 * (BLOCK_ENTRIES // (size * CHAINS) // 2) + 2  # even, so that swaps go on alternating
     for half in (0, 1):
         for start in range(0, steps // 2, block):
             seen, costs = sampler.temper(states, levels, min(block, steps // 2 - start))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._sampling.walks import Reals
+from prefcore._base.arrays import Reals
 from prefcore.results import Estimate
 
 MAX_SPREAD = 0.1  # of chain means, as a share of the variance within a chain: Gelman and Rubin's R is under 1.05

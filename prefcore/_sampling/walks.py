@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.gibbs import CHAINS
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Reals
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.samplers.gibbs import CHAINS
 
-Reals: TypeAlias = NDArray[np.float64]
 States: TypeAlias = NDArray[Any]
 
 LEVEL_RATIO = 1.15
@@ -29,7 +29,7 @@ class Tally(Protocol):
 
     def zeros(self, size: int, chains: int) -> NDArray[Any]: ...
 
-    def cells(self, size: int) -> int: ...
+    def entries(self, size: int) -> int: ...
 
     def add(self, seen: NDArray[np.int32], totals: NDArray[Any], run: Run) -> None:
         """`seen` is [step, variable, chain]."""
@@ -90,9 +90,9 @@ class Walk:
 
 def aligned_copy(states: States) -> States:
     """No vector of it straddles two cache lines."""
-    cells = np.empty(states.size + 64, states.dtype)
-    start = -cells.ctypes.data % 64 // states.itemsize
-    copy = cells[start : start + states.size].reshape(states.shape)
+    entries = np.empty(states.size + 64, states.dtype)
+    start = -entries.ctypes.data % 64 // states.itemsize
+    copy = entries[start : start + states.size].reshape(states.shape)
     copy[:] = states
     return copy
 

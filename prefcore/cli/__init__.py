@@ -1,4 +1,7 @@
-"""The `prefcore` command."""
+"""The `prefcore` command: one file for each subcommand, which share `flags`, `loading` and `output`.
+
+It may import any other part of the package.
+"""
 
 import argparse
 import io

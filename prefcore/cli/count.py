@@ -9,7 +9,7 @@ import prefcore
 from prefcore.cli.flags import add_estimate_arguments, add_file_arguments, add_poset_argument, estimate_options
 from prefcore.cli.loading import load_model, load_poset
 from prefcore.cli.output import format_estimate, print_json, provenance_fields
-from prefcore.files import MODEL_SUFFIXES
+from prefcore.loading import MODEL_SUFFIXES
 from prefcore.orderings.model import count_orderings, require_all_hard
 from prefcore.preferences.readers import TABLE_SUFFIXES
 

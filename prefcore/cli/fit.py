@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 import prefcore
+from prefcore._base.textfiles import path_to_save
 from prefcore.cli.flags import DATA_KINDS, add_ballot_arguments, add_file_arguments
 from prefcore.cli.output import check_folder, print_json
-from prefcore.orderings.model_files import SUFFIX
-from prefcore.syntax.textfiles import path_to_save
+from prefcore.orderings.io.ppln import SUFFIX
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

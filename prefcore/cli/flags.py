@@ -5,9 +5,9 @@ import csv
 from typing import Any
 
 import prefcore
-from prefcore.orderings.estimates.estimation import METHODS
-from prefcore.orderings.planner import APPROXIMATE
-from prefcore.orderings.poset_files import LAYOUTS
+from prefcore.orderings.estimates.dispatch import METHODS
+from prefcore.orderings.io.poset_files import LAYOUTS
+from prefcore.orderings.planning.planner import APPROXIMATE
 from prefcore.relational import planner as relational
 from prefcore.relational.markov import DIALECTS
 

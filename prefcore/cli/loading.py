@@ -7,8 +7,8 @@ from typing import Any
 import prefcore
 from prefcore.cli.flags import names_in
 from prefcore.errors import warn
-from prefcore.files import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
-from prefcore.orderings.poset_files import read_poset_file
+from prefcore.loading import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
+from prefcore.orderings.io.poset_files import read_poset_file
 from prefcore.relational.model import RelationalModel
 
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")

@@ -8,7 +8,7 @@ from typing import Any
 import prefcore
 from prefcore.cli.flags import add_file_arguments, add_given_argument, add_relational_arguments, names_in
 from prefcore.cli.output import print_json
-from prefcore.files import RELATIONAL_SUFFIXES
+from prefcore.loading import RELATIONAL_SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

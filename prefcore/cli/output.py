@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore._units import format_interval
+from prefcore._base.units import format_interval
 
 
 def provenance(estimate: prefcore.Estimate[Any], confidence: float) -> str:

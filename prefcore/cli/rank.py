@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import prefcore
-from prefcore._targets import make_target
-from prefcore._units import printable
+from prefcore._base.units import printable
+from prefcore._runtime.budgets import make_target
 from prefcore.cli.flags import add_estimate_arguments, add_model_arguments, add_poset_argument, estimate_options
 from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset
 from prefcore.cli.output import check_folder, print_json, provenance, provenance_fields
 from prefcore.orderings.model import break_ties, estimate_standings
-from prefcore.preferences.layouts import HINT
+from prefcore.preferences.tabular.layouts import HINT
 
 EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
 PLOT_SECONDS = 10

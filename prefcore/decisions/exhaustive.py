@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore.decisions.choices import STATE, Choices
-from prefcore.factors.networks import Indices, Reals
+from prefcore._base.arrays import Indices, Reals
+from prefcore._runtime.jobs import Job
+from prefcore.decisions.ground_problem import STATE, Choices
 
 MAX_AXES = 30
 MAX_FACTORS = 300_000
 SECONDS_A_TABLE = 8e-5
-SECONDS_A_CELL = 5e-8
-BYTES_A_CELL = 56
-BLOCK_CELLS = 1 << 17
+SECONDS_AN_ENTRY = 5e-8
+BYTES_AN_ENTRY = 56
+BLOCK_ENTRIES = 1 << 17
 TIE = 1e-13
 
 
@@ -49,11 +49,11 @@ class Exhaustive:
             self._scopes.append([action, len(self._sizes), *[len(self._sizes) - 1] * bool(count)])
             self._sizes.append(min(count + 1, choices.spare) + 1)
             self._is_chosen.append(True)
-        self._order, self._cells = _find_order(self._scopes, self._sizes, self._is_chosen)
+        self._order, self._entries = _find_order(self._scopes, self._sizes, self._is_chosen)
         if len(self._order) == len(self._sizes):
-            self.seconds = SECONDS_A_TABLE * len(self._scopes) + SECONDS_A_CELL * sum(self._cells)
-            kept = sum(cells for v, cells in zip(self._order, self._cells, strict=True) if self._is_chosen[v])
-            self.memory = BYTES_A_CELL * max(self._cells) + 24.0 * kept
+            self.seconds = SECONDS_A_TABLE * len(self._scopes) + SECONDS_AN_ENTRY * sum(self._entries)
+            kept = sum(entries for v, entries in zip(self._order, self._entries, strict=True) if self._is_chosen[v])
+            self.memory = BYTES_AN_ENTRY * max(self._entries) + 24.0 * kept
 
     def run(self) -> tuple[Indices, float]:
         """The best values, and their utility, which is -inf if no choice is allowed."""
@@ -64,7 +64,7 @@ class Exhaustive:
             scope = [table.scope[axis] for axis in axes]
             buckets[place[scope[0]]].append(Table(scope, table.logs.transpose(axes), table.utilities.transpose(axes)))
         total, options = self._choices.settled_utility, []
-        with Job("exhaustive search", sum(self._cells)) as job:
+        with Job("exhaustive search", sum(self._entries)) as job:
             for at, variable in enumerate(self._order):
                 scope = sorted({v for table in buckets[at] for v in table.scope}, key=place.__getitem__)
                 worth = np.empty([self._sizes[v] for v in scope]) if self._is_chosen[variable] else None
@@ -75,7 +75,7 @@ class Exhaustive:
                     buckets[place[table.scope[0]]].append(table)
                 else:
                     total += float(table.utilities) if table.logs > -np.inf else -math.inf
-                job.advance(self._cells[at])
+                job.advance(self._entries[at])
         values = np.zeros(len(self._sizes), np.int32)
         values[: len(self._choices.idle)] = self._choices.resting()
         for (variable, *others), worth in reversed(options):
@@ -89,8 +89,8 @@ class Exhaustive:
         for f, scope in enumerate(self._scopes):
             shape = [self._sizes[variable] for variable in scope]
             if f < len(network.starts) - 1:
-                cells = slice(network.cell_starts[f], network.cell_starts[f + 1])
-                yield Table(scope, network.logs[cells].reshape(shape), utilities[cells].reshape(shape))
+                entries = slice(network.entry_starts[f], network.entry_starts[f + 1])
+                yield Table(scope, network.logs[entries].reshape(shape), utilities[entries].reshape(shape))
             else:
                 value, after, *before = np.indices(shape, sparse=True)
                 is_right = after == sum(before) + (value != self._choices.idle[scope[0]])
@@ -102,7 +102,7 @@ class Exhaustive:
         It goes by blocks, which stay in the cache and let Ctrl-C through.
         """
         shape = [self._sizes[variable] for variable in scope]
-        outer, aligned = sum(math.prod(shape[k:]) > BLOCK_CELLS for k in range(1, len(scope))), []
+        outer, aligned = sum(math.prod(shape[k:]) > BLOCK_ENTRIES for k in range(1, len(scope))), []
         for table in sorted(tables, key=lambda table: table.logs.size):
             own = [size if variable in table.scope else 1 for variable, size in zip(scope, shape, strict=True)]
             aligned.append((table.logs.reshape(own), table.utilities.reshape(own)))
@@ -129,7 +129,7 @@ def _averaged(logs: Reals, utilities: Reals) -> tuple[Reals, Reals]:
 
 
 def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) -> tuple[list[int], list[float]]:
-    """Smallest table first, within each stage, and the tables' cells. It stops short at one with too many axes."""
+    """Smallest table first, within each stage, and the tables' entries. It stops short at one with too many axes."""
     around = [{variable} for variable in range(len(sizes))]
     for scope in scopes:
         for variable in scope:
@@ -139,7 +139,7 @@ def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) 
         is_narrow = len(around[variable]) <= MAX_AXES
         return is_late[variable], math.prod(sizes[v] for v in around[variable]) if is_narrow else math.inf, variable
 
-    heap, order, cells = sorted(map(key, range(len(sizes)))), [], []
+    heap, order, entries = sorted(map(key, range(len(sizes)))), [], []
     while heap:
         _, own, variable = entry = heapq.heappop(heap)
         if not around[variable] or entry != key(variable):
@@ -148,9 +148,9 @@ def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) 
             break
         others, around[variable] = around[variable] - {variable}, set()
         order.append(variable)
-        cells.append(float(own))
+        entries.append(float(own))
         for other in others:
             around[other] |= others
             around[other].remove(variable)
             heapq.heappush(heap, key(other))
-    return order, cells
+    return order, entries

@@ -5,11 +5,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import check_memory
+from prefcore._base.validation import as_real
 from prefcore.decisions.rules import Rules
 from prefcore.errors import ModelError, shortened
-from prefcore.factors.networks import Reals
-from prefcore.logic.weights import as_real
-from prefcore.options import check_memory
 
 TOLERANCE = 1e-6
 # A conjunction has the log probability. On the paper's implication, it would bias the earlier states.

@@ -7,19 +7,19 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from prefcore._seeds import Seed
+from prefcore._base.seeds import Seed
+from prefcore._base.textfiles import FilePath, check_text, path_to_save, write_lines
 from prefcore.decisions import mdp
-from prefcore.decisions.deciding import decide, propagated
+from prefcore.decisions.auto import decide, propagated
 from prefcore.decisions.rules import Rules
-from prefcore.errors import ConvergenceError, TooLargeError
+from prefcore.errors import ConvergenceError
 from prefcore.logic.formulas import Formula
-from prefcore.relational import questions
+from prefcore.relational import inference
 from prefcore.relational.engines.base import Goal, Question
-from prefcore.relational.evidence import Evidence
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.planner import METHODS, check_method
+from prefcore.relational.representation.evidence import Evidence
 from prefcore.results import Decision
-from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 SUFFIX = ".mldn"
 
@@ -114,11 +114,8 @@ class DecisionNetwork:
             if not converged:
                 raise ConvergenceError("belief propagation did not converge for these actions")
             return utility
-        try:
-            counts = questions.answer(problem, Question(Goal.COUNTS), method, lambda engine: engine.counts())
-        except TooLargeError as error:
-            advice = "For an answer with an error bar, use model.estimate_counts()."
-            raise TooLargeError(str(error).replace(advice, 'method="bp" approximates it.')) from None
+        advice = 'method="bp" approximates it.'
+        counts = inference.answer(problem, Question(Goal.COUNTS), method, lambda engine: engine.counts(), advice)
         return math.fsum(counts * self._rules.utility_vector())
 
     def decide(

@@ -6,14 +6,14 @@ from typing import cast
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
 from prefcore.errors import InconsistentError, ModelError, shortened
-from prefcore.factors.networks import Reals
 from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
-from prefcore.relational.evidence import UNKNOWN, Evidence, Observations, read_database, read_evidence
+from prefcore.relational.io.mln_files import write_model
 from prefcore.relational.markov import MarkovLogicNetwork, shaped, with_new_constants
-from prefcore.relational.mln_files import write_model
-from prefcore.relational.problem import Factor, Problem, formula_factor, lower
+from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, read_database, read_evidence
+from prefcore.relational.representation.problem import Factor, Problem, formula_factor, lower
 from prefcore.syntax.mln import Numbers, PredicateDeclaration, Rule
 
 MAX_UTILITY = 1e100

@@ -1,1 +1,4 @@
-"""Algorithms on the graph of a set of factors. Internal."""
+"""Networks of discrete tables: elimination, junction trees, enumeration, belief propagation and Gibbs sampling.
+
+It may import `_sampling/`, `logic/` and the layers beneath them, but no model.
+"""

@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import Job
-from prefcore._kernels.worlds import BLOCK_WORLDS, Operation, count_outputs
+from prefcore._base.limits import check_memory
+from prefcore._kernels.relational.worlds import BLOCK_WORLDS, Operation, count_outputs
+from prefcore._runtime.jobs import Job
 from prefcore.factors.networks import distinct_rows
-from prefcore.options import check_memory
 
 FALSE, TRUE = 0, 1
 SECONDS_A_STEP = 25e-9  # on a block

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._kernels import buckets
-from prefcore._kernels.bucket_trees import BucketTree
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.factors import buckets
+from prefcore._kernels.factors.bucket_trees import BucketTree
 from prefcore.factors.elimination_orders import Graph, candidate_orders
-from prefcore.factors.networks import Indices, Offsets, Reals
 
 SECONDS_A_PRODUCT = 0.06e-9
-SECONDS_A_CELL = 3e-9
+SECONDS_AN_ENTRY = 3e-9
 SECONDS_A_BUCKET = 2e-6
 SEARCH_SHARE = 0.05
 
@@ -27,7 +27,7 @@ class Scopes(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Cell c of factor f, in row-major order, has the logarithm logs[log_starts[f] + patterns[pattern_starts[f] + c]].
+    """Entry c of factor f, in row-major order, has the logarithm logs[log_starts[f] + patterns[pattern_starts[f] + c]].
 
     So factors of one shape share a pattern, and each keeps only its few distinct values.
     """
@@ -63,9 +63,10 @@ class Elimination:
 
     def seconds(self, states: float) -> float:
         """Nominal, if each variable has this many states."""
-        a_cell = SECONDS_A_PRODUCT * states + SECONDS_A_CELL
+        a_entry = SECONDS_A_PRODUCT * states + SECONDS_AN_ENTRY
         return sum(
-            count * (SECONDS_A_BUCKET + max(width, 1) * a_cell * states ** max(width, 1) + SECONDS_A_CELL * states**2)
+            count
+            * (SECONDS_A_BUCKET + max(width, 1) * a_entry * states ** max(width, 1) + SECONDS_AN_ENTRY * states**2)
             for width, count in enumerate(self._buckets_by_width)
         )
 

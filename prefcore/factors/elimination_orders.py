@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.greedy_orders import Rule, greedy_order
+from prefcore._kernels.graphs.greedy_orders import Rule, greedy_order
 
 
 class Graph(NamedTuple):

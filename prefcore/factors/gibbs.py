@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prefcore._kernels.block_gibbs import Sampler
-from prefcore._kernels.blocks import Blocks
-from prefcore._kernels.gibbs import CHAINS
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.factors.block_gibbs import Sampler
+from prefcore._kernels.factors.blocks import Blocks
+from prefcore._kernels.samplers.gibbs import CHAINS
 from prefcore._sampling.walks import Walk, aligned_copy
-from prefcore.factors.networks import FactorNetwork, Indices
+from prefcore.factors.networks import FactorNetwork
 
 MAX_BLOCK_STATES = 64
 
@@ -52,7 +53,7 @@ def make_walk(network: FactorNetwork) -> NetworkWalk:
     is_small = np.bincount(labels, bits)[labels] <= math.log2(MAX_BLOCK_STATES) + 1e-9
     blocks = np.unique(np.where(is_small, labels, np.arange(free)), return_inverse=True)[1].astype(np.int32)
     layout = Blocks(network.kernel, blocks, int(blocks.max()) + 1)
-    firsts, finite = network.cell_starts[:-1], np.isfinite(network.logs)
+    firsts, finite = network.entry_starts[:-1], np.isfinite(network.logs)
     best = np.maximum.reduceat(network.logs, firsts)
     ranges = np.maximum(best - np.minimum.reduceat(np.where(finite, network.logs, np.inf), firsts), 0)
     return NetworkWalk(

@@ -6,18 +6,19 @@ from itertools import islice
 
 import numpy as np
 
-from prefcore._kernels import buckets, junction_trees
-from prefcore._kernels.bucket_trees import BucketTree
-from prefcore._kernels.greedy_orders import breadth_first_order
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.factors import buckets, junction_trees
+from prefcore._kernels.factors.bucket_trees import BucketTree
+from prefcore._kernels.graphs.greedy_orders import breadth_first_order
 from prefcore.factors.elimination import SEARCH_SHARE, SECONDS_A_BUCKET
 from prefcore.factors.elimination_orders import Graph, candidate_orders
-from prefcore.factors.networks import FactorNetwork, Indices, Offsets, Reals, offsets_of
+from prefcore.factors.networks import FactorNetwork, offsets_of
 
 MAX_WIDTH = 40
 MAX_SEARCH_SECONDS = 1.0
-SECONDS_A_CELL = 3e-9
+SECONDS_AN_ENTRY = 3e-9
 SECONDS_A_FACTOR = 0.7e-6
 
 
@@ -27,26 +28,26 @@ class JunctionTree:
     def __init__(self, network: FactorNetwork, order: Indices) -> None:
         self._network = network
         self._tree = BucketTree(network.starts, network.variables, order)
-        self._cells = self._tree.cells(network.sizes)
-        self.width, self.largest_table = self._tree.width, float(self._cells.max())
+        self._entries = self._tree.entries(network.sizes)
+        self.width, self.largest_table = self._tree.width, float(self._entries.max())
 
     def seconds(self, goes_back: bool = False) -> float:
         """Nominal. Marginals, samples and best values need a way back down the tree."""
-        fixed = SECONDS_A_BUCKET * len(self._cells) / 2 + SECONDS_A_FACTOR * len(self._network.starts)
-        tables = SECONDS_A_CELL * float(self._cells.sum()) + 3e-8 * len(self._network.logs)
+        fixed = SECONDS_A_BUCKET * len(self._entries) / 2 + SECONDS_A_FACTOR * len(self._network.starts)
+        tables = SECONDS_AN_ENTRY * float(self._entries.sum()) + 3e-8 * len(self._network.logs)
         return 2e-5 + 1.5 * fixed + 8 * tables if goes_back else 2e-5 + fixed + tables
 
     def memory(self, goes_back: bool = False) -> float:
-        return 16 * self.largest_table + (8 * float(self._cells.sum()) + 8 * self.largest_table) * goes_back
+        return 16 * self.largest_table + (8 * float(self._entries.sum()) + 8 * self.largest_table) * goes_back
 
     def total(self, logs: Reals, run: Run) -> Magnitude:
         return self._eliminate(logs, run)
 
     def beliefs(self, logs: Reals, run: Run) -> Reals | None:
-        """The probability of each cell of each factor. None, like the next two, if the total is zero."""
+        """The probability of each entry of each factor. None, like the next two, if the total is zero."""
         if not (way_back := self._conditionals(logs, run)):
             return None
-        return junction_trees.beliefs(self._tree, self._network.sizes, *way_back, self._network.cell_starts, run)
+        return junction_trees.beliefs(self._tree, self._network.sizes, *way_back, self._network.entry_starts, run)
 
     def sample(self, logs: Reals, count: int, seed: int, maximises: bool, run: Run) -> Indices | None:
         """Values [variable, sample]. If it `maximises`, they are the most probable ones."""
@@ -55,7 +56,7 @@ class JunctionTree:
         return junction_trees.sample(self._tree, self._network.sizes, *way_back, count, seed, run)
 
     def _conditionals(self, logs: Reals, run: Run, maximises: bool = False) -> tuple[Reals, Offsets] | None:
-        starts = offsets_of(self._cells.astype(np.intp))
+        starts = offsets_of(self._entries.astype(np.intp))
         conditionals = np.empty(starts[-1])
         return (conditionals, starts) if self._eliminate(logs, run, conditionals, starts, maximises) else None
 
@@ -68,8 +69,8 @@ class JunctionTree:
         best: bool = False,
     ) -> Magnitude:
         network = self._network
-        cells, zeros = np.arange(np.diff(network.cell_starts).max(), dtype=np.int32), np.zeros_like(network.starts)
-        tables = cells, zeros, logs, network.cell_starts
+        entries, zeros = np.arange(np.diff(network.entry_starts).max(), dtype=np.int32), np.zeros_like(network.starts)
+        tables = entries, zeros, logs, network.entry_starts
         return buckets.total_weight(self._tree, network.sizes, *tables, run, conditionals, starts, best)
 
 

@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.networks import Network
+from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._base.limits import check_memory
+from prefcore._kernels.factors.networks import Network
 from prefcore.errors import TooLargeError
-from prefcore.options import check_memory
-
-Indices: TypeAlias = NDArray[np.int32]
-Offsets: TypeAlias = NDArray[np.intp]
-Reals: TypeAlias = NDArray[np.float64]
 
 MAX_INDEX = 2**31 - 1
 
@@ -26,16 +23,16 @@ class FactorNetwork:
     sizes: Indices
     starts: Offsets
     variables: Indices
-    cell_starts: Offsets
+    entry_starts: Offsets
     logs: Reals
     gates: int
 
     def __reduce__(self) -> tuple[type["FactorNetwork"], tuple[object, ...]]:
-        return FactorNetwork, (self.sizes, self.starts, self.variables, self.cell_starts, self.logs, self.gates)
+        return FactorNetwork, (self.sizes, self.starts, self.variables, self.entry_starts, self.logs, self.gates)
 
     @cached_property
     def kernel(self) -> Network:
-        return Network(self.sizes, self.starts, self.variables, self.cell_starts, self.logs, self.gates)
+        return Network(self.sizes, self.starts, self.variables, self.entry_starts, self.logs, self.gates)
 
     @cached_property
     def components(self) -> Indices:
@@ -47,7 +44,7 @@ class FactorNetwork:
 
     def has_zeros(self) -> NDArray[np.bool_]:
         """For each factor."""
-        return np.logical_or.reduceat(np.isinf(self.logs), self.cell_starts[:-1])
+        return np.logical_or.reduceat(np.isinf(self.logs), self.entry_starts[:-1])
 
     def around(self, variables: NDArray[np.integer]) -> NDArray[np.bool_]:
         """Which variables are in the same components as these."""
@@ -56,29 +53,29 @@ class FactorNetwork:
         return is_reached[self.components]
 
     def part(self, is_kept: NDArray[np.bool_]) -> tuple["FactorNetwork", NDArray[np.bool_]]:
-        """The network on some whole components, and which cells it has."""
+        """The network on some whole components, and which entries it has."""
         if is_kept.all():
             return self, np.ones(len(self.logs), bool)
         stays = is_kept[self.variables[self.starts[:-1]]]
         kept, numbers = self.keeping_factors(stays), is_kept.cumsum(dtype=np.int32) - 1
-        has_cell = stays.repeat(np.diff(self.cell_starts))
-        return replace(kept, sizes=self.sizes[is_kept], variables=numbers[kept.variables]), has_cell
+        has_entry = stays.repeat(np.diff(self.entry_starts))
+        return replace(kept, sizes=self.sizes[is_kept], variables=numbers[kept.variables]), has_entry
 
     def keeping_factors(self, stays: NDArray[np.bool_]) -> "FactorNetwork":
         """The variables keep their numbers."""
-        ranks, cells = np.diff(self.starts), np.diff(self.cell_starts)
+        ranks, entries = np.diff(self.starts), np.diff(self.entry_starts)
         scopes = offsets_of(ranks[stays]), self.variables[stays.repeat(ranks)]
-        tables = offsets_of(cells[stays]), self.logs[stays.repeat(cells)]
+        tables = offsets_of(entries[stays]), self.logs[stays.repeat(entries)]
         return FactorNetwork(self.sizes, *scopes, *tables, int(stays[len(stays) - self.gates :].sum()))
 
 
 class Placement(NamedTuple):
-    """Cell c of table i of some like tables went to the network's cell firsts[i] + offsets[c]."""
+    """Entry c of table i of some like tables went to the network's entry firsts[i] + offsets[c]."""
 
     firsts: Offsets
     offsets: Offsets
 
-    def cells(self) -> Offsets:
+    def entries(self) -> Offsets:
         return self.firsts[:, None] + self.offsets
 
 
@@ -118,22 +115,25 @@ def lay_out(
             blocks.append(distinct)
     gate_firsts = offsets_of(np.array([sum(map(len, blocks)), *map(len, gate_scopes)]))[1:]
     blocks += gate_scopes
-    cell_starts = offsets_of(np.concatenate([sizes[block].prod(axis=1, dtype=np.intp) for block in blocks]))
-    # The kernels number these in 32 bits: entries of scopes, values of variables, and cells of one table.
-    largest = np.diff(cell_starts).max(initial=0)
-    if (most := max(sum(b.size for b in blocks), cell_starts[len(sizes)], largest)) > MAX_INDEX:
+    entry_starts = offsets_of(np.concatenate([sizes[block].prod(axis=1, dtype=np.intp) for block in blocks]))
+    # The kernels number these in 32 bits: entries of scopes, values of variables, and entries of one table.
+    largest = np.diff(entry_starts).max(initial=0)
+    if (most := max(sum(b.size for b in blocks), entry_starts[len(sizes)], largest)) > MAX_INDEX:
         raise TooLargeError(f"the ground network needs an index of {most:,} entries, and the limit is {MAX_INDEX:,}")
-    check_memory(24.0 * cell_starts[-1], "the ground network's tables")
+    check_memory(24.0 * entry_starts[-1], "the ground network's tables")
     starts = offsets_of(np.concatenate([np.full(len(block), block.shape[1]) for block in blocks]))
     variables = np.concatenate([block.ravel() for block in blocks])
     gates = sum(map(len, gate_scopes))
-    network = FactorNetwork(sizes, starts, variables, cell_starts, np.zeros(cell_starts[-1]), gates)
+    network = FactorNetwork(sizes, starts, variables, entry_starts, np.zeros(entry_starts[-1]), gates)
     placed = [
-        [(rows, Placement(cell_starts[numbers[rank][at : at + len(rows)]], offsets)) for rows, offsets, rank, at in own]
+        [
+            (rows, Placement(entry_starts[numbers[rank][at : at + len(rows)]], offsets))
+            for rows, offsets, rank, at in own
+        ]
         for own in pieces
     ]
     placed_gates = [
-        Placement(cell_starts[first : first + len(scope)], np.arange(sizes[scope[0]].prod()))
+        Placement(entry_starts[first : first + len(scope)], np.arange(sizes[scope[0]].prod()))
         for first, scope in zip(gate_firsts, gate_scopes, strict=False)
     ]
     return network, placed, placed_gates

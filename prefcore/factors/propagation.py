@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._jobs import Job, OutOfTime
-from prefcore._kernels.messages import Messages
-from prefcore.factors.networks import FactorNetwork, Indices, Reals
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.factors.messages import Messages
+from prefcore._runtime.jobs import Job, OutOfTime
+from prefcore.factors.networks import FactorNetwork
 
 MAX_SWEEPS = 2000
 PATIENCE = 20  # sweeps without progress, before the damping is raised
@@ -55,11 +56,11 @@ class Propagation:
         return Convergence(change <= tol, sweeps, change, dampings[0])
 
     def beliefs(self, variables_only: bool = False) -> Reals:
-        """For each cell, or only for those of the factors on one variable."""
+        """For each entry, or only for those of the factors on one variable."""
         return self.messages.beliefs(variables_only)
 
     def impossible_share(self, beliefs: Reals) -> float:
-        """The most belief that any impossible cell has. It is far from zero only if no world fits."""
+        """The most belief that any impossible entry has. It is far from zero only if no world fits."""
         return float(beliefs.max(where=np.isinf(self._network.logs[: len(beliefs)]), initial=0))
 
     def log_total(self, beliefs: Reals) -> float:
@@ -67,4 +68,4 @@ class Propagation:
         surprise = -beliefs * np.log(beliefs, where=beliefs > 0, out=np.zeros_like(beliefs))
         energy = beliefs @ np.where(np.isinf(network.logs), 0, network.logs)
         shared = (np.bincount(network.variables) - 1).repeat(network.sizes)
-        return float(energy + surprise.sum() - shared @ surprise[: network.cell_starts[size]])
+        return float(energy + surprise.sum() - shared @ surprise[: network.entry_starts[size]])

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from prefcore._kernels.gibbs import CHAINS
-from prefcore._kernels.messages import Messages
-from prefcore._kernels.runs import Run
-from prefcore._targets import Target
+from prefcore._base.arrays import Indices
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.factors.messages import Messages
+from prefcore._kernels.samplers.gibbs import CHAINS
+from prefcore._runtime.budgets import Target
 from prefcore.factors.gibbs import NetworkWalk
-from prefcore.factors.networks import Indices
 
 MIN_INFLUENCE = 8.0
 HARD_INFLUENCE = 8.0
@@ -24,7 +24,7 @@ PROPAGATION_SWEEPS = 30
 
 def find_traps(walk: NetworkWalk, target: Target) -> list[Indices]:
     """States in which the chains are inside such a region."""
-    network, firsts = walk.network, walk.network.cell_starts[:-1]
+    network, firsts = walk.network, walk.network.entry_starts[:-1]
     ranges = np.maximum.reduceat(network.logs, firsts) - np.minimum.reduceat(network.logs, firsts)
     influence = np.bincount(
         network.variables, np.where(ranges < np.inf, ranges, HARD_INFLUENCE).repeat(np.diff(network.starts))
@@ -49,15 +49,15 @@ def _search(
     network, rng, sampler = walk.network, np.random.default_rng(seed), walk.sampler(seed, run)
     sampler.anneal(state := walk.random_state(rng), levels, np.ones(len(levels) - 1, np.intp))
     seen, costs = sampler.temper(state[None], levels[-1:], steps)
-    starts, usual_cost = network.cell_starts[: walk.size + 1], np.median(costs[:, 0])
+    starts, usual_cost = network.entry_starts[: walk.size + 1], np.median(costs[:, 0])
     shares = np.bincount((seen + starts[:-1, None]).ravel(), minlength=starts[-1]) / (steps * CHAINS)
     owners = np.arange(walk.size, dtype=np.int32).repeat(network.sizes)
     rare = np.flatnonzero(
         (shares < SELDOM) & (influence[owners] >= MIN_INFLUENCE) & np.isfinite(network.logs[: starts[-1]])
     )
     messages, found = Messages(network.kernel), []
-    for cell in rare[np.argsort(-influence[owners[rare]], kind="stable")[:probes]]:
-        variable, value = owners[cell], cell - starts[owners[cell]]
+    for entry in rare[np.argsort(-influence[owners[rare]], kind="stable")[:probes]]:
+        variable, value = owners[entry], entry - starts[owners[entry]]
         messages.observe(np.array([variable], np.int32), np.array([value], np.int32))
         for sweep in range(PROPAGATION_SWEEPS):
             if messages.sweep(0.0, sweep % 2 == 1, run) < 1e-3:

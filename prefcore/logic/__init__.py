@@ -1,1 +1,4 @@
-"""Formulas, names and grounding, shared by every model class. Internal."""
+"""Formulas, names and grounding, shared by every model class.
+
+It may import `errors` and `_base/`.
+"""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from prefcore._base.limits import check_memory
 from prefcore.errors import ModelError, TooLargeError, unknown
 from prefcore.logic.formulas import Formula, Function, Term
 from prefcore.logic.symbols import name_key, term_text
-from prefcore.options import check_memory
 
 
 class Template(NamedTuple):

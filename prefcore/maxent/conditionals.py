@@ -9,10 +9,18 @@ import numpy as np
 from prefcore.errors import ModelError
 from prefcore.logic.first_order import Exists
 from prefcore.logic.formulas import And, Formula, Not
-from prefcore.relational.checking import Checker
-from prefcore.relational.problem import Factor, formula_factor
-from prefcore.relational.signature import Signature
-from prefcore.relational.terms import Comparison, Leaf, Variable, free_variables, leaves, map_leaves, write
+from prefcore.relational.representation.problem import Factor, formula_factor
+from prefcore.relational.representation.signature import Signature
+from prefcore.relational.representation.terms import (
+    Comparison,
+    Leaf,
+    Variable,
+    free_variables,
+    leaves,
+    map_leaves,
+    write,
+)
+from prefcore.relational.representation.type_check import Checker
 from prefcore.syntax.conditionals import Conditional
 
 

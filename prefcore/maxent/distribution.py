@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
+from prefcore._base.textfiles import FilePath
 from prefcore._entropy.solutions import ZERO_LOG
 from prefcore.errors import InconsistentError, ModelError
-from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula
 from prefcore.maxent import joint
 from prefcore.maxent.conditionals import Rule, check
 from prefcore.maxent.solving import Solution
-from prefcore.relational import questions
+from prefcore.relational import inference
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.exact_logs import log_sum
 from prefcore.relational.markov import MarkovLogicNetwork
-from prefcore.relational.terms import write
+from prefcore.relational.representation.terms import write
 from prefcore.results import Estimate, Plan
 from prefcore.syntax.conditionals import Conditional, parse_conditional
-from prefcore.syntax.textfiles import FilePath
 
 
 class MaxEntDistribution:
@@ -81,15 +81,15 @@ class MaxEntDistribution:
         rule, problem = self._read(query, given), self._network._problem()
         if rule.is_open or rule.constraint is not None:
             counted = problem.with_factors([*rule.factors(), *problem.factors], 2)
-            verified, falsified = questions.answer(counted, Question(Goal.COUNTS), method, lambda e: e.counts())
+            verified, falsified = inference.answer(counted, Question(Goal.COUNTS), method, lambda e: e.counts())
             if not verified + falsified:
                 raise InconsistentError("no grounding of the query's antecedent has any probability")
             return math.log(verified / (verified + falsified)) if verified else -math.inf
         log = self._from_joint(rule) if method == "auto" else None
         if log is None:
             if rule.antecedent is not None and self._floor > -math.inf:
-                self._check_given(questions.log_chance(problem, rule.antecedent, method))
-            log = questions.log_chance(self._network._problem(rule.antecedent), rule.consequence, method)
+                self._check_given(inference.log_chance(problem, rule.antecedent, method))
+            log = inference.log_chance(self._network._problem(rule.antecedent), rule.consequence, method)
         return log if log >= self._floor else -math.inf
 
     def estimate(self, query: str | Formula, given: str | Formula | None = None, **options: Any) -> Estimate[float]:

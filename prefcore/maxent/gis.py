@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import current
 from prefcore._entropy.evaluators import Classes
 from prefcore._entropy.newton import spreading
-from prefcore._jobs import Job
-from prefcore._kernels.scaling import PADDING, scale
+from prefcore._kernels.relational.gis import PADDING, scale
+from prefcore._runtime.jobs import Job
 from prefcore.errors import ConvergenceError
-from prefcore.factors.networks import Reals
-from prefcore.options import current
 
-SECONDS_A_CELL = 4e-10
+SECONDS_AN_ENTRY = 4e-10
 MAX_SECONDS = 60.0
 
 
@@ -33,7 +33,7 @@ def iterate(classes: Classes, probabilities: Reals, groundings: Reals, tol: floa
     chances = np.pad(np.exp(classes.logs - classes.logs.max()), padding)
     rows = np.ascontiguousarray(np.pad(rows, [(0, 0), padding]))
     seconds = min(current().max_seconds, MAX_SECONDS)
-    most = int(seconds / (SECONDS_A_CELL * (rows.size + 8 * rows.shape[1]) + 3e-7)) + 1
+    most = int(seconds / (SECONDS_AN_ENTRY * (rows.size + 8 * rows.shape[1]) + 3e-7)) + 1
     steps, totals = Job().call(partial(scale, rows, targets, chances, tol, most))
     if steps < 0 or not np.isfinite(totals).all():
         raise ConvergenceError(f'GIS did not reach tol={tol:g} in {most:,} steps; method="newton" needs far fewer')

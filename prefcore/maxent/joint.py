@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
 from prefcore.logic.formulas import Formula
-from prefcore.relational.grounding import Ground
-from prefcore.relational.problem import Factor, Problem, formula_factor
+from prefcore.relational.grounding.network import Ground
+from prefcore.relational.representation.problem import Factor, Problem, formula_factor
 
 MAX_ATOMS = 16
 MAX_WORLDS = 1 << 16

@@ -4,21 +4,21 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Self
 
+from prefcore._base.textfiles import FilePath, check_text, path_to_save, write_lines
+from prefcore._base.validation import as_positive, as_real
 from prefcore.errors import ModelError, check_choice, shortened, unknown
 from prefcore.logic.formulas import And, Formula
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_positive, as_real
 from prefcore.maxent.conditionals import Rule, check
 from prefcore.maxent.distribution import MaxEntDistribution
 from prefcore.maxent.solving import solve
+from prefcore.relational.io.mln_files import check_format, header
 from prefcore.relational.markov import MarkovLogicNetwork
-from prefcore.relational.mln_files import check_format, header
-from prefcore.relational.signature import Predicate, Signature, checked_name
-from prefcore.relational.terms import write_constant
+from prefcore.relational.representation.signature import Predicate, Signature, checked_name
+from prefcore.relational.representation.terms import write_constant
 from prefcore.syntax.conditionals import Conditional, TypeOf, parse_conditional, read_items
 from prefcore.syntax.lines import at_line, parse_formulas
 from prefcore.syntax.mln import check_listing
-from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 METHODS = ("auto", "newton", "gis")
 STOPS = ("factors", "conditionals")

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import current
 from prefcore._entropy.evaluators import Classes, by_differences
 from prefcore._entropy.newton import Point
 from prefcore.errors import TooLargeError
-from prefcore.factors.networks import Reals
 from prefcore.maxent.conditionals import weighted
-from prefcore.options import current
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.enumeration import Enumeration
 from prefcore.relational.engines.lifted import Lifted
 from prefcore.relational.planner import plan
-from prefcore.relational.problem import Factor, Problem
+from prefcore.relational.representation.problem import Factor, Problem
 
 ENGINES = (Enumeration.method, Lifted.method, Elimination.method)
 QUICK_SECONDS = 0.1

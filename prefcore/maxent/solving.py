@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
 from prefcore._entropy import newton
 from prefcore._entropy.evaluators import Classes
 from prefcore._entropy.solutions import ROUGH_TOL, ZERO_LOG, Conflict, find_weights, solved_or_blamed
-from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import Formula
 from prefcore.maxent import gis, joint
 from prefcore.maxent.conditionals import Rule, weighted
 from prefcore.maxent.moments import evaluator_for
 from prefcore.relational.engines.base import NoWorld
-from prefcore.relational.grounding import Ground, ground
-from prefcore.relational.problem import Factor, Problem, formula_factor
-from prefcore.relational.terms import free_variables
+from prefcore.relational.grounding.network import Ground, ground
+from prefcore.relational.representation.problem import Factor, Problem, formula_factor
+from prefcore.relational.representation.terms import free_variables
 
 
 class Solution(NamedTuple):

@@ -1,25 +1,25 @@
 """CompiledModel: one plan, for an optimiser that tries many weights."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prefcore._jobs import Job
+from prefcore._base.arrays import Reals
+from prefcore._runtime.jobs import Job
 from prefcore.errors import ModelError, check_choice, shortened
 from prefcore.logic.formulas import Formula
-from prefcore.orderings.features import Features
-from prefcore.orderings.problem import Reals
-from prefcore.orderings.statements import MAX_TOTAL_WEIGHT
-
-if TYPE_CHECKING:
-    from prefcore.orderings.model import OrderingModel
+from prefcore.orderings.model_queries import Queries
+from prefcore.orderings.representation.features import Features
+from prefcore.orderings.representation.statements import MAX_TOTAL_WEIGHT
 
 METHODS = ("auto", "tables", "subsets")
 
+_Model = TypeVar("_Model", bound=Queries)
 
-class CompiledModel:
+
+class CompiledModel(Generic[_Model]):
     """What `OrderingModel.compile` returns. It never changes, so threads can share it.
 
     Examples
@@ -31,7 +31,7 @@ class CompiledModel:
     (1.7918, array([0.5   , 0.6667]))
     """
 
-    def __init__(self, model: "OrderingModel", given: str | Formula | None, method: str) -> None:
+    def __init__(self, model: _Model, given: str | Formula | None, method: str) -> None:
         """`model` is a copy that nothing else holds."""
         check_choice("method for a compiled model", method, METHODS)
         self._model, self._given, self._method = model, given, method
@@ -56,7 +56,7 @@ class CompiledModel:
         with Job("exact inference", self._evaluator.seconds) as job:
             return self._evaluator.of_statements(vector, job)
 
-    def to_model(self, weights: ArrayLike) -> "OrderingModel":
+    def to_model(self, weights: ArrayLike) -> _Model:
         """The model with these weights, and without `given`."""
         return self._model._with_statements(self._model._statements.reweighted(self._checked(weights)))
 

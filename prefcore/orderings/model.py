@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from prefcore._display import html_table
-from prefcore._seeds import Seed
-from prefcore._targets import Target
+from prefcore._base.arrays import Reals
+from prefcore._base.display import html_table
+from prefcore._base.seeds import Seed
+from prefcore._base.textfiles import FilePath, check_text, path_to_save, read_text, write_lines
+from prefcore._base.validation import as_positive, as_real, log_weight
+from prefcore._runtime.budgets import Target
 from prefcore.errors import ModelError
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_positive, as_real, log_weight
-from prefcore.orderings.best_orders import sorted_within
-from prefcore.orderings.model_files import SUFFIX, read_contents, write_contents
-from prefcore.orderings.posets import read_poset
-from prefcore.orderings.problem import Reals
-from prefcore.orderings.queries import Queries
-from prefcore.orderings.statements import Statements, check_pairs
-from prefcore.orderings.vocabulary import Vocabulary, as_sequence, read_formula
+from prefcore.orderings.best_order.search import sorted_within
+from prefcore.orderings.io.posets import read_poset
+from prefcore.orderings.io.ppln import SUFFIX, read_contents, write_contents
+from prefcore.orderings.model_queries import Queries
+from prefcore.orderings.representation.statements import Statements, check_pairs
+from prefcore.orderings.representation.vocabulary import Vocabulary, as_sequence, read_formula
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import as_preferences
 from prefcore.results import Estimate, Fit
-from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, read_text, write_lines
 
 if TYPE_CHECKING:
     from prefcore.orderings.compiled import CompiledModel
@@ -221,7 +221,7 @@ class OrderingModel(Queries):
         file = path_to_save(path, "an ordering model", SUFFIX)
         write_lines(file, write_contents(self._vocabulary, self._statements))
 
-    def compile(self, given: str | Formula | None = None, *, method: str = "auto") -> "CompiledModel":
+    def compile(self, given: str | Formula | None = None, *, method: str = "auto") -> "CompiledModel[Self]":
         """Plan once, to find log Z and its gradient for many vectors of weights. `given` joins the hard statements.
 
         `method` is "auto", "tables" or "subsets". The errors are those of `log_partition`.
@@ -262,14 +262,6 @@ class OrderingModel(Queries):
         self.fit_report = None
         self._forget()
         return self
-
-    def _with_statements(self, statements: Statements) -> Self:
-        model = type(self)()
-        model._vocabulary, model._statements = self._copied_vocabulary(), statements
-        return model
-
-    def _copied_vocabulary(self) -> Vocabulary:
-        return deepcopy(self._vocabulary, {id(element): element for element in self.elements})
 
 
 def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 
-from prefcore.factors.networks import Indices
+from prefcore._base.arrays import Indices
 from prefcore.logic.formulas import And, Formula, Or
 from prefcore.origins.events import Candidate, Event, picks
 

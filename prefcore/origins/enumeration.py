@@ -6,12 +6,12 @@ The events are placed one at a time. More evidence can only be less likely, so a
 import time
 from collections.abc import Iterator, Sequence
 
-from prefcore.factors.networks import Indices
+from prefcore._base.arrays import Indices
 from prefcore.logic.formulas import And
 from prefcore.origins.events import Candidate, Event, Table, bar_for, picks
+from prefcore.relational.inference import log_conjunction, log_total
 from prefcore.relational.lifting.shattering import Group
-from prefcore.relational.problem import Problem
-from prefcore.relational.questions import log_conjunction, log_total
+from prefcore.relational.representation.problem import Problem
 
 TOLERANCE = 1e-10
 GRACE_SECONDS = 5.0  # to find a first table

@@ -9,15 +9,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from prefcore._base.arrays import Indices
 from prefcore.errors import InconsistentError, ModelError, shortened
-from prefcore.factors.networks import Indices
 from prefcore.logic.first_order import atom
 from prefcore.logic.formulas import Formula, Not, without_negations
-from prefcore.relational.checking import Checker
-from prefcore.relational.evidence import UNKNOWN
-from prefcore.relational.problem import Problem
-from prefcore.relational.signature import Domain, Signature
-from prefcore.relational.terms import Fixed, Test, Variable
+from prefcore.relational.representation.evidence import UNKNOWN
+from prefcore.relational.representation.problem import Problem
+from prefcore.relational.representation.signature import Domain, Signature
+from prefcore.relational.representation.terms import Fixed, Test, Variable
+from prefcore.relational.representation.type_check import Checker
 
 TIE = 1e-9
 

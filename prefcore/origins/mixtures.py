@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore.factors.networks import Indices, Reals
-from prefcore.options import check_memory
+from prefcore._base.arrays import Indices, Reals
+from prefcore._base.limits import check_memory
 from prefcore.origins.events import Event
-from prefcore.relational.evidence import UNKNOWN
+from prefcore.relational.inference import inconsistency
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, Member, Partition
 from prefcore.relational.lifting.summing import Parfactor, Reduction, standard_names
-from prefcore.relational.questions import inconsistency
+from prefcore.relational.representation.evidence import UNKNOWN
 
 MAX_SHARED_VALUES = 1024
 

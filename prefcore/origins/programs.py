@@ -14,9 +14,9 @@ from typing import NamedTuple, TypeAlias
 import highspy
 import numpy as np
 
-from prefcore._highs import Solver, Status
-from prefcore._jobs import Job
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
+from prefcore._runtime.highs import Solver, Status
+from prefcore._runtime.jobs import Job
 from prefcore.origins.events import Candidate, Event, bar_for
 from prefcore.origins.mixtures import Mixture
 

@@ -7,17 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from prefcore._base.limits import current
+from prefcore._base.validation import as_count, as_positive
 from prefcore.errors import ConvergenceError, InconsistentError, TooLargeError, listed
-from prefcore.logic.weights import as_count, as_positive
-from prefcore.options import current
 from prefcore.origins.answers import Origins
 from prefcore.origins.enumeration import Enumeration
 from prefcore.origins.events import Event, are_tied, check_counts
 from prefcore.origins.mixtures import Mixture, as_mixture
 from prefcore.origins.programs import best_tables
 from prefcore.relational.lifting.shattering import Group, NotLiftable, Partition, named_in
-from prefcore.relational.problem import Factor, Problem
-from prefcore.relational.terms import Fixed, all_leaves
+from prefcore.relational.representation.problem import Factor, Problem
+from prefcore.relational.representation.terms import Fixed, all_leaves
 
 FEW_CONSTANTS = 10
 MAX_GROUPS = 500

@@ -9,13 +9,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._display import data_frame, html_table
-from prefcore._jobs import Job
-from prefcore._kernels.tally import count_wins
-from prefcore._seeds import Seed, as_generator
+from prefcore._base.display import data_frame, html_table
+from prefcore._base.limits import check_memory
+from prefcore._base.seeds import Seed, as_generator
+from prefcore._base.validation import as_real
+from prefcore._kernels.ballots.tally import count_wins
+from prefcore._runtime.jobs import Job
 from prefcore.errors import ModelError, listed, unknown
-from prefcore.logic.weights import as_real
-from prefcore.options import check_memory
 
 Unranked = Literal["unknown", "last"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from prefcore.errors import ModelError, shortened, warn
 from prefcore.logic.symbols import as_list
 from prefcore.preferences.ballots import Preferences
-from prefcore.preferences.cells import is_written_ranking, read_count, read_written_ranking
 from prefcore.preferences.collecting import Collector, Tiers
+from prefcore.preferences.tabular.cells import is_written_ranking, read_count, read_written_ranking
 
 _SEQUENCES = (list, tuple, np.ndarray, range)
 

@@ -5,15 +5,15 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
+from prefcore._base.textfiles import as_path, read_text
 from prefcore.errors import ModelError
 from prefcore.logic.symbols import as_list
 from prefcore.preferences.ballots import Preferences
-from prefcore.preferences.layouts import Columns
 from prefcore.preferences.lists import read_rankings
 from prefcore.preferences.preflib import DATA_TYPES, parse_preflib
-from prefcore.preferences.sheets import table_in_frame, table_in_text
-from prefcore.preferences.tables import read_table
-from prefcore.syntax.textfiles import as_path, read_text
+from prefcore.preferences.tabular.layouts import Columns
+from prefcore.preferences.tabular.reader import read_table
+from prefcore.preferences.tabular.sheets import table_in_frame, table_in_text
 
 TABLE_SUFFIXES = (".csv", ".tsv")
 SUFFIXES = (*(f".{data_type}" for data_type in DATA_TYPES), *TABLE_SUFFIXES)

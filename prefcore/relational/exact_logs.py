@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
 
 
 class LogSum:

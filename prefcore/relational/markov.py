@@ -7,23 +7,23 @@ from typing import Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import check_memory
+from prefcore._base.textfiles import FilePath, check_text, path_to_save, write_lines
+from prefcore._base.validation import log_weight
 from prefcore.errors import ModelError, ParseError, unknown
-from prefcore.factors.networks import Reals
 from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
-from prefcore.logic.weights import log_weight
-from prefcore.options import check_memory
-from prefcore.relational.checking import Checker, starts_in_lower_case, with_both_signs
-from prefcore.relational.clauses import shares_of
-from prefcore.relational.evidence import Evidence, Observations, read_database
-from prefcore.relational.mln_files import SUFFIX, check_format, write_model
+from prefcore.relational.io.alchemy_cnf import shares_of
+from prefcore.relational.io.mln_files import SUFFIX, check_format, write_model
 from prefcore.relational.model import RelationalModel
-from prefcore.relational.problem import Factor, check_weights, formula_factor
-from prefcore.relational.signature import Domain, Predicate
-from prefcore.relational.terms import Test, Variable, free_variables
+from prefcore.relational.representation.evidence import Evidence, Observations, read_database
+from prefcore.relational.representation.problem import Factor, check_weights, formula_factor
+from prefcore.relational.representation.signature import Domain, Predicate
+from prefcore.relational.representation.terms import Test, Variable, free_variables
+from prefcore.relational.representation.type_check import Checker, starts_in_lower_case, with_both_signs
 from prefcore.syntax.lines import at_line, split_constants
 from prefcore.syntax.mln import Directive, PredicateDeclaration, Rule, TypeDeclaration, read_items
-from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 DIALECTS = ("alchemy", "pracmln")
 

@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._display import long_frame
-from prefcore._seeds import Seed, as_generator
-from prefcore._targets import make_target
+from prefcore._base.arrays import Reals
+from prefcore._base.display import long_frame
+from prefcore._base.seeds import Seed, as_generator
+from prefcore._base.validation import as_count, as_real
+from prefcore._runtime.budgets import make_target
 from prefcore.errors import ModelError, shortened
-from prefcore.factors.networks import Reals
 from prefcore.logic.formulas import And, Formula, check_nesting
-from prefcore.logic.weights import as_count, as_real
-from prefcore.relational import propagation, questions, sampling
-from prefcore.relational.checking import Checker
+from prefcore.relational import inference
 from prefcore.relational.engines.base import Goal, Question
-from prefcore.relational.estimates import choose
-from prefcore.relational.evidence import Evidence, Observations, read_evidence
+from prefcore.relational.estimates import bp, gibbs
+from prefcore.relational.estimates.auto import choose
 from prefcore.relational.planner import APPROXIMATE, METHODS, check_method
-from prefcore.relational.problem import Factor, Problem, lower
-from prefcore.relational.signature import Signature
-from prefcore.relational.terms import Test, all_leaves
+from prefcore.relational.representation.evidence import Evidence, Observations, read_evidence
+from prefcore.relational.representation.problem import Factor, Problem, lower
+from prefcore.relational.representation.signature import Signature
+from prefcore.relational.representation.terms import Test, all_leaves
+from prefcore.relational.representation.type_check import Checker
 from prefcore.results import Estimate, Plan
 from prefcore.syntax.lines import parse_formulas
 
@@ -89,7 +90,7 @@ class RelationalModel:
         TooLargeError
             If no engine fits the limits that `options` sets.
         """
-        return questions.log_total(self._problem(), method)
+        return inference.log_total(self._problem(), method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
         """The exact probability of `query`, conditional on `given`. Text may also be "query | given"."""
@@ -100,12 +101,12 @@ class RelationalModel:
     ) -> float:
         """The logarithm of `probability`. It is -inf only if the query is impossible."""
         asked, evidence = self._question(query, given)
-        return questions.log_chance(self._problem(evidence, _predicates_in(asked)), asked, method)
+        return inference.log_chance(self._problem(evidence, _predicates_in(asked)), asked, method)
 
     def marginals(self, predicate: str, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
         """The probability of each of a predicate's atoms, with an axis for each of its types."""
         own = self._signature.predicate(predicate)
-        return questions.marginals(self._problem(self._given(given), [predicate]), own, method)
+        return inference.marginals(self._problem(self._given(given), [predicate]), own, method)
 
     def to_frame(self, predicate: str, values: Any = None, *, given: str | Formula | None = None) -> Any:
         """A pandas DataFrame with a row for each of a predicate's atoms, labelled by its constants.
@@ -123,27 +124,27 @@ class RelationalModel:
 
     def expected_counts(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
         """For each of `features`, the expected number of its groundings that hold: the gradient of log Z."""
-        return questions.answer(self._problem(self._given(given)), Question(Goal.COUNTS), method, lambda e: e.counts())
+        return inference.answer(self._problem(self._given(given)), Question(Goal.COUNTS), method, lambda e: e.counts())
 
     def count_covariance(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
         """The covariance of those counts, by "enumerate" or "lifted": the Hessian of log Z."""
         problem = self._problem(self._given(given))
-        return questions.answer(problem, Question(Goal.COVARIANCE), method, lambda engine: engine.covariance())
+        return inference.answer(problem, Question(Goal.COVARIANCE), method, lambda engine: engine.covariance())
 
     @property
     def features(self) -> list[str]:
-        """What `expected_counts` counts: each formula, for each choice of its `+` variables, or each table cell."""
+        """What `expected_counts` counts: each formula, for each choice of its `+` variables, or each table entry."""
         return [name for factor in self._factors for name in factor.feature_names()]
 
     def most_probable(self, given: str | Formula | None = None) -> dict[str, NDArray[np.bool_]]:
         """A world of greatest probability, as the truth of all the atoms of each predicate that has unknown ones."""
-        world = questions.worlds(self._problem(self._given(given)), 1, None)
+        world = inference.worlds(self._problem(self._given(given)), 1, None)
         return {name: np.asarray(truth[0], bool) for name, truth in world.items()}
 
     def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
         """Exact, independent worlds, laid out as by `most_probable` behind a first axis of this size."""
         size = as_count(size, "size", "of samples")
-        drawn = questions.worlds(self._problem(self._given(given)), size, as_generator(rng))
+        drawn = inference.worlds(self._problem(self._given(given)), size, as_generator(rng))
         return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
 
     def most_likely_origins(
@@ -177,7 +178,7 @@ class RelationalModel:
     ) -> Plan:
         """The plan for `probability`, or with no query for `log_partition`, without running it."""
         asked, evidence = (None, self._given(given)) if query is None else self._question(query, given)
-        return questions.explain(self._problem(evidence, _predicates_in(asked)), asked, method)
+        return inference.explain(self._problem(evidence, _predicates_in(asked)), asked, method)
 
     def estimate(
         self,
@@ -204,16 +205,14 @@ class RelationalModel:
         target = make_target(tol, confidence, seconds, rng, executor)
         asked, evidence = self._question(query, given)
         if _is_propagation(method, damping):
-            return propagation.Beliefs(
-                self._problem(None, _predicates_in(asked)), evidence, target, damping
-            ).probability(asked)
+            return bp.Beliefs(self._problem(None, _predicates_in(asked)), evidence, target, damping).probability(asked)
         problem = self._problem(evidence, _predicates_in(asked))
-        question = Question(Goal.TOTAL) if questions.is_long_conjunction(asked) else Question(Goal.QUERY, asked)
+        question = Question(Goal.TOTAL) if inference.is_long_conjunction(asked) else Question(Goal.QUERY, asked)
 
         def exactly(how: str) -> float:
-            return math.exp(questions.log_chance(problem, asked, how))
+            return math.exp(inference.log_chance(problem, asked, how))
 
-        return choose(problem, question, method, target, exactly, partial(sampling.probability, problem, asked))
+        return choose(problem, question, method, target, exactly, partial(gibbs.probability, problem, asked))
 
     def estimate_log_partition(
         self,
@@ -229,8 +228,8 @@ class RelationalModel:
         """`log_partition` with an error bar. The arguments are those of `estimate`."""
         target, problem = make_target(tol, confidence, seconds, rng, executor), self._problem()
         if _is_propagation(method, damping):
-            return propagation.Beliefs(problem, None, target, damping).log_total()
-        exactly, sampled = partial(questions.log_total, problem), partial(sampling.log_total, problem)
+            return bp.Beliefs(problem, None, target, damping).log_total()
+        exactly, sampled = partial(inference.log_total, problem), partial(gibbs.log_total, problem)
         return choose(problem, Question(Goal.TOTAL), method, target, exactly, sampled)
 
     def estimate_marginals(
@@ -250,9 +249,9 @@ class RelationalModel:
         target = make_target(tol, confidence, seconds, rng, executor)
         own, evidence = self._signature.predicate(predicate), self._given(given)
         if _is_propagation(method, damping):
-            return propagation.Beliefs(self._problem(None, [predicate]), evidence, target, damping).marginals(own)
+            return bp.Beliefs(self._problem(None, [predicate]), evidence, target, damping).marginals(own)
         problem = self._problem(evidence, [predicate])
-        exactly, sampled = partial(questions.marginals, problem, own), partial(sampling.marginals, problem, own)
+        exactly, sampled = partial(inference.marginals, problem, own), partial(gibbs.marginals, problem, own)
         return choose(problem, Question(Goal.MARGINALS, predicate=own), method, target, exactly, sampled)
 
     def estimate_counts(
@@ -270,13 +269,13 @@ class RelationalModel:
         """`expected_counts` with intervals. `tol` is a share of the groundings that the evidence leaves open."""
         target, evidence = make_target(tol, confidence, seconds, rng, executor), self._given(given)
         if _is_propagation(method, damping):
-            return propagation.Beliefs(self._problem(), evidence, target, damping).counts()
+            return bp.Beliefs(self._problem(), evidence, target, damping).counts()
         problem = self._problem(evidence)
 
         def exactly(how: str) -> Reals:
             return self.expected_counts(given, method=how)
 
-        return choose(problem, Question(Goal.COUNTS), method, target, exactly, partial(sampling.counts, problem))
+        return choose(problem, Question(Goal.COUNTS), method, target, exactly, partial(gibbs.counts, problem))
 
     def __repr__(self) -> str:
         atoms = sum(predicate.count for predicate in self._signature.predicates.values())
@@ -344,6 +343,6 @@ def _predicates_in(formula: Formula | None) -> list[str]:
 
 def _is_propagation(method: str, damping: float | None) -> bool:
     check_method(method, METHODS + APPROXIMATE)
-    if damping is not None and (method != propagation.NAME or not 0 <= as_real(damping, "damping") < 1):
+    if damping is not None and (method != bp.NAME or not 0 <= as_real(damping, "damping") < 1):
         raise ModelError('damping is for method="bp", and must be at least 0 and below 1')
-    return method == propagation.NAME
+    return method == bp.NAME

@@ -6,21 +6,21 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from prefcore._base.textfiles import FilePath, check_text, path_to_save, write_lines
 from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import Atom, Formula, Function
 from prefcore.logic.symbols import as_list
-from prefcore.relational.checking import Checker
-from prefcore.relational.evidence import Evidence
+from prefcore.relational.io.parfactor_files import SUFFIX, read_blog, read_forclift, write_blog
 from prefcore.relational.model import RelationalModel
-from prefcore.relational.parfactor_files import SUFFIX, read_blog, read_forclift, write_blog
-from prefcore.relational.signature import WORD, Domain, Predicate, checked_name
-from prefcore.relational.tables import as_table, table_factor
+from prefcore.relational.representation.evidence import Evidence
+from prefcore.relational.representation.signature import WORD, Domain, Predicate, checked_name
+from prefcore.relational.representation.type_check import Checker
+from prefcore.relational.representation.user_tables import as_table, table_factor
 from prefcore.syntax.lines import QUOTED, without_comments
-from prefcore.syntax.textfiles import FilePath, check_text, path_to_save, write_lines
 
 
 class ParfactorModel(RelationalModel):
-    """A world weighs the product, over the tables and their groundings, of the cell that its values pick.
+    """A world weighs the product, over the tables and their groundings, of the entry that its values pick.
 
     Parameters
     ----------

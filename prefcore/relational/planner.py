@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from prefcore._refusals import raise_limits, why_not
-from prefcore.errors import TooLargeError, check_choice
-from prefcore.options import current
+from prefcore._base.limits import current
+from prefcore._base.refusals import raise_limits, why_not
+from prefcore.errors import TooLargeError, check_choice, reason_for
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.enumeration import Enumeration
 from prefcore.relational.engines.lifted import Lifted
-from prefcore.relational.grounding import SECONDS_A_LEAF, guess_leaves
-from prefcore.relational.problem import Problem
+from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
+from prefcore.relational.representation.problem import Problem
 from prefcore.results import Component, Option, Plan
 
 METHODS = ("auto", "enumerate", "eliminate", "lifted")
@@ -50,14 +50,17 @@ class Offers(NamedTuple):
         )
         return Plan((part,), best.seconds if best else math.inf, best.memory if best else math.inf, bool(best))
 
-    def refusal(self) -> TooLargeError:
+    def refusal(self, alternative: str = "") -> TooLargeError:
+        """`alternative` says how to get an approximate answer, if not by the usual estimate call."""
         lines = ["the model is too large for exact inference:", *(f"  {option}" for option in self._rejected(None))]
         if priced := [engine for engine in self.engines if not engine.obstacle]:
             nearest = min(priced, key=lambda engine: engine.seconds)
             lines.append(raise_limits(nearest.seconds, nearest.memory, current()))
         if len(self.engines) == 1:
             lines.append('method="auto" would try the other engines too.')
-        if self.can_ground and (call := _ESTIMATES.get(self.engines[0].question.goal)):
+        if self.can_ground and alternative:
+            lines.append(alternative)
+        elif self.can_ground and (call := _ESTIMATES.get(self.engines[0].question.goal)):
             lines.append(f"For an answer with an error bar, use model.{call}.")
         return TooLargeError("\n".join(lines))
 
@@ -104,7 +107,7 @@ def plan(problem: Problem, question: Question, method: str, is_thorough: bool = 
         try:
             engines.append(makers[name]())
         except TooLargeError as error:
-            engines.append(_Unpriced(problem, question, name, str(error).partition(". To run")[0].rstrip(".")))
+            engines.append(_Unpriced(problem, question, name, reason_for(error)))
             can_ground &= name == Lifted.method
     return Offers(engines, fitting(), can_ground)
 

@@ -1,1 +1,4 @@
-"""Text to formulas and declarations, and back. Internal."""
+"""Text to formulas and declarations, and back.
+
+It may import `_base/` and `logic/`.
+"""

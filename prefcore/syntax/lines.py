@@ -4,10 +4,10 @@ import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
+from prefcore._base.textfiles import clean_text
 from prefcore.errors import ModelError, ParseError, located, shortened
 from prefcore.logic.formulas import MAX_NESTING, Formula
 from prefcore.syntax.names import NAME_CHARACTER, read_quoted
-from prefcore.syntax.textfiles import clean_text
 
 # Repeats are possessive here and in the patterns built on these, or a line that fails could take exponential time.
 NAME = f"{NAME_CHARACTER}++"

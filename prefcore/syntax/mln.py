@@ -6,9 +6,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
+from prefcore._base.limits import check_memory
 from prefcore.errors import ParseError, TooLargeError, shortened
 from prefcore.logic.formulas import Formula
-from prefcore.options import check_memory
 from prefcore.syntax.arithmetic import FUNCTIONS, evaluate
 from prefcore.syntax.lines import (
     NAME,

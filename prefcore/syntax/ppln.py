@@ -9,11 +9,11 @@ import re
 from functools import lru_cache
 from typing import Any
 
+from prefcore._base.textfiles import clean_text
+from prefcore._base.validation import log_weight
 from prefcore.logic.formulas import PRECEDES, Atom
 from prefcore.logic.grounding import Template
-from prefcore.logic.weights import log_weight
 from prefcore.syntax.declarations import SetDeclaration, Statement
-from prefcore.syntax.textfiles import clean_text
 
 _NAME = r"(?!not\b)(\w+)"
 _PAIR = rf" *+{_NAME} *> *{_NAME} *"

@@ -81,7 +81,7 @@ def random_tree(seed):
 @pytest.mark.parametrize("method", ["efbp", "bp"])
 @pytest.mark.parametrize("budget", [None, 2])
 def test_searches_find_the_best_on_small_trees(monkeypatch, method, budget):
-    monkeypatch.setattr(exact_steps, "MAX_CELLS", 0)
+    monkeypatch.setattr(exact_steps, "MAX_ENTRIES", 0)
     shortfalls = []
     for net in map(random_tree, range(8)):
         found, best = net.decide(method, 0, budget=budget, threshold=1e-6), net.decide(budget=budget)
@@ -101,7 +101,7 @@ def test_searches_find_the_best_on_small_trees(monkeypatch, method, budget):
     ],
 )
 def test_searches_respect_hard_formulas_among_actions(monkeypatch, rules):
-    monkeypatch.setattr(exact_steps, "MAX_CELLS", 0)
+    monkeypatch.setattr(exact_steps, "MAX_ENTRIES", 0)
     net = parse(MARKETING, {"Trusts": [(i, i // 2) for i in range(1, 11)]})
     for rule in rules:
         net.require(rule)
@@ -131,14 +131,14 @@ def test_choices_that_mislead_a_greedy_search(method, lines, utility):
     assert parse(lines).decide(method, 0, restarts=0).expected_utility == pytest.approx(utility)
 
 
-@pytest.mark.parametrize("cells", [0, 10**5])
-def test_a_searched_policy_has_the_utility_that_it_claims(monkeypatch, cells):
-    monkeypatch.setattr(exact_steps, "MAX_CELLS", cells)
+@pytest.mark.parametrize("entries", [0, 10**5])
+def test_a_searched_policy_has_the_utility_that_it_claims(monkeypatch, entries):
+    monkeypatch.setattr(exact_steps, "MAX_ENTRIES", entries)
     moves = [[0.1, 0.9, 0], [0.1, 0, 0.9], [0.1, 0, 0.9]], [[1, 0, 0]] * 3
     net = pc.DecisionNetwork.from_mdp(moves, [[0, 0], [0, 1], [4, 2]], 10)
     found = net.decide("efbp", 0, restarts=0)
     assert found.expected_utility == pytest.approx(net.expected_utility(found.actions))
-    assert not cells or found.expected_utility == pytest.approx(net.decide().expected_utility)
+    assert not entries or found.expected_utility == pytest.approx(net.decide().expected_utility)
 
 
 def test_a_large_network_is_searched():

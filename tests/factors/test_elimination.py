@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from prefcore._kernels.runs import OverBudget, Run
+from prefcore._kernels.core.runs import OverBudget, Run
 from prefcore.factors.elimination import Elimination, Scopes, Tables
 
 
 def eliminate(sizes, factors, order, threads=1, memory=1e9):
     starts = np.cumsum([0, *(len(scope) for scope, _ in factors)])
     scopes = Scopes(starts, np.array([v for scope, _ in factors for v in scope], np.int32))
-    cells = np.cumsum([0, *(logs.size for _, logs in factors)])
+    entries = np.cumsum([0, *(logs.size for _, logs in factors)])
     logs = np.concatenate([np.empty(0), *(logs.ravel() for _, logs in factors)])
-    tables = Tables(np.arange(cells[-1], dtype=np.int32), np.zeros(len(factors), np.intp), logs, cells)
+    tables = Tables(np.arange(entries[-1], dtype=np.int32), np.zeros(len(factors), np.intp), logs, entries)
     elimination = Elimination(scopes, np.array(order, np.int32))
     return elimination.total_weight(np.array(sizes, np.int32), tables, Run(threads, memory)).log()
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from strategies import formulas, pair_models, small_models
 
 import prefcore as pc
-from prefcore.orderings.planner import Planner
+from prefcore.orderings.planning.planner import Planner
 
 
 def with_weights(statements, weights):

@@ -285,12 +285,12 @@ def test_late_evidence():
         model.observe("V(L)")
 
 
-def test_cells_of_mixed_types():
+def test_entries_of_mixed_types():
     table = pd.DataFrame({"n": [1.0, 2.0], "name": ["A", "B"]})
     assert parse("n = {1, 2}\nE(n, t)", {"E": table}).domains["n"] == (1, 2)
-    for cells in ([True], [b"A"], [pd.NA]):
+    for entries in ([True], [b"A"], [pd.NA]):
         with pytest.raises(pc.ModelError, match="evidence"):
-            parse(HEAD, {"P": cells})
+            parse(HEAD, {"P": entries})
     with pytest.warns(UserWarning, match="anna is read as a variable"):
         parse("p = {anna}\nP(p)\n1 P(anna)")
     with pytest.raises(pc.TooLargeError):

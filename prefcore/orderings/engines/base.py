@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore.orderings.representation.problem import Problem
 
 CALL_SECONDS = 1e-5
 PRIME_BITS = 49

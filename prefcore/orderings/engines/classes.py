@@ -1,19 +1,15 @@
 """The method "classes": each equivalence class's score times its size, which the other engines count."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
-from prefcore.orderings.classes import ClassList, class_size, complement_of
-from prefcore.orderings.engines.base import Engine, Goal
-from prefcore.orderings.problem import ZERO, Problem
-
-if TYPE_CHECKING:
-    from prefcore.orderings.planner import Planner
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._runtime.jobs import Job
+from prefcore.orderings.engines.base import Cost, Engine, Goal
+from prefcore.orderings.planning.equivalence_classes import ClassList, class_size, complement_of
+from prefcore.orderings.representation.problem import ZERO, Problem
 
 FEW_STATEMENTS = 10
 MAX_STATEMENTS = 40
@@ -35,10 +31,11 @@ class TooManyClasses(Engine):
 class Classes(Engine):
     method = "classes"
 
-    def __init__(self, problem: Problem, goal: Goal, planner: "Planner", rival_seconds: float) -> None:
+    def __init__(
+        self, problem: Problem, goal: Goal, price_count: Callable[[Problem], Cost], rival_seconds: float
+    ) -> None:
         """Priced as if no class were empty, from the two that keep and that break everything."""
         super().__init__(problem, goal)
-        self._planner = planner
         soft = int(np.isfinite(problem.penalties()).sum())
         if soft > MAX_STATEMENTS:
             self.obstacle = f"it takes at most {MAX_STATEMENTS} weighted statements"
@@ -52,20 +49,19 @@ class Classes(Engine):
             self.obstacle = "not priced, since that would take longer than the answer"
             return
         listing = ClassList(problem)
-        costs = [planner.plan(_costliest_count(listing.breaking(np.full(soft, b)).problem)).cost for b in (False, True)]
+        extremes = [listing.breaking(np.full(soft, is_broken)) for is_broken in (False, True)]
+        costs = [price_count(_costliest_count(extreme.problem)) for extreme in extremes]
         self.seconds = setting_up + classes * required * max(cost.seconds for cost in costs)
         self.memory = max(cost.memory for cost in costs) + 100 * terms
         if self.seconds == math.inf:
             self.obstacle = "no engine can count its classes"
 
-    def total_weight(self, run: Run) -> Magnitude:
-        from prefcore.orderings.execution import Execution  # it imports the planner, which imports the engines
-
+    def sum_classes(self, count: Callable[[Problem], Magnitude]) -> Magnitude:
+        """The total weight, given a way to count the orderings of an all-hard problem."""
         total = ZERO
         with Job("exact inference", self.seconds) as job:
-            execution = Execution(self._planner, Job())
             for member in ClassList(self.problem):
-                total += member.score * class_size(member.problem, execution.weigh)
+                total += member.score * class_size(member.problem, count)
                 job.advance(self.seconds / 2 ** np.isfinite(self.problem.penalties()).sum())
         return total
 

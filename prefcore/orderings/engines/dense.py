@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.dense_queries import DenseDistribution
-from prefcore._kernels.dense_subsets import MAX_SIZE, Subsets, memory_needed
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
-from prefcore._kernels.terms import Terms
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.core.terms import Terms
+from prefcore._kernels.subsets.dense_queries import DenseDistribution
+from prefcore._kernels.subsets.dense_subsets import MAX_SIZE, Subsets, memory_needed
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal, pair_chances
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.representation.problem import Problem
 
 NEEDS_CASES = "formulas on three or more elements must first be split into cases"
 

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.permutations import MAX_SIZE, Permutations
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.orders.permutations import MAX_SIZE, Permutations
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.representation.problem import Problem
 
 
 class Enumeration(Engine):

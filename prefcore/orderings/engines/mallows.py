@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from prefcore._jobs import row_blocks
-from prefcore._kernels import insertions
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.orders import mallows
+from prefcore._runtime.jobs import row_blocks
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.representation.problem import Problem
 
 
 def find_centre(problem: Problem) -> Indices | None:
@@ -49,7 +50,7 @@ class Mallows(Engine):
         return self
 
     def weight_of(self, order: Indices) -> Magnitude:
-        distance = insertions.count_inversions(self._place[order])
+        distance = mallows.count_inversions(self._place[order])
         return Magnitude.exp(-self.penalty * distance if distance else 0.0)
 
     def _reversal_odds(self) -> Reals:
@@ -64,7 +65,7 @@ class Mallows(Engine):
         return swapped if gap < 0 else Magnitude(1 - float(swapped))
 
     def ranks(self, run: Run) -> Reals:
-        return insertions.rank_probabilities(self._power, self._sums, run)[self._place]
+        return mallows.rank_probabilities(self._power, self._sums, run)[self._place]
 
     def pairwise(self, run: Run) -> Reals:
         swapped = self._power[1:-1] * self._reversal_odds()
@@ -85,4 +86,4 @@ class Mallows(Engine):
         else:
             jumps *= earlier + 1
         whole = np.minimum(jumps, earlier, out=jumps).astype(np.int32)
-        return self.centre.take(insertions.orders_from_jumps(whole, run))
+        return self.centre.take(mallows.orders_from_jumps(whole, run))

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from prefcore._kernels import sparse_marginals, sparse_subsets
-from prefcore._kernels.bit_graphs import MAX_SIZE, BitGraph
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
-from prefcore._kernels.set_estimates import estimate_visits
-from prefcore._kernels.sparse_chains import SparseChain
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.graphs.bit_graphs import MAX_SIZE, BitGraph
+from prefcore._kernels.subsets import sparse_marginals, sparse_subsets
+from prefcore._kernels.subsets.set_estimates import estimate_visits
+from prefcore._kernels.subsets.sparse_chains import SparseChain
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal, pair_chances
 from prefcore.orderings.engines.dense import NEEDS_CASES
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.representation.problem import Problem
 
 
 class SparseSubsets(Engine):
@@ -41,7 +42,7 @@ class SparseSubsets(Engine):
         goal = Goal.PAIRWISE if goal is Goal.GRADIENT else goal
         soft_degree = (len(self.problem.penalty) - terms.hard_pairs) / size
         nanoseconds = sets * (240 + 40 * words) + moves * (40 + 10 * words + 25 * soft_degree**0.5)
-        is_wide = goal is Goal.COUNT or sparse_subsets.needs_wide_cells(terms)
+        is_wide = goal is Goal.COUNT or sparse_subsets.needs_wide_entries(terms)
         self.memory = 1.8 * (8 * words + (16 if is_wide else 8)) * sets + 200 * size * words
         if goal is Goal.COUNT:
             nanoseconds *= 1 + self._primes()

@@ -12,21 +12,21 @@ from itertools import islice
 
 import numpy as np
 
-from prefcore._jobs import Job, OutOfTime, check_deadline
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import OverBudget, Run
-from prefcore._targets import Target
+from prefcore._base.limits import limited
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import OverBudget, Run
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import Job, OutOfTime, check_deadline
 from prefcore.errors import TooLargeError
-from prefcore.options import limited
-from prefcore.orderings.classes import Class, ClassList, class_size
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.engines.classes import CLASS_SECONDS
 from prefcore.orderings.estimates import tpa
 from prefcore.orderings.estimates.tpa import NOTHING, Count
-from prefcore.orderings.execution import DoesNotFit, Execution
-from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.planner import Planner
-from prefcore.orderings.problem import ONE, ZERO, Problem
+from prefcore.orderings.execution.log_partition import DoesNotFit, Execution
+from prefcore.orderings.planning.equivalence_classes import Class, ClassList, class_size
+from prefcore.orderings.planning.plan_cache import PlanCache
+from prefcore.orderings.planning.planner import Planner
+from prefcore.orderings.representation.problem import ONE, ZERO, Problem
 from prefcore.results import Estimate, Guarantee
 
 METHODS = ("classes", "tpa")

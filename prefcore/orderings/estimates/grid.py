@@ -12,17 +12,18 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from prefcore._jobs import OutOfTime
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.pair_graphs import adjacency
-from prefcore._kernels.runs import OverBudget, Run
-from prefcore._targets import Target
+from prefcore._base.arrays import Indices, Reals
+from prefcore._base.limits import current
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import OverBudget, Run
+from prefcore._kernels.graphs.pair_graphs import adjacency
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
 from prefcore.errors import TooLargeError
 from prefcore.factors.elimination import Elimination, Scopes, Tables, find_elimination
 from prefcore.factors.elimination_orders import Graph
-from prefcore.options import current
-from prefcore.orderings.problem import Clause, Indices, Problem, Reals
-from prefcore.orderings.reduction import has_useful_closure, without_decided_pairs
+from prefcore.orderings.planning.reduction import has_useful_closure, without_decided_pairs
+from prefcore.orderings.representation.problem import Clause, Problem
 from prefcore.results import Estimate
 
 BINS = (4, 6, 8, 10, 12, *(step << shift for shift in range(2, 11) for step in (4, 5, 6, 7)))

@@ -1,4 +1,4 @@
-"""The method "mcmc" for orderings. Up to three needles are taken apart into a mixture of models without any."""
+"""The method "mcmc" for orderings. Up to three traps are taken apart into a mixture of models without any."""
 
 import math
 from dataclasses import replace
@@ -6,16 +6,17 @@ from itertools import compress
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
+from prefcore._runtime.budgets import Target
 from prefcore._sampling import annealing, chains
 from prefcore._sampling.intervals import shifted
 from prefcore._sampling.walks import Tally
-from prefcore._targets import Target
 from prefcore.errors import ConvergenceError
-from prefcore.orderings.estimates.needles import cases_of, find_needles, one_case
 from prefcore.orderings.estimates.relaxations import Relaxation, decomposed, joined
 from prefcore.orderings.estimates.tallies import EventTally
+from prefcore.orderings.estimates.traps import cases_of, find_traps, one_case
 from prefcore.orderings.estimates.walks import make_walk
-from prefcore.orderings.problem import ONE, Problem, Reals, empty_problem
+from prefcore.orderings.representation.problem import ONE, Problem, empty_problem
 from prefcore.results import Estimate
 
 MAX_MIXED = 3
@@ -37,17 +38,17 @@ def annealing_seconds(problem: Problem, target: Target) -> float:
 
 def log_total(problem: Problem, target: Target) -> Estimate[float]:
     """For an unscaled problem."""
-    needles = find_needles(walk := make_walk(problem), target)
-    if not needles.terms:
+    traps = find_traps(walk := make_walk(problem), target)
+    if not traps.terms:
         return _annealed(problem, target)
-    if len(needles.terms) > MAX_MIXED:
+    if len(traps.terms) > MAX_MIXED:
         nothing = EventTally(empty_problem(problem.size))
-        check = chains.estimate_means(walk, nothing, target.part(1, 0.3), NAME, needles.states)
+        check = chains.estimate_means(walk, nothing, target.part(1, 0.3), NAME, traps.states)
         found = _annealed(problem, target)
         if check and check.converged:
             return found
         return replace(found, high=math.lgamma(problem.size + 1), converged=False, guarantee="none")
-    parts = _weigh_cases(list(cases_of(problem, needles.terms)), target)
+    parts = _weigh_cases(list(cases_of(problem, traps.terms)), target)
     value, low, high = np.logaddexp.reduce([(part.value, part.low, part.high) for part in parts]).tolist()
     is_sound = all(part.guarantee != "none" or part.high < value - 20 for part in parts)
     is_met = is_sound and target.is_met(value, low, high)
@@ -60,10 +61,10 @@ def probability(problem: Problem, event: Problem, target: Target) -> Estimate[fl
 
 
 def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
-    needles = find_needles(make_walk(problem), target)
-    if not 0 < len(needles.terms) <= MAX_MIXED:
-        return _chained(problem, tally, target, needles.states)
-    cases = list(cases_of(problem, needles.terms))
+    traps = find_traps(make_walk(problem), target)
+    if not 0 < len(traps.terms) <= MAX_MIXED:
+        return _chained(problem, tally, target, traps.states)
+    cases = list(cases_of(problem, traps.terms))
     totals = _weigh_cases(cases, target.part(0.3, 0.2))
     if (doubt := _shares(totals)[1].sum()) > target.tol / 2:
         widest = min(max(total.high - total.value for total in totals), 0.3)

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.pair_graphs import spanning_forest
-from prefcore.options import limited
+from prefcore._base.arrays import Indices, Reals
+from prefcore._base.limits import limited
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.graphs.pair_graphs import spanning_forest
+from prefcore._runtime.jobs import Job
 from prefcore.orderings.engines.base import Goal
-from prefcore.orderings.execution import Execution
-from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.planner import Decomposer, Planner
-from prefcore.orderings.plans import Leaf, Node, Product, Sum
-from prefcore.orderings.problem import ONE, Indices, Problem, Reals, side_by_side
-from prefcore.orderings.sampling import Sampler
+from prefcore.orderings.execution.log_partition import Execution
+from prefcore.orderings.execution.samples import Sampler
+from prefcore.orderings.planning.plan_cache import PlanCache
+from prefcore.orderings.planning.planner import Decomposer, Planner
+from prefcore.orderings.planning.plans import Leaf, Node, Product, Sum
+from prefcore.orderings.representation.problem import ONE, Problem, side_by_side
 
 MAX_RELAXED_SIZE = 2048  # past this, exact samples of the forest cost more than they save
 LARGEST_TREE = 128

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.gibbs import count_ahead, count_ranks
-from prefcore._kernels.runs import Run
-from prefcore.orderings.problem import Indices, Problem
+from prefcore._base.arrays import Indices
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.samplers.gibbs import count_ahead, count_ranks
+from prefcore.orderings.representation.problem import Problem
 
 
 class EventTally(NamedTuple):
@@ -18,7 +19,7 @@ class EventTally(NamedTuple):
     def zeros(self, size: int, chains: int) -> NDArray[Any]:
         return np.zeros((1, chains))
 
-    def cells(self, size: int) -> int:
+    def entries(self, size: int) -> int:
         return 1
 
     def add(self, ranks: Indices, totals: NDArray[Any], run: Run) -> None:
@@ -36,7 +37,7 @@ class RankTally:
     def zeros(self, size: int, chains: int) -> NDArray[Any]:
         return np.zeros((size, size, chains), np.int32)
 
-    def cells(self, size: int) -> int:
+    def entries(self, size: int) -> int:
         return size * size
 
     def add(self, ranks: Indices, totals: NDArray[Any], run: Run) -> None:
@@ -54,7 +55,7 @@ class StandingTally:
     def zeros(self, size: int, chains: int) -> NDArray[Any]:
         return np.zeros((2, size, chains))
 
-    def cells(self, size: int) -> int:
+    def entries(self, size: int) -> int:
         return 2 * size
 
     def add(self, ranks: Indices, totals: NDArray[Any], run: Run) -> None:

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import OutOfTime
-from prefcore._kernels import tpa
-from prefcore._kernels.landscapes import Landscape
-from prefcore._kernels.magnitude import Magnitude
-from prefcore._kernels.runs import Run
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.samplers import tpa
+from prefcore._kernels.samplers.landscapes import Landscape
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
 from prefcore._sampling.intervals import normal_quantile, poisson_interval
-from prefcore._targets import Target
 from prefcore.errors import TooLargeError
-from prefcore.orderings.cases import SearchTooLong, split_into_cases
 from prefcore.orderings.estimates.relaxations import Relaxation, decomposed, joined
-from prefcore.orderings.planner import MAX_CASES
-from prefcore.orderings.problem import ONE, ZERO, Problem
+from prefcore.orderings.planning.clause_cases import SearchTooLong, split_into_cases
+from prefcore.orderings.planning.planner import MAX_CASES
+from prefcore.orderings.representation.problem import ONE, ZERO, Problem
 
 PILOT_WALKS = 32
 PILOT_RISK = 0.02  # the share of the risk that goes to sizing the run

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._kernels.gibbs import CHAINS, Sampler
-from prefcore._kernels.landscapes import Landscape, is_dense
-from prefcore._kernels.precedence import Precedence
-from prefcore._kernels.runs import Run
-from prefcore._kernels.terms import Terms
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.core.terms import Terms
+from prefcore._kernels.graphs.precedence import Precedence
+from prefcore._kernels.samplers.gibbs import CHAINS, Sampler
+from prefcore._kernels.samplers.landscapes import Landscape, is_dense
 from prefcore._sampling.walks import Walk, aligned_copy
-from prefcore.orderings.problem import Indices, Problem, Reals
+from prefcore.orderings.representation.problem import Problem
 
 
 @dataclass(frozen=True)

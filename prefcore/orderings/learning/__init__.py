@@ -1,1 +1,4 @@
-"""Weights from ballots, and from probabilities. Internal."""
+"""Weights from ballots, and from probabilities.
+
+It may import `inference` and the folders that it imports.
+"""

@@ -6,15 +6,14 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import Job
-from prefcore._kernels.ballot_sums import MAX_BITS, weigh_ballots
+from prefcore._base.arrays import Indices, Mask, Reals
+from prefcore._base.limits import check_memory, current
+from prefcore._kernels.ballots.ballot_sums import MAX_BITS, weigh_ballots
+from prefcore._runtime.jobs import Job
 from prefcore.logic.formulas import Constant
-from prefcore.options import check_memory, current
-from prefcore.orderings.problem import Indices, Problem, Reals
-from prefcore.orderings.vocabulary import Vocabulary
+from prefcore.orderings.representation.problem import Problem
+from prefcore.orderings.representation.vocabulary import Vocabulary
 from prefcore.preferences.ballots import Ballots, Preferences, Unranked, puts_unranked_last
-
-Mask = NDArray[np.bool_]
 
 
 def as_evidence(data: Preferences, vocabulary: Vocabulary, unranked: Unranked) -> "Evidence":
@@ -56,9 +55,9 @@ class Evidence:
         )
         self._free = free = size - self._lengths
         sets, steps = 2.0 ** free.clip(0, 99), np.bincount(owners[opens_tier], 2.0 ** tied.clip(0, 99) * tied**2, count)
-        self._cells = stops * sets
-        seconds = 1e-9 * (self._cells * (10 + 2.5 * free) + 3 * (size * sets + steps) + 5 * size * size + 300)
-        memory = current().threads * (32 * self._cells + 24 * size * sets) + 200 * size * size
+        self._entries = stops * sets
+        seconds = 1e-9 * (self._entries * (10 + 2.5 * free) + 3 * (size * sets + steps) + 5 * size * size + 300)
+        memory = current().threads * (32 * self._entries + 24 * size * sets) + 200 * size * size
         self.seconds: Reals = np.where((free <= MAX_BITS) & (memory < current().memory / 4), seconds, np.inf)
 
     def __len__(self) -> int:
@@ -91,5 +90,5 @@ class Evidence:
         """Each ballot's log total under a problem's pairs, unscaled; and the expected [u ahead of v] for `counts`."""
         penalties = np.zeros((self.size, self.size))
         penalties[problem.second, problem.first] = problem.penalty
-        sizes = int(self._free.max()), int(self._cells.max())
+        sizes = int(self._free.max()), int(self._entries.max())
         return job.call(partial(weigh_ballots, penalties, *self.ballots[:3], counts, *sizes), self.seconds.sum())

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._jobs import Job
+from prefcore._base.arrays import Reals
+from prefcore._runtime.jobs import Job
 from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.execution.samples import Sampler
 from prefcore.orderings.learning.likelihood import Likelihood
 from prefcore.orderings.learning.parameters import Parameters
-from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.planner import Planner
-from prefcore.orderings.problem import Reals
-from prefcore.orderings.sampling import Sampler
+from prefcore.orderings.planning.plan_cache import PlanCache
+from prefcore.orderings.planning.planner import Planner
 
 MAX_EVALUATIONS = 3000
 MAX_WHITENED = 1200  # parameters; past this a round's covariance costs more than it saves

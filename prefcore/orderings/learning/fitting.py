@@ -6,12 +6,12 @@ from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
 from importlib import import_module
 
-from prefcore._jobs import Job
-from prefcore._seeds import Seed, as_generator
-from prefcore._units import format_bytes, format_seconds
+from prefcore._base.limits import current
+from prefcore._base.seeds import Seed, as_generator
+from prefcore._base.units import format_bytes, format_seconds
+from prefcore._base.validation import as_positive, as_real
+from prefcore._runtime.jobs import Job
 from prefcore.errors import InconsistentError, ModelError, TooLargeError, check_choice, warn
-from prefcore.logic.weights import as_positive, as_real
-from prefcore.options import current
 from prefcore.orderings.learning.evidence import Evidence
 from prefcore.orderings.learning.exact import Ascent
 from prefcore.orderings.learning.likelihood import ImpossibleBallot, Likelihood, TooCostly

@@ -10,16 +10,17 @@ from itertools import islice
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore.orderings.cases import SearchTooLong, split_into_cases
+from prefcore._base.arrays import Reals
+from prefcore._runtime.jobs import Job
 from prefcore.orderings.engines.base import Goal
-from prefcore.orderings.evaluation import Evaluator, template
-from prefcore.orderings.execution import DoesNotFit
-from prefcore.orderings.features import Features
+from prefcore.orderings.execution.gradient import Evaluator, template
+from prefcore.orderings.execution.log_partition import DoesNotFit
 from prefcore.orderings.learning.evidence import Evidence
-from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.planner import Planner
-from prefcore.orderings.problem import ONE, Problem, Reals
+from prefcore.orderings.planning.clause_cases import SearchTooLong, split_into_cases
+from prefcore.orderings.planning.plan_cache import PlanCache
+from prefcore.orderings.planning.planner import Planner
+from prefcore.orderings.representation.features import Features
+from prefcore.orderings.representation.problem import ONE, Problem
 
 MAX_CASES = 1000
 CALL_SECONDS = 1.5e-4  # Python's part of one run of a plan, or of the ballots' kernel

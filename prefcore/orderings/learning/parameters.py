@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from prefcore._base.arrays import Indices, Reals
 from prefcore.errors import listed, warn
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.symbols import as_list
-from prefcore.orderings.features import Features
-from prefcore.orderings.problem import Indices, Reals
-from prefcore.orderings.statements import Statements, check_pairs
-from prefcore.orderings.vocabulary import Vocabulary, read_formula
+from prefcore.orderings.representation.features import Features
+from prefcore.orderings.representation.statements import Statements, check_pairs
+from prefcore.orderings.representation.vocabulary import Vocabulary, read_formula
 
 
 class Parameters(NamedTuple):

@@ -10,23 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
+from prefcore._base.textfiles import clean_text
+from prefcore._base.validation import as_real
 from prefcore._entropy import newton
 from prefcore._entropy.evaluators import Classes, by_differences
 from prefcore._entropy.solutions import ROUGH_TOL, ZERO_LOG, Conflict, find_weights, solved_or_blamed
-from prefcore._jobs import Job
+from prefcore._runtime.jobs import Job
 from prefcore.errors import InconsistentError, ModelError, ParseError, shortened
 from prefcore.logic.formulas import PRECEDES, And, Atom, Formula, Not, atoms, map_terms
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
-from prefcore.logic.weights import as_real
-from prefcore.orderings.features import Features
-from prefcore.orderings.plan_cache import PlanCache
-from prefcore.orderings.problem import Reals, empty_problem
-from prefcore.orderings.questions import Inference
-from prefcore.orderings.statements import Statements, ends_of
-from prefcore.orderings.vocabulary import Vocabulary, read_question
+from prefcore.orderings.inference import Inference
+from prefcore.orderings.planning.plan_cache import PlanCache
+from prefcore.orderings.representation.features import Features
+from prefcore.orderings.representation.problem import empty_problem
+from prefcore.orderings.representation.statements import Statements, ends_of
+from prefcore.orderings.representation.vocabulary import Vocabulary, read_question
 from prefcore.syntax.arithmetic import evaluate
-from prefcore.syntax.textfiles import clean_text
 
 MAX_ENUMERATED = 8
 MAX_CONDITIONS = 2000

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import Job
-from prefcore._kernels.ballot_chains import Chains
-from prefcore.options import check_memory
+from prefcore._base.arrays import Indices, Reals
+from prefcore._base.limits import check_memory
+from prefcore._kernels.ballots.ballot_chains import Chains
+from prefcore._runtime.jobs import Job
 from prefcore.orderings.learning.evidence import Evidence
 from prefcore.orderings.learning.parameters import Parameters
-from prefcore.orderings.problem import ONE, Indices, Reals, empty_problem
+from prefcore.orderings.representation.problem import ONE, empty_problem
 
 FIRST_STEPS = 60
 MAX_MOVED = 512  # of the ballots' chains, in one step

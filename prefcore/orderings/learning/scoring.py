@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore._kernels.ballot_chains import sum_ahead
-from prefcore._units import format_seconds
+from prefcore._base.limits import current
+from prefcore._base.units import format_seconds
+from prefcore._kernels.ballots.ballot_chains import sum_ahead
+from prefcore._runtime.jobs import Job
 from prefcore.errors import TooLargeError
-from prefcore.options import current
 from prefcore.orderings.engines.base import Goal
+from prefcore.orderings.inference import Inference
 from prefcore.orderings.learning.evidence import Evidence
-from prefcore.orderings.plans import in_sequence
-from prefcore.orderings.problem import Problem
-from prefcore.orderings.questions import Inference
+from prefcore.orderings.planning.plans import in_sequence
+from prefcore.orderings.representation.problem import Problem
 
 PLANNING_SECONDS = 5e-4
 SMALLEST_PAIRWISE = 1e-200

@@ -1,1 +1,5 @@
-"""One exact method a file. Internal."""
+"""One exact method a file.
+
+Each prices itself for a question, and answers it. It may import `representation/`, `exact_logs`, `grounding/` and
+`lifting/`.
+"""

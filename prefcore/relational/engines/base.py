@@ -4,11 +4,11 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
 from prefcore.logic.formulas import Formula
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.problem import Factor, Problem, formula_factor
-from prefcore.relational.signature import Predicate
+from prefcore.relational.representation.problem import Factor, Problem, formula_factor
+from prefcore.relational.representation.signature import Predicate
 
 
 class Goal(Enum):

@@ -8,14 +8,14 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._jobs import Job
-from prefcore._kernels.runs import Run
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.runs import Run
+from prefcore._runtime.jobs import Job
 from prefcore.factors.junction_trees import MAX_WIDTH, JunctionTree, find_junction_tree
-from prefcore.factors.networks import Indices, Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.grounding import Ground, features_of, ground
-from prefcore.relational.problem import Factor, Problem
+from prefcore.relational.grounding.network import Ground, features_of, ground
+from prefcore.relational.representation.problem import Factor, Problem
 
 MAX_CHECK_SECONDS = 1.0
 
@@ -44,7 +44,7 @@ class Elimination(Engine):
             self.seconds = self.memory = 0
         else:
             self._is_kept = self.ground.network.around(variables)
-            self._network, self._has_cell = self.ground.network.part(self._is_kept)
+            self._network, self._has_entry = self.ground.network.part(self._is_kept)
             self._price(self._find_tree(rival_seconds))
 
     def _place_query(self) -> NDArray[np.integer]:
@@ -81,12 +81,12 @@ class Elimination(Engine):
             return 0.0 if self.ground.settled[-1][0, 1] else -math.inf
         logs = self.ground.network.logs.copy()
         if self._literal:
-            logs[self.ground.network.cell_starts[self._literal[0]] + np.flatnonzero(~self._literal[1])] = -np.inf
+            logs[self.ground.network.entry_starts[self._literal[0]] + np.flatnonzero(~self._literal[1])] = -np.inf
         else:
-            logs[self.ground.cells_with(len(self.problem.factors), 0)] = -np.inf
+            logs[self.ground.entries_with(len(self.problem.factors), 0)] = -np.inf
         if not (total := self._run(partial(self.tree.total, self._network.logs))):
             raise NoWorld
-        return (self._run(partial(self.tree.total, logs[self._has_cell])) / total).log()
+        return (self._run(partial(self.tree.total, logs[self._has_entry])) / total).log()
 
     def counts(self) -> Reals:
         beliefs = self._beliefs()
@@ -100,9 +100,9 @@ class Elimination(Engine):
         """If the problem's factors had the logs of these."""
         log_total, beliefs = float(self.ground.outside(factors)), np.empty(0)
         if self.tree:
-            cells = self.ground.cells_for(factors)
-            log_total += self._run(partial(self.tree.total, cells)).log()
-            found = self._run(partial(self.tree.beliefs, cells))
+            entries = self.ground.entries_for(factors)
+            log_total += self._run(partial(self.tree.total, entries)).log()
+            found = self._run(partial(self.tree.beliefs, entries))
             beliefs = beliefs if found is None else found
         if log_total == -math.inf:
             raise NoWorld
@@ -124,8 +124,8 @@ class Elimination(Engine):
             return None
         if (found := self._run(partial(self.tree.beliefs, self._network.logs))) is None:
             raise NoWorld
-        beliefs = np.zeros(len(self._has_cell))
-        beliefs[self._has_cell] = found
+        beliefs = np.zeros(len(self._has_entry))
+        beliefs[self._has_entry] = found
         return beliefs
 
     def _check_the_rest(self) -> None:

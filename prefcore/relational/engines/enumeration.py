@@ -6,13 +6,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from prefcore._kernels.worlds import BLOCK_WORLDS
+from prefcore._base.arrays import Reals
+from prefcore._kernels.relational.worlds import BLOCK_WORLDS
 from prefcore.factors.circuits import SECONDS_A_STEP, Circuit, Histogram, as_truth
-from prefcore.factors.networks import Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum, log_sum
-from prefcore.relational.grounding import features_of, ground
-from prefcore.relational.problem import Problem
+from prefcore.relational.grounding.network import features_of, ground
+from prefcore.relational.representation.problem import Problem
 
 MAX_BITS = 46
 MAX_TABLES = 50_000

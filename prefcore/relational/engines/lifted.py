@@ -7,20 +7,20 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore._kernels.cell_counts import LogFactorials
+from prefcore._base.arrays import Reals
+from prefcore._kernels.relational.cell_counts import LogFactorials
+from prefcore._runtime.jobs import Job
 from prefcore.errors import listed
-from prefcore.factors.networks import Reals
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
-from prefcore.relational.evidence import UNKNOWN
 from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.lifting.counting import Counting, components_of
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partition, named_in
 from prefcore.relational.lifting.summing import MAX_TABLE_ENTRIES, Parfactor, Reduction, family_of
-from prefcore.relational.problem import Factor, Problem
-from prefcore.relational.signature import Predicate
-from prefcore.relational.terms import Fixed, Leaf, Term, Test, Variable, map_leaves
+from prefcore.relational.representation.evidence import UNKNOWN
+from prefcore.relational.representation.problem import Factor, Problem
+from prefcore.relational.representation.signature import Predicate
+from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, map_leaves
 
 MAX_CHANNELS = 5000
 SECONDS_A_SHARD = 2e-4

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._jobs import Job
-from prefcore._kernels.cell_counts import Counts, LogFactorials
-from prefcore.factors.networks import Offsets, Reals, offsets_of
-from prefcore.options import check_memory
+from prefcore._base.arrays import Offsets, Reals
+from prefcore._base.limits import check_memory
+from prefcore._kernels.relational.cell_counts import Counts, LogFactorials
+from prefcore._runtime.jobs import Job
+from prefcore.factors.networks import offsets_of
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, NotLiftable
 from prefcore.relational.lifting.summing import Parfactor, Reduction, family_of

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
 
 
 class Moments(NamedTuple):

@@ -10,15 +10,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from prefcore.factors.networks import Indices, equal_rows
+from prefcore._base.arrays import Indices
+from prefcore.factors.networks import equal_rows
 from prefcore.logic.first_order import Exists
-from prefcore.relational.evidence import UNKNOWN, Facts
-from prefcore.relational.grounding import meeting_guard, table_pieces, variants_of
-from prefcore.relational.joins import Rows
-from prefcore.relational.problem import Factor, Problem
-from prefcore.relational.signature import Domain
-from prefcore.relational.tabulation import formula_outcomes, read_leaf, tabulate
-from prefcore.relational.terms import Comparison, Fixed, Leaf, Variable, leaves
+from prefcore.relational.grounding.joins import Rows
+from prefcore.relational.grounding.network import meeting_guard, table_pieces, variants_of
+from prefcore.relational.grounding.tabulation import formula_outcomes, read_leaf, tabulate
+from prefcore.relational.representation.evidence import UNKNOWN, Facts
+from prefcore.relational.representation.problem import Factor, Problem
+from prefcore.relational.representation.signature import Domain
+from prefcore.relational.representation.terms import Comparison, Fixed, Leaf, Variable, leaves
 
 MAX_NAMED = 100
 MAX_PARFACTORS = 20_000

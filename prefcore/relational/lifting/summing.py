@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore.factors.networks import Reals
+from prefcore._base.arrays import Reals
 from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, Member, Partition

@@ -13,7 +13,7 @@ import oracles
 import pytest
 
 import prefcore as pc
-from prefcore import _targets
+from prefcore._runtime import budgets
 
 
 def tournament(size=45, spread=0.3):
@@ -88,8 +88,8 @@ def test_with_no_time_there_is_still_an_honest_answer(method):
 
 
 def test_a_tolerance_out_of_reach_spends_a_tenth_of_the_limit(monkeypatch):
-    spent, record = [], _targets.Budget.record
-    monkeypatch.setattr(_targets.Budget, "record", lambda self, *cost: spent.append(cost[0]) or record(self, *cost))
+    spent, record = [], budgets.Budget.record
+    monkeypatch.setattr(budgets.Budget, "record", lambda self, *cost: spent.append(cost[0]) or record(self, *cost))
     with pc.options(max_seconds=8):
         found = tournament().estimate("0 > 1", tol=1e-6, rng=0)
     assert (found.converged, found.guarantee) == (False, "confidence")

@@ -105,7 +105,7 @@ def repeated():
 
 
 @pytest.mark.parametrize("make", [opposed, two_chains, repeated])
-def test_needles_that_only_the_rest_of_the_model_makes_rare(make):
+def test_traps_that_only_the_rest_of_the_model_makes_rare(make):
     model, query = make()
     with pc.options(max_seconds=2):
         found = model.estimate(query, tol=0.1, **SURE), model.estimate_log_partition(tol=0.3, **SURE)

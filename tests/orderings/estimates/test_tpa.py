@@ -8,10 +8,10 @@ import pytest
 import scipy.stats
 
 import prefcore as pc
-from prefcore._kernels import tpa
-from prefcore._kernels.landscapes import Landscape
-from prefcore._kernels.runs import Run
-from prefcore._kernels.terms import Terms
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.core.terms import Terms
+from prefcore._kernels.samplers import tpa
+from prefcore._kernels.samplers.landscapes import Landscape
 from prefcore._sampling.intervals import poisson_interval, student_quantile
 
 PAIRS = random.Random(0).sample(list(combinations(range(14), 2)), 26)

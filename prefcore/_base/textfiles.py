@@ -1,0 +1,103 @@
+"""The one place where files become text, and text becomes files."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from prefcore._base.limits import check_memory
+from prefcore._base.units import format_bytes
+from prefcore.errors import ModelError, ParseError, TooLargeError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 500_000_000
+BYTES_A_BYTE = 4  # the least that any reader holds: the bytes, the text, its clean copy and its lines
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+def check_text(text: object) -> None:
+    if not isinstance(text, str):
+        raise ModelError(f"parse takes text, not {type(text).__name__}; pc.load opens a file")
+
+
+def path_to_save(path: FilePath, kind: str, *suffixes: str) -> Path:
+    file = as_path(path)
+    if file.suffix.lower() not in suffixes:
+        raise ModelError(f"{file}: {kind} is saved in a file whose name ends in {' or '.join(suffixes)}")
+    return file
+
+
+def as_path(path: FilePath) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise ModelError(f"expected the path of a file, not {type(path).__name__}") from None
+
+
+def clean_text(text: str) -> str:
+    """Without a byte-order mark or a DOS end-of-file mark, and with one kind of line end."""
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """A byte-order mark decides the encoding, then `encoding`, then UTF-8. A code page is never guessed."""
+    if (size := path.stat().st_size) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{path} has {size:,} bytes; the limit is {format_bytes(MAX_FILE_BYTES)}")
+    check_memory(BYTES_A_BYTE * size, f"reading {path}")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    try:
+        text = clean_text(data.decode(encoding))
+    except (LookupError, TypeError):
+        raise ModelError(f"unknown text encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = clean_text(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        reason = (
+            f"byte 0x{data[error.start]:02x} is not valid {encoding}; save the file as UTF-8, or name its "
+            "encoding, as in encoding='cp1252' (--encoding cp1252)"
+        )
+        raise ParseError(reason, str(path), line) from None
+    # Beside ordinary line ends, these two may be part of a quoted name.
+    return text if "\n" in text else text.replace("\u2028", "\n").replace("\x85", "\n")
+
+
+def _unmarked(data: bytes) -> str:
+    """Text has no NUL, so one in the first character gives UTF-16 or UTF-32 away."""
+    if b"\0\0" in (data[:2], data[2:4]):
+        return "utf-32-be" if data.startswith(b"\0\0") else "utf-32-le"
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(b"\0"), "utf-8")
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    target = path.resolve()
+    draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            size = 0
+            for line in lines:
+                size += file.write(f"{line}\n".encode())
+                if size > MAX_FILE_BYTES:
+                    raise TooLargeError(f"{path} would be over {format_bytes(MAX_FILE_BYTES)}, too large to load")
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,27 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.core.terms import Terms
+
+class Chains:
+    def __init__(
+        self, terms: Terms, starts: NDArray[np.intp], elements: NDArray[np.int32], tiers: NDArray[np.int32]
+    ) -> None: ...
+    def advance(
+        self,
+        ranks: NDArray[np.int32],
+        ballots: NDArray[np.intp],
+        odds: NDArray[np.float64],
+        clause_factors: NDArray[np.float64],
+        seed: int,
+        run: Run,
+    ) -> None: ...
+
+def sum_ahead(
+    ranks: NDArray[np.int32],
+    amounts: NDArray[np.float64],
+    first: NDArray[np.int32],
+    second: NDArray[np.int32],
+    run: Run,
+) -> NDArray[np.float64]: ...

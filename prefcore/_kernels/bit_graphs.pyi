@@ -1,7 +1,0 @@
-from prefcore._kernels.terms import Terms
-
-MAX_SIZE: int
-
-class BitGraph:
-    reverse: bool
-    def __init__(self, terms: Terms, reverse: bool) -> None: ...

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from prefcore._kernels.networks import Network
-
-class Blocks:
-    work: float
-    best_total: float
-    def __init__(self, network: Network, labels: NDArray[np.int32], count: int) -> None: ...

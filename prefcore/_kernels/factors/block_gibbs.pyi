@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.factors.blocks import Blocks
+
+class Sampler:
+    def __init__(self, blocks: Blocks, seed: int, run: Run) -> None: ...
+    def anneal(
+        self, state: NDArray[np.int32], levels: NDArray[np.float64], sweeps: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    def temper(
+        self, states: NDArray[np.int32], levels: NDArray[np.float64], steps: int
+    ) -> tuple[NDArray[np.int32], NDArray[np.float64]]: ...

@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.factors.networks import Network
+
+class Blocks:
+    work: float
+    best_total: float
+    def __init__(self, network: Network, labels: NDArray[np.int32], count: int) -> None: ...

@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from prefcore._kernels.runs import Run
-from prefcore._kernels.terms import Terms
-
-def improve_order(
-    terms: Terms, start: NDArray[np.int32], shakes: int, seed: int, seconds: float, run: Run
-) -> NDArray[np.int32]: ...

@@ -1,0 +1,4 @@
+"""Relational worlds: enumeration, counting over cells, and iterative scaling.
+
+It may import only other kernels.
+"""

@@ -1,0 +1,4 @@
+"""Markov chains on orderings.
+
+It may import only other kernels.
+"""

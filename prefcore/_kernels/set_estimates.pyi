@@ -1,6 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from prefcore._kernels.bit_graphs import BitGraph
-
-def estimate_visits(graph: BitGraph, closure: NDArray[np.uint64], beam: int) -> tuple[float, float]: ...

@@ -1,8 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from prefcore._kernels.runs import Run
-from prefcore._kernels.sparse_chains import SparseChain
-
-def rank_probabilities(states: SparseChain, run: Run) -> NDArray[np.float64]: ...
-def pair_probabilities(states: SparseChain, run: Run) -> NDArray[np.float64]: ...

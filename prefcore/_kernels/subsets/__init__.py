@@ -1,0 +1,4 @@
+"""Recursions over subsets of the elements.
+
+It may import only other kernels.
+"""

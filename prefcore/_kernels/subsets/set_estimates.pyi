@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from prefcore._kernels.graphs.bit_graphs import BitGraph
+
+def estimate_visits(graph: BitGraph, closure: NDArray[np.uint64], beam: int) -> tuple[float, float]: ...

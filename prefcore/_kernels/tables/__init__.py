@@ -1,0 +1,4 @@
+"""Counting tables: their storage, the steps on them, and their schedules.
+
+It may import only other kernels.
+"""

@@ -1,0 +1,6 @@
+from prefcore._kernels.core.magnitude import Magnitude
+from prefcore._kernels.core.runs import Run
+from prefcore._kernels.tables.schedule import Schedule
+
+def total_weight(schedule: Schedule, run: Run) -> Magnitude: ...
+def count_modulo(schedule: Schedule, prime: int, run: Run) -> int: ...

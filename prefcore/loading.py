@@ -1,0 +1,89 @@
+"""Open a model file of any kind."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from prefcore._base.textfiles import FilePath, as_path, read_text
+from prefcore.errors import ModelError
+from prefcore.orderings.io.ppln import SUFFIX as ORDERING_SUFFIX
+from prefcore.orderings.model import OrderingModel, read_model
+from prefcore.preferences.ballots import Unranked
+from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
+from prefcore.preferences.readers import read_preferences
+from prefcore.preferences.tabular.layouts import Columns
+
+if TYPE_CHECKING:
+    from prefcore.relational.representation.evidence import Evidence
+
+RELATIONAL_SUFFIXES = (".mln", ".fg", ".blog")
+KNOWLEDGE_SUFFIXES = (".rpcl", ".rcl")
+MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES, *KNOWLEDGE_SUFFIXES, ".mldn")
+
+
+def load(
+    path: FilePath,
+    *,
+    accuracy: float | None = None,
+    unranked: Unranked | None = None,
+    evidence: "Evidence | None" = None,
+    closed_world: Iterable[str] = (),
+    dialect: str | None = None,
+    actions: Iterable[str] = (),
+    columns: Columns | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """Open a model by the file's suffix.
+
+    .ppln, ballots (.soc, .soi, .toc, .toi) and results (.csv, .tsv) give an `OrderingModel`, .mln a
+    `MarkovLogicNetwork`, .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a
+    `DecisionNetwork`.
+
+    Parameters
+    ----------
+    accuracy, unranked, columns
+        For ballots and results only; see `OrderingModel.from_preferences` and `read_preferences`.
+    evidence, closed_world, dialect
+        See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
+    actions
+        See `DecisionNetwork.parse`. With them, an .mln file is a decision network.
+    encoding : str, optional
+        For a file that is not UTF-8 and has no byte-order mark.
+    """
+    file = as_path(path)
+    suffix = file.suffix.lower()
+    if suffix not in MODEL_SUFFIXES:
+        raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
+    if suffix not in PREFERENCE_SUFFIXES and any(given is not None for given in (accuracy, unranked, columns)):
+        raise ModelError(f"{file}: accuracy, unranked and columns apply to ballots, and this file has its own weights")
+    if (actions := [actions] if isinstance(actions, str) else list(actions)) or suffix == ".mldn":
+        from prefcore.decisions.network import DecisionNetwork
+
+        if suffix not in (".mln", ".mldn") or dialect is not None:
+            raise ModelError(f"{file}: a decision network is an .mldn or .mln file, in the default dialect")
+        text = read_text(file, encoding)
+        return DecisionNetwork()._read_text(text, str(file), evidence, closed_world, actions, encoding)
+    if suffix == ".mln":
+        from prefcore.relational.markov import MarkovLogicNetwork
+
+        text = read_text(file, encoding)
+        return MarkovLogicNetwork()._read_text(text, str(file), evidence, closed_world, dialect, encoding)
+    if dialect is not None or list(closed_world):
+        raise ModelError(f"{file}: closed_world and dialect apply only to .mln files")
+    if suffix in RELATIONAL_SUFFIXES:
+        from prefcore.relational.parfactors import ParfactorModel
+
+        text = read_text(file, encoding)
+        return ParfactorModel()._read_text(text, str(file), suffix == ".blog", evidence, encoding)
+    if evidence is not None:
+        raise ModelError(f"{file}: evidence files are for relational models; this one takes given=")
+    if suffix in KNOWLEDGE_SUFFIXES:
+        from prefcore.maxent.knowledge import KnowledgeBase
+
+        return KnowledgeBase()._read_text(read_text(file, encoding), str(file))
+    if suffix in PREFERENCE_SUFFIXES:
+        data = read_preferences(file, columns=columns, encoding=encoding)
+        unranked = "unknown" if unranked is None else unranked
+        if accuracy is None:
+            return OrderingModel.from_preferences(data, unranked=unranked)
+        return OrderingModel.from_preferences(data, accuracy, unranked)
+    return read_model(file, encoding)

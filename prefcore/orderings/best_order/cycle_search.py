@@ -1,0 +1,130 @@
+"""Prove an order best: local search bounds the least penalty from above, and cutting planes from below."""
+
+import math
+import time
+from functools import partial
+
+import numpy as np
+
+from prefcore._base.arrays import Indices, Reals
+from prefcore._kernels.core.terms import Terms
+from prefcore._kernels.orders.feedback_arcs import short_cycles, strong_components
+from prefcore._kernels.orders.local_search import improve_order
+from prefcore._runtime.jobs import Job
+from prefcore.errors import ConvergenceError
+from prefcore.orderings.best_order.cycle_program import CycleProgram
+from prefcore.orderings.planning.clause_cases import MAX_STEPS, Case, SearchTooLong, split_into_cases
+from prefcore.orderings.representation.problem import Problem, Unsatisfiable
+
+RESOLUTION = 1e-9  # orders whose total penalties differ by less than this share count as tied
+CYCLES_AN_ARC = (4, 64)  # at most, in one round
+
+
+class NeedsBranching(Exception):
+    """The linear program cannot prove the order best."""
+
+
+class CycleSearch:
+    def __init__(self, problem: Problem, deadline: float, may_branch: bool = True) -> None:
+        self._may_branch = may_branch
+        self._problem = problem
+        self._deadline = deadline
+        self._compared = problem.compared_by_clauses()
+        self._rounds = 0
+        self._order, self._penalty = problem.precedence.sorted_elements(), math.inf
+        hard = [clause for clause in problem.clauses if clause.penalty == math.inf]
+        steps = 50 * len(hard) + 1e5 + min(max(self._seconds_left(), 0), 1) * MAX_STEPS / 10
+        try:
+            case = next(split_into_cases(problem, hard, steps))
+            self._consider(case.applied_to(problem).precedence.sorted_elements(), shakes=20)
+        except (SearchTooLong, StopIteration):
+            pass  # the program will find a first order, or that there is none
+
+    def solve(self) -> tuple[Indices, bool]:
+        is_proven = self._penalty == 0
+        while not is_proven and self._seconds_left() > 0:
+            is_proven = self._close_gap()
+        if self._penalty == math.inf and is_proven:
+            raise Unsatisfiable
+        if self._penalty == math.inf:
+            raise ConvergenceError("time ran out before any order was found that satisfies the hard statements")
+        return self._order, is_proven
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def _close_gap(self) -> bool:
+        """False if time ran out, or if the best penalty fell so far that the program needs a finer unit."""
+        problem, start = self._problem, self._penalty
+        penalties = problem.penalties()
+        penalties = penalties[np.isfinite(penalties) & (penalties <= start)]
+        scale = start if start < math.inf else penalties.sum() + 1
+        step = _common_step(penalties, scale)
+        unit, slack = (step, 0.99) if step else (scale * RESOLUTION / 1e-5, 1e-5)
+        program = CycleProgram(problem, unit, start)
+        dropped, is_whole = np.zeros(len(program.tails)), False
+        while self._seconds_left() > 0 and not self._penalty < start / 2:
+            starts, arcs = self._violated_cycles(program, dropped)
+            if len(arcs):
+                program.forbid(starts, arcs)
+            elif is_whole:
+                raise ConvergenceError("the search for the best order stalled on rounding errors")
+            elif not self._may_branch:
+                raise NeedsBranching
+            else:
+                program.make_whole()
+                is_whole = True
+                self._consider(self._order, shakes=300)
+            bound, solution = program.solve(self._penalty / unit - slack, self._seconds_left())
+            if solution is not None and bound < self._penalty / unit - slack:
+                dropped = solution.round() if is_whole else solution
+                self._consider(self._rounded(program, dropped), shakes=5)
+            if self._penalty == 0 or bound >= self._penalty / unit - slack:
+                return self._penalty == 0 or not self._penalty < start / 2 or bool(step)
+        return False
+
+    def _violated_cycles(self, program: CycleProgram, dropped: Reals) -> tuple[Indices, Indices]:
+        """Spread over many arcs if they can be, or else many through the few arcs that they all share."""
+        size = self._problem.size
+        for uses in CYCLES_AN_ARC:
+            starts, arcs = Job().call(partial(short_cycles, size, program.tails, program.heads, dropped, uses))
+            if not 1 < len(starts) < size:
+                break
+        return starts, arcs
+
+    def _rounded(self, program: CycleProgram, dropped: Reals) -> Indices:
+        """Follow the arcs that are kept. Where those form cycles, search with the dropped pairs discounted."""
+        problem, kept = self._problem, dropped < 0.5
+        count, labels = strong_components(problem.size, program.tails[kept], program.heads[kept])
+        order = np.lexsort((np.argsort(self._order), labels)).astype(np.int32)
+        if count == problem.size:
+            return order
+        discounted = problem.penalty * (1.001 - np.minimum(dropped[: len(problem.penalty)], 1))
+        terms = Terms(problem.size, problem.first, problem.second, discounted)
+        return Job().call(partial(improve_order, terms, order, 5, self._rounds, self._seconds_left()))
+
+    def _consider(self, order: Indices, shakes: int) -> None:
+        """Improve an order that satisfies the hard pairs, with what clauses compare held fixed."""
+        place = np.argsort(order).tolist()
+        held = Case(tuple((a, b) if place[a] < place[b] else (b, a) for a, b in self._compared), ())
+        terms = held.applied_to(self._problem).terms if self._compared else self._problem.terms
+        self._rounds += 1
+        improved = Job().call(partial(improve_order, terms, order, shakes, self._rounds, self._seconds_left()))
+        for candidate in (improved, order):  # the search's running sums can round a small loss away
+            penalty = math.fsum(self._problem.penalties_of(candidate).tolist())
+            if penalty < self._penalty:
+                self._order, self._penalty = candidate, penalty
+
+
+def _common_step(penalties: Reals, total: float) -> float | None:
+    """A unit of which every penalty is a whole multiple, as those from ballots are, if it is not too fine."""
+    distinct = np.unique(penalties)
+    if not len(distinct):
+        return None
+    for parts in range(1, 50):
+        if total > 1e7 * (step := float(distinct[0]) / parts):
+            return None
+        multiples = distinct / step
+        if np.abs(multiples - multiples.round()).max() < 1e-10:
+            return step
+    return None

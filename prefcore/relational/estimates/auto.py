@@ -1,0 +1,61 @@
+"""How an estimate call chooses between an exact engine, "gibbs" and "bp"."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import limited
+from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
+from prefcore.errors import ConvergenceError, TooLargeError
+from prefcore.relational.engines.base import Question
+from prefcore.relational.estimates import gibbs
+from prefcore.relational.planner import plan
+from prefcore.relational.representation.problem import Problem
+from prefcore.results import Estimate, exact_estimate
+
+PATIENT_SECONDS = 1.0  # an exact answer this quick is taken without pricing the sampler
+
+_Value = TypeVar("_Value", float, Reals)
+
+
+def choose(
+    problem: Problem,
+    question: Question,
+    method: str,
+    target: Target,
+    exactly: Callable[[str], _Value],
+    sampled: Callable[[Target], Estimate[_Value]],
+) -> Estimate[_Value]:
+    """Exact, if that costs about what sampling should. If not, sample for no longer than exact would take."""
+    if method == gibbs.NAME:
+        return sampled(target)
+    if method != "auto":
+        return exact_estimate(exactly(method), method)
+    offers = plan(problem, question, method)
+    if not offers.fitting:
+        if not offers.can_ground:
+            raise offers.refusal()
+        return sampled(target)
+    best = offers.fitting[0]
+
+    def in_time() -> Estimate[_Value] | None:
+        seconds = max(target.budget.deadline - time.monotonic(), 0.05)
+        if best.seconds <= seconds or not offers.can_ground:
+            with suppress(OutOfTime, TooLargeError), limited(deadline=time.monotonic() + seconds):
+                return exact_estimate(exactly(method), best.method)
+        return None
+
+    is_cheap = best.seconds <= PATIENT_SECONDS or (best.method == "lifted" and not offers.can_ground)
+    if (is_cheap or best.seconds <= 2 * gibbs.guess_seconds(problem, question, target)) and (found := in_time()):
+        return found
+    can_fall_back = best.seconds < target.budget.left() / 2
+    try:
+        found = sampled(target.part(target.tol, 0.4, 4 * best.seconds) if can_fall_back else target)
+    except ConvergenceError:
+        if found := in_time():
+            return found
+        raise
+    return found if found.converged else in_time() or found

@@ -1,0 +1,127 @@
+"""The method "bp": loopy belief propagation on the ground network. It is exact on a forest, and else has no bounds."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import limited
+from prefcore._runtime.budgets import Target
+from prefcore.errors import ConvergenceError
+from prefcore.factors.propagation import Convergence, Propagation
+from prefcore.logic.formulas import Formula, conjuncts
+from prefcore.relational.engines.base import Goal, Question
+from prefcore.relational.grounding.network import Ground, features_of, ground
+from prefcore.relational.inference import by_atom, check_table, inconsistency
+from prefcore.relational.representation.problem import Problem
+from prefcore.relational.representation.signature import Predicate
+from prefcore.results import Estimate
+
+NAME = "bp"
+MAX_CHAINED = 8
+
+_Value = TypeVar("_Value", float, Reals)
+
+
+class Beliefs:
+    """Evidence that is only literals is pinned on the model's own network, whose messages then start warm."""
+
+    def __init__(self, problem: Problem, given: Formula | None, target: Target, damping: float | None) -> None:
+        self._target, self._damping = target, damping
+        self._conditioned = problem if given is None else problem.given(given)
+        self._ground, self._pinned = ground(problem), list[tuple[int, int]]()
+        if given is not None:
+            if (pinned := self._values_of(given, True)) is None:
+                self._ground = ground(self._conditioned)
+            self._pinned = pinned or []
+        self._reports: list[Convergence] = []
+        self._is_forest = True
+
+    def probability(self, query: Formula) -> Estimate[float]:
+        """A conjunction, or else its negation, goes by the chain rule. Any other formula joins the network."""
+        for is_true in (True, False):
+            if (values := self._values_of(query, is_true)) is not None and len(values) <= MAX_CHAINED:
+                chance = self._chained(values)
+                return self._estimate(chance if is_true else 1 - chance, 0.0, 1.0)
+        factors = [*self._conditioned.factors, Question(Goal.QUERY, query).query_factor(0)]
+        self._ground, self._pinned = Ground(self._conditioned.with_factors(factors)), []
+        return self._estimate(float(self._ground.outcome_counts(self._beliefs())[-1][0, 1]), 0.0, 1.0)
+
+    def log_total(self) -> Estimate[float]:
+        with self._converged(self._pinned) as propagation:
+            inside = propagation.log_total(propagation.beliefs()) if propagation else 0
+        return self._estimate(self._ground.log_outside + inside, -math.inf, math.inf)
+
+    def counts(self) -> Estimate[Reals]:
+        counts = features_of(self._ground.problem, self._ground.outcome_counts(self._beliefs()))
+        return self._estimate(counts, np.zeros_like(counts), np.full_like(counts, np.inf))
+
+    def marginals(self, predicate: Predicate) -> Estimate[Reals]:
+        check_table(predicate, 3)
+        beliefs = self._beliefs(variables_only=True)
+        chances = np.asarray(
+            by_atom(predicate, self._ground.chances(predicate, beliefs if len(beliefs) else None)), np.float64
+        )
+        return self._estimate(chances, np.zeros_like(chances), np.ones_like(chances))
+
+    def _values_of(self, formula: Formula, is_true: bool) -> list[tuple[int, int]] | None:
+        """The variables and values that give a formula its truth, if that is all there is to it."""
+        found = [self._ground.locate(part) for part in conjuncts(formula, is_true)]
+        if not all(each and each[1].sum() == 1 for each in found):
+            return None
+        return [(each[0], int(each[1].argmax())) for each in found if each]
+
+    def _chained(self, values: list[tuple[int, int]]) -> float:
+        chance, pinned = 1.0, dict(self._pinned)
+        for variable, value in values:
+            with self._converged(list(pinned.items())) as propagation:
+                assert propagation
+                belief = propagation.beliefs(variables_only=True)[self._ground.network.entry_starts[variable] + value]
+            chance, pinned[variable] = chance * float(belief), value
+            if not chance:
+                break
+        return chance
+
+    def _beliefs(self, variables_only: bool = False) -> Reals:
+        with self._converged(self._pinned) as propagation:
+            return propagation.beliefs(variables_only) if propagation else np.empty(0)
+
+    @contextmanager
+    def _converged(self, pinned: list[tuple[int, int]]) -> Iterator[Propagation | None]:
+        whole = self._ground
+        if whole.log_outside == -math.inf:
+            raise inconsistency(self._conditioned)
+        if not len(whole.ids):
+            yield None
+            return
+        propagation, lock = whole.problem.remembered(
+            Propagation, lambda: (Propagation(whole.network), threading.Lock())
+        )
+        variables, values = np.array(pinned, np.int32).reshape(-1, 2).T.copy()
+        with lock, limited(deadline=self._target.budget.timed().deadline):
+            tol = min(max(self._target.tol / 1000, 1e-12), 1e-5)
+            self._reports.append(propagation.run(variables, values, tol, self._damping))
+            self._is_forest &= propagation.is_forest
+            has_zeros = any(factor.has_zeros for factor in whole.problem.factors)
+            if (
+                has_zeros
+                and self._reports[-1].is_reached
+                and propagation.impossible_share(propagation.beliefs()) > 1e-6
+            ):
+                if propagation.is_forest:
+                    raise inconsistency(self._conditioned)
+                raise ConvergenceError(
+                    "belief propagation settled on beliefs that break a hard formula; no world may fit"
+                )
+            yield propagation
+
+    def _estimate(self, value: _Value, low: _Value, high: _Value) -> Estimate[_Value]:
+        worst = max(self._reports, key=lambda report: (not report.is_reached, report.sweeps), default=None)
+        is_reached, report = not worst or worst.is_reached, str(worst or "")
+        if is_reached and self._is_forest:
+            return Estimate(value, value + 0, value + 0, NAME, True, "exact", report)
+        return Estimate(value, low, high, NAME, is_reached, "none", report)

@@ -1,0 +1,4 @@
+"""Relational models from and to files.
+
+It may import `representation/` and `grounding/`.
+"""
