@@ -16,8 +16,8 @@ LAYERS = """
     errors _runtime.system _base results options _kernels _runtime _sampling _entropy logic syntax factors preferences
 
     orderings.representation orderings.io orderings.execution.interleaving orderings.planning.equivalence_classes
-    orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order orderings.inference
-    orderings.mallows_queries orderings.estimates orderings.learning orderings
+    orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order
+    orderings.inference orderings.mallows_queries orderings.estimates orderings.learning orderings
 
     relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
     relational.engines relational.planner relational.inference relational.estimates relational
