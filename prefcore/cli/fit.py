@@ -6,6 +6,7 @@ from pathlib import Path
 import prefcore
 from prefcore._base.textfiles import path_to_save
 from prefcore.cli.flags import DATA_KINDS, add_ballot_arguments, add_file_arguments
+from prefcore.cli.loading import load_results
 from prefcore.cli.output import check_folder, print_json
 from prefcore.orderings.io.ppln import SUFFIX
 
@@ -28,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_folder(output)
     if arguments.statements and Path(arguments.statements).suffix.lower() != SUFFIX:
         raise prefcore.ModelError(f"{arguments.statements}: --statements takes a {SUFFIX} file")
-    data = prefcore.read_preferences(arguments.file, columns=arguments.columns, encoding=arguments.encoding)
+    data = load_results(arguments)
     model = prefcore.OrderingModel.fit(
         data,
         prefcore.load(arguments.statements, encoding=arguments.encoding) if arguments.statements else None,

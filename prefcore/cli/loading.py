@@ -1,6 +1,7 @@
 """Open a command's file as the kind of model that it needs."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,19 @@ from prefcore.cli.flags import names_in
 from prefcore.errors import warn
 from prefcore.loading import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.io.poset_files import read_poset_file
+from prefcore.preferences.summary import note_on_groups, summary_of
 from prefcore.relational.model import RelationalModel
 
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
+
+
+def load_results(arguments: argparse.Namespace) -> prefcore.Preferences:
+    """Read a command's ballots or results, and say on standard error what was read."""
+    data = prefcore.read_preferences(arguments.file, columns=arguments.columns, encoding=arguments.encoding)
+    print(f"prefcore: read {summary_of(data)}", file=sys.stderr)
+    if note := note_on_groups(data):
+        warn(note)
+    return data
 
 
 def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,22 +18,36 @@ from prefcore._runtime.jobs import Job
 from prefcore.errors import ModelError, listed, unknown
 
 Unranked = Literal["unknown", "last"]
+Counts: TypeAlias = NDArray[np.int64] | NDArray[np.float64]
 
 MAX_VOTERS = 2**53
+NO_HOME = -1
 
 
 class Ballots(NamedTuple):
-    """Ballot i ranks elements[starts[i]:starts[i + 1]], best first. Equal tiers are a tie."""
+    """Ballot i ranks elements[starts[i]:starts[i + 1]], best first. Equal tiers are a tie.
+
+    A match is a ballot of two elements, and a draw has equal tiers. `counts` is int64 where all weights are whole, and
+    float64 otherwise. `homes[i]` is the element that was at home or had white, or NO_HOME: on neutral ground, where
+    that is unknown, and for sides that are not home and away. Equal ballots need not be merged.
+    """
 
     starts: NDArray[np.intp]
     elements: NDArray[np.int32]
     tiers: NDArray[np.int32]
-    counts: NDArray[np.int64]
+    counts: Counts
+    homes: NDArray[np.int32]
 
     def only(self, is_kept: NDArray[np.bool_]) -> "Ballots":
         lengths = np.diff(self.starts)
-        starts, entries = np.append(0, lengths[is_kept].cumsum()), np.repeat(is_kept, lengths)
-        return Ballots(starts, self.elements[entries], self.tiers[entries], self.counts[is_kept])
+        starts = np.append(0, lengths[is_kept].cumsum())
+        entries = np.repeat(is_kept, lengths)
+        return Ballots(starts, self.elements[entries], self.tiers[entries], self.counts[is_kept], self.homes[is_kept])
+
+    def renumbered(self, numbers: NDArray[np.int32]) -> "Ballots":
+        """With numbers[v] for each element v."""
+        homes = np.where(self.homes == NO_HOME, self.homes, numbers[self.homes])
+        return self._replace(elements=numbers[self.elements], homes=homes)
 
     def tiers_of(self, ballot: int) -> list[list[int]]:
         span = slice(self.starts[ballot], self.starts[ballot + 1])
@@ -44,18 +58,36 @@ class Ballots(NamedTuple):
         return listed([listed([str(names[v]) for v in tier], 6, " = ") for tier in self.tiers_of(ballot)], 12, " > ")
 
 
+def whole_if_possible(counts: Counts) -> Counts:
+    return counts.astype(np.int64) if counts.dtype.kind == "f" and (counts == np.floor(counts)).all() else counts
+
+
 def puts_unranked_last(unranked: Unranked) -> bool:
     if unranked not in ("unknown", "last"):
         raise unknown("value of unranked", unranked, ["unknown", "last"])
     return unranked == "last"
 
 
+def _draw_voters(counts: Counts, share: float, generator: "np.random.Generator") -> Counts:
+    """How much of each count is drawn. The fraction that a count has over a whole number is drawn as one voter."""
+    if counts.dtype.kind == "f":
+        fractions, wholes = np.modf(counts)
+        voters = np.append(wholes, fractions > 0).astype(np.int64)
+        of_wholes, of_fractions = np.split(_draw_voters(voters, share, generator), 2)
+        return np.asarray(of_wholes + of_fractions * fractions, np.float64)
+    whole, total = counts.astype(np.int64), int(counts.sum())
+    if total < 10**9:  # the most that NumPy draws without replacement
+        return generator.multivariate_hypergeometric(whole, round(share * total))
+    return generator.binomial(whole, share)
+
+
 class Preferences:
     """Observed rankings, as `read_preferences` returns them."""
 
-    def __init__(self, elements: Sequence[Hashable], ballots: Ballots) -> None:
+    def __init__(self, elements: Sequence[Hashable], ballots: Ballots, source: str = "") -> None:
         self._elements = tuple(elements)
-        self._ballots = ballots
+        self._ballots = ballots._replace(counts=whole_if_possible(ballots.counts))
+        self._source = source  # which columns were read, for the summary
 
     @property
     def elements(self) -> tuple[Hashable, ...]:
@@ -63,11 +95,12 @@ class Preferences:
         return self._elements
 
     @property
-    def voters(self) -> int:
-        """The number of ballots cast."""
-        return int(self._ballots.counts.sum())
+    def voters(self) -> float:
+        """The number of ballots cast or matches played: an int, unless some have fractional weights."""
+        total: float = self._ballots.counts.sum().item()
+        return total
 
-    def wins(self, unranked: Unranked = "unknown") -> NDArray[np.int64]:
+    def wins(self, unranked: Unranked = "unknown") -> Counts:
         """The matrix whose [a, b] counts the voters who rank a strictly above b.
 
         Parameters
@@ -77,13 +110,13 @@ class Preferences:
         """
         size, is_last = len(self._elements), puts_unranked_last(unranked)
         check_memory(8 * size * size, f"the wins among {size:,} elements")
-        return Job().call(partial(count_wins, size, *self._ballots, is_last))
+        return Job().call(partial(count_wins, size, *self._ballots[:4], is_last))
 
     def to_frame(self, unranked: Unranked = "unknown") -> Any:
         """`wins` as a pandas DataFrame, with the elements as labels."""
         return data_frame(self.wins(unranked), ("winner", self._elements), ("loser", self._elements))
 
-    def rankings(self) -> Iterator[tuple[list[Hashable], int]]:
+    def rankings(self) -> Iterator[tuple[list[Hashable], float]]:
         """Each ranking, best first with a frozenset for a tie, and its count. `read_preferences` takes them back."""
         for ballot, count in enumerate(self._ballots.counts.tolist()):
             tiers = ([self._elements[v] for v in tier] for tier in self._ballots.tiers_of(ballot))
@@ -93,11 +126,8 @@ class Preferences:
         """Hold out that share of the voters, at random. Returns the others and then those, on the same elements."""
         if not 0 <= (share := as_real(held_out, "held_out")) <= 1:
             raise ModelError(f"held_out must be a share from 0 to 1, not {held_out!r}")
-        generator, counts = as_generator(rng), self._ballots.counts
-        if self.voters < 10**9:  # the most that NumPy draws without replacement
-            held = generator.multivariate_hypergeometric(counts, round(share * self.voters))
-        else:
-            held = generator.binomial(counts, share)
+        counts = self._ballots.counts
+        held = _draw_voters(counts, share, as_generator(rng))
         kept, left = (self._ballots._replace(counts=own).only(own > 0) for own in (counts - held, held))
         return Preferences(self._elements, kept), Preferences(self._elements, left)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from prefcore.errors import ParseError, shortened
 from prefcore.logic.symbols import name_key
-from prefcore.preferences.ballots import MAX_VOTERS, Ballots, Preferences
+from prefcore.preferences.ballots import MAX_VOTERS, NO_HOME, Ballots, Preferences
 
 DATA_TYPES = ("soc", "soi", "toc", "toi")  # strict or with ties; complete or incomplete
 
@@ -62,6 +62,7 @@ class _Reader:
             np.array(self._elements, np.int32),
             np.array(self._tiers, np.int32),
             np.array(self._counts, np.int64),
+            np.full(len(self._counts), NO_HOME, np.int32),
         )
         return Preferences(self._distinct_names(), ballots)
 

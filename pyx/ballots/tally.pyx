@@ -6,23 +6,30 @@ from libc.stdint cimport int64_t
 
 from prefcore._kernels.core.runs cimport Pulse, Run, must_stop, pulse_of
 
+ctypedef fused count_t:
+    int64_t
+    double
+
 
 def count_wins(
     int size,
     const Py_ssize_t[::1] starts,
     const int[::1] elements,
     const int[::1] tiers,
-    const int64_t[::1] counts,
+    const count_t[::1] counts,
     bint unranked_last,
     Run run not None,
 ):
     """wins[a, b]: the voters who put a in an earlier tier than b.
 
     Ballot i is elements[starts[i]:starts[i + 1]], in order of tier, and was cast counts[i] times.
+    starts is (ballots + 1,), elements and tiers are (entries,), and counts is (ballots,); all are only read.
+    The result is (size, size), of the type of counts.
     """
-    result = np.zeros((size, size), np.int64)
-    cdef int64_t[:, ::1] wins = result
-    cdef int64_t[::1] ranked = np.zeros(size, np.int64)
+    dtype = np.float64 if count_t is double else np.int64
+    result = np.zeros((size, size), dtype)
+    cdef count_t[:, ::1] wins = result
+    cdef count_t[::1] ranked = np.zeros(size, dtype)
     cdef Pulse pulse = pulse_of(&run.control)
     cdef Py_ssize_t ballot, i, j, tier_end
     cdef int a, b

@@ -8,7 +8,7 @@ def count_wins(
     starts: NDArray[np.intp],
     elements: NDArray[np.int32],
     tiers: NDArray[np.int32],
-    counts: NDArray[np.int64],
+    counts: NDArray[np.int64] | NDArray[np.float64],
     unranked_last: bool,
     run: Run,
-) -> NDArray[np.int64]: ...
+) -> NDArray[np.int64] | NDArray[np.float64]: ...

@@ -22,7 +22,7 @@ def as_evidence(data: Preferences, vocabulary: Vocabulary, unranked: Unranked) -
     numbers = np.zeros(len(data.elements), np.int32)
     for v in np.unique(ballots.elements).tolist():
         numbers[v] = vocabulary.elements.index(Constant(data.elements[v]))
-    ballots = ballots._replace(elements=numbers[ballots.elements])
+    ballots = ballots.renumbered(numbers)
     if puts_unranked_last(unranked):
         ballots = _completed(ballots, size)
     evidence = Evidence(ballots, size)
@@ -35,7 +35,8 @@ def _completed(ballots: Ballots, size: int) -> Ballots:
     tiers = np.full((count, size), last, np.int32)
     tiers[np.repeat(np.arange(count), np.diff(ballots.starts)), ballots.elements] = ballots.tiers
     elements = tiers.argsort(axis=1, kind="stable").astype(np.int32)
-    return Ballots(np.arange(count + 1) * size, elements.ravel(), np.sort(tiers, axis=1).ravel(), ballots.counts)
+    starts = np.arange(count + 1) * size
+    return ballots._replace(starts=starts, elements=elements.ravel(), tiers=np.sort(tiers, axis=1).ravel())
 
 
 class Evidence:

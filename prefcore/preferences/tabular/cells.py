@@ -35,15 +35,15 @@ def readings(cell: object, has_decimal_point: bool = False) -> list[Decimal]:
     return [*found, Decimal(text.replace(",", "."))] if is_plain else found
 
 
-def read_count(cell: object, has_decimal_point: bool = False) -> int:
+def read_count(cell: object, has_decimal_point: bool = False) -> float:
     if type(cell) is int and cell >= 0:
         return cell
     found = readings(cell, has_decimal_point)
     if len(found) > 1:
         raise ModelError(_ambiguous("count", cell, found))
-    if not found or found[0] < 0 or found[0] != int(found[0]):
-        raise ModelError(f"a count must be a whole number from 0, not {shortened(repr(cell), 40)}")
-    return int(found[0])
+    if not found or found[0] < 0:
+        raise ModelError(f"a count must be a number from 0, not {shortened(repr(cell), 40)}")
+    return int(found[0]) if found[0] == int(found[0]) else float(found[0])
 
 
 def read_rank(cell: object) -> Decimal:

@@ -27,6 +27,7 @@ _HEADINGS = {
     "rank": "rank|ranking|position|pos|place|preference|finish",
     "result": "result|outcome|score|ftr?",
     "draw": "(?:is)?(?:draw|tie|tied|drawn)",
+    "neutral": "(?:is)?neutral(?:site|ground|venue|field|court)?",
     "count": "counts?|n|votes|voters|weight|freq|frequency|times|wins|ballots|num(?:ber)?(?:of)?(?:votes|voters|wins)",
 }
 ROLES = (*_HEADINGS, "ranking", "ranks")
@@ -83,6 +84,8 @@ def _headed(pattern: str, keys: list[str]) -> list[int]:
 
 
 def _optional_roles(roles: Collection[str]) -> list[str]:
+    if "home" in roles:
+        return ["count", "neutral"]
     return [] if "voter" in roles else ["count", "draw", "result"] if "loser" in roles else ["count"]
 
 

@@ -27,7 +27,7 @@ class Table(NamedTuple):
     has_decimal_point: bool
 
 
-_Read: TypeAlias = list[tuple[int, Tiers, int]]  # each ranking, between its row's number and its count
+_Read: TypeAlias = list[tuple[int, Tiers, float, Any]]  # each row's number, ranking, count and home side
 
 
 def read_table(table: Table, elements: Sequence[Hashable] | None) -> Preferences:
@@ -36,15 +36,16 @@ def read_table(table: Table, elements: Sequence[Hashable] | None) -> Preferences
     if not read:
         raise table.error("the table has no results", 0)
     collector, spelling = Collector(elements), _usual_spellings(read, elements or ())
-    for number, tiers, count in read:
+    for number, tiers, count, home in read:
         try:
-            collector.add([[spelling.get(name, name) for name in tier] for tier in tiers] if spelling else tiers, count)
+            spelled = [[spelling.get(name, name) for name in tier] for tier in tiers] if spelling else tiers
+            collector.add(spelled, count, spelling.get(home, home))
         except ModelError as error:
             raise table.error(str(error), number) from None
     for oddity, rows in reader.oddities.items():
         warn(f"{rows:,} {'row has' if rows == 1 else 'rows have'} {oddity}")
     last = [name for tier in read[-1][1] for name in tier]
-    if len(last) == 1 and not elements and not any(last[0] in tier for _, tiers, _ in read[:-1] for tier in tiers):
+    if len(last) == 1 and not elements and not any(last[0] in tier for _, tiers, *_ in read[:-1] for tier in tiers):
         warn(f"{shortened(repr(last[0]))} is only in the last row, and is read as an element; is it a footer?")
     return collector.preferences()
 
@@ -82,7 +83,7 @@ def _by_row(table: Table, reader: RowReader) -> _Read:
     read = []
     for row, number, repeats in _distinct_rows(table):
         try:
-            read.append((number, *reader.read(row, repeats)))
+            read.append((number, *reader.read(row, repeats), reader.home()))
         except ModelError as error:
             raise table.error(str(error), number) from None
     return [found for found in read if found[1]]
@@ -100,17 +101,17 @@ def _by_voter(table: Table) -> _Read:
                 ballots.setdefault(voter, (number, []))[1].extend([(read_rank(rank), element)] * min(repeats, 2))
         except ModelError as error:
             raise table.error(str(error), number) from None
-    return [(number, by_rank(ranked), 1) for number, ranked in ballots.values()]
+    return [(number, by_rank(ranked), 1, None) for number, ranked in ballots.values()]
 
 
 def _usual_spellings(read: _Read, elements: Sequence[Hashable]) -> dict[Hashable, Hashable]:
     """Names that differ only in case are one element, unless one row or `elements` has both."""
-    uses = Counter(name for _, tiers, _ in read for tier in tiers for name in tier if isinstance(name, str))
+    uses = Counter(name for _, tiers, *_ in read for tier in tiers for name in tier if isinstance(name, str))
     alike: dict[str, dict[str, None]] = {}
     for name in [*(e for e in elements if isinstance(e, str)), *(name for name, _ in uses.most_common())]:
         alike.setdefault(normalize("NFKC", name).casefold(), {})[name] = None
     usual = {name: next(iter(names)) for names in alike.values() if len(names) > 1 for name in names}
-    for names in [elements, *([name for tier in tiers for name in tier] for _, tiers, _ in read)] if usual else ():
+    for names in [elements, *([name for tier in tiers for name in tier] for _, tiers, *_ in read)] if usual else ():
         for shared, count in Counter(usual[name] for name in set(names) if name in usual).items():
             if count > 1:
                 usual = {name: other for name, other in usual.items() if other != shared}

@@ -14,6 +14,7 @@ from prefcore.preferences.tabular import cells
 from prefcore.preferences.tabular.layouts import Layout, heading_key
 
 _DRAW = re.compile(r"d|x|drawn?|tied?|(?:tie)?bothbad|equal")
+_AT_HOME = re.compile("home|white")
 _UNPLAYED = frozenset(["*", "p-p", "postponed", "cancelled", "canceled", "tbd", "abandoned"])
 _SKIPPED = frozenset(["skipped", "undervote", "under", "blank", "(blank)", "-", "--", "n/a", "na", "nan", "null"])
 _FLAGS = {"true": True, "t": True, "yes": True, "y": True, "false": False, "f": False, "no": False, "n": False}
@@ -38,7 +39,7 @@ class RowReader:
         self._repeats = 0
         self.oddities: Counter[str] = Counter()
 
-    def read(self, row: dict[int, Any], repeats: int) -> tuple[Tiers, int]:
+    def read(self, row: dict[int, Any], repeats: int) -> tuple[Tiers, float]:
         """The ranking, which is empty for a match that was not played or a blank ballot, and its count."""
         self._row, self._repeats, layout = row, repeats, self._layout
         tiers: Tiers = []
@@ -48,6 +49,14 @@ class RowReader:
             self.oddities["no result, and so no effect"] += repeats
         is_counted = tiers and "count" in layout
         return tiers, repeats * (cells.read_count(self._filled("count"), self._has_point) if is_counted else 1)
+
+    def home(self) -> Any:
+        """The side that was at home in the last row that was read, if any."""
+        if "home" not in self._layout or not _AT_HOME.search(heading_key(self._headings[self._layout["home"][0]])):
+            return None
+        flag = self._cell("neutral")
+        is_neutral = cells.readings(flag) == [1] or _FLAGS.get(str(flag).casefold())
+        return None if is_neutral else self._cell("home")
 
     def _cell(self, role: str) -> Any:
         return self._row[self._layout[role][0]] if role in self._layout else None
