@@ -76,6 +76,19 @@ def shortened(text: str, limit: int = 80) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
+class Citable:
+    """A statement that a message can name."""
+
+    place: str  # such as "line 7", or empty
+
+    def text(self) -> str:
+        raise NotImplementedError
+
+    def cited(self) -> str:
+        text = shortened(self.text(), 400)
+        return f"{text} ({self.place})" if self.place else text
+
+
 def listed(items: Sequence[str], limit: int, separator: str = ", ") -> str:
     more = [f"... ({len(items) - limit:,} more)"] if len(items) > limit else []
     return separator.join([*items[:limit], *more])

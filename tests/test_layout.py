@@ -19,10 +19,12 @@ LAYERS = """
     orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order
     orderings.inference orderings.mallows_queries orderings.estimates orderings.learning orderings
 
-    relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
-    relational.engines relational.planner relational.inference relational.estimates relational
+    origins
 
-    maxent decisions origins loading plot cli __main__
+    relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
+    relational.engines relational.planner relational.inference relational.estimates relational.origins relational
+
+    maxent decisions loading plot cli __main__
 """
 
 
@@ -51,7 +53,7 @@ def level(module):
 def test_imports_point_up_the_layers():
     for module, imported in IMPORTS.items():
         for source in imported:
-            if module == "__init__" or (module == "relational.model" and source.startswith("origins.")):
+            if module == "__init__":
                 continue
             assert level(source) <= level(module), f"{module} imports {source}"
             assert not (module.startswith("relational.") and source.startswith("orderings."))

@@ -1,12 +1,11 @@
 """A conditional as two features: the groundings that verify it, and those that falsify it."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prefcore.errors import ModelError
+from prefcore.errors import Citable, ModelError
 from prefcore.logic.first_order import Exists
 from prefcore.logic.formulas import And, Formula, Not
 from prefcore.relational.representation.problem import Factor, formula_factor
@@ -24,7 +23,8 @@ from prefcore.relational.representation.type_check import Checker
 from prefcore.syntax.conditionals import Conditional
 
 
-class Rule(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rule(Citable):
     """A conditional whose names have been looked up."""
 
     consequence: Formula
@@ -41,9 +41,6 @@ class Rule(NamedTuple):
         sides = " | ".join(_write(side) for side in (self.consequence, self.antecedent) if side is not None)
         constraint = "" if self.constraint is None else f"<{_write(self.constraint)}>"
         return f"({sides})[{self.probability!r}]{constraint}"
-
-    def cited(self) -> str:
-        return f"{self.text()} ({self.place})" if self.place else self.text()
 
     def factors(self) -> list[Factor]:
         """With no weight yet, unless it is hard."""

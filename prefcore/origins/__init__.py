@@ -1,4 +1,5 @@
-"""The most likely origins of evidence that names no individuals (Gehrke, Möller and Braun).
+"""The most likely origins of evidence that names no individuals (Gehrke, Möller and Braun): searches, and their result.
 
-It may import `relational/` and the layers beneath it.
+They see a model only through `protocols`, which `relational/origins/` fills in. It may import `logic/` and the layers
+beneath it.
 """

@@ -5,7 +5,8 @@ from functools import cached_property
 
 from prefcore._base.arrays import Indices
 from prefcore.logic.formulas import And, Formula, Or
-from prefcore.origins.events import Candidate, Event, picks
+from prefcore.origins.allocations import Candidate, picks
+from prefcore.origins.protocols import CountedEvent
 
 
 class Peers:
@@ -56,28 +57,28 @@ class Origins:
     """
 
     def __init__(
-        self, events: Sequence[Event], groups: list[Indices], found: Candidate, optimal: bool, tied: bool
+        self, events: Sequence[CountedEvent], groups: list[Indices], found: Candidate, optimal: bool, tied: bool
     ) -> None:
         self._events, self.log_probability, self.optimal = events, found.log_probability, optimal
         self.tied = tied
         self.alternatives: list[Origins] = []
         self.individuals: dict[str, list[Hashable]] = {
-            event.name: [event.domain.values[number] for number in own]
-            for event, own in zip(events, picks(found.table, groups, len(events)), strict=True)
+            event.name: [event.constants[number] for number in own]
+            for event, own in zip(events, picks(found.allocation, groups, len(events)), strict=True)
         }
         by_group: dict[int, dict[tuple[str, ...], int]] = {}
         constants = {}
-        for (group, bits), count in sorted(found.table.items()):
+        for (group, bits), count in sorted(found.allocation.items()):
             own = [event for at, event in enumerate(events) if bits >> at & 1]
             by_group.setdefault(group, {})[tuple(event.name for event in own)] = count
-            constants[group] = own[0].domain.values
+            constants[group] = own[0].constants
         self.groups = [Peers(constants[group], groups[group], counts) for group, counts in by_group.items()]
 
     @cached_property
     def evidence(self) -> Formula:
         literals = [event.written_for(one) for event in self._events for one in self.individuals[event.name]]
         if not literals:
-            literals = [Or(some := self._events[0].written_for(self._events[0].domain.values[0]), ~some)]
+            literals = [Or(some := self._events[0].written_for(self._events[0].constants[0]), ~some)]
         return And.flat(*literals)
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
-"""The best tables of counts for a mixture, by integer programs and branch and bound.
+"""The best allocations for a mixture, by integer programs and branch and bound.
 
-Each value of the shared atoms has a linear log probability. Its own optimum in a box of tables bounds its term, and
-with a single term that bound is reached at once.
+Each value of the shared atoms has a linear log probability. Its own optimum in a box of allocations bounds its term,
+and with a single term that bound is reached at once.
 """
 
 import heapq
@@ -17,11 +17,11 @@ import numpy as np
 from prefcore._base.arrays import Reals
 from prefcore._runtime.highs import Solver, Status
 from prefcore._runtime.jobs import Job
-from prefcore.origins.events import Candidate, Event, bar_for
-from prefcore.origins.mixtures import Mixture
+from prefcore.origins.allocations import Candidate, bar_for
+from prefcore.origins.protocols import CountedEvent, Mixture
 
 TOLERANCE = 1e-10
-NEGLIGIBLE = 40.0  # a term this far below the best table's log probability is not solved again
+NEGLIGIBLE = 40.0  # a term this far below the best allocation's log probability is not solved again
 LEAST_SECONDS = 1.0
 
 Box: TypeAlias = tuple[Reals, Reals]
@@ -31,15 +31,15 @@ class _Node(NamedTuple):
     rank: tuple[float, int]  # the highest bound first, and then the newest
     box: Box
     bounds: Reals  # for each term
-    points: list[Reals] | None  # the best tables of the largest terms, once it is solved
+    points: list[Reals] | None  # the best allocations of the largest terms, once it is solved
 
 
 class _Program:
     """Groups do not overflow, and each event has its count."""
 
-    def __init__(self, mixture: Mixture, events: Sequence[Event], deadline: float) -> None:
+    def __init__(self, mixture: Mixture, events: Sequence[CountedEvent], deadline: float) -> None:
         self._deadline, self.is_cut_short = deadline, False
-        groups, bits = np.array(mixture.columns, object).T
+        groups, bits = np.array(mixture.slots, object).T
         self._columns, sizes = np.arange(len(groups), dtype=np.int32), [len(group) for group in mixture.groups]
         self.box = np.zeros(len(groups)), np.array(sizes, float)[groups.astype(int)]
         self.solver = Solver(
@@ -77,8 +77,8 @@ class _Program:
         return np.array(self._highs.getSolution().col_value) if has_point and status != Status.kInfeasible else None
 
 
-def best_tables(
-    mixture: Mixture, events: Sequence[Event], wanted: int, deadline: float
+def best_allocations(
+    mixture: Mixture, events: Sequence[CountedEvent], wanted: int, deadline: float
 ) -> tuple[list[Candidate], bool]:
     """Best first, and whether that is proven."""
     program = _Program(mixture, events, deadline)
@@ -108,11 +108,11 @@ def _search(program: _Program, mixture: Mixture, wanted: int, deadline: float) -
                     heap, _Node((-np.logaddexp.reduce(bounds), -next(numbers) - 1), node.box, bounds, points)
                 )
             job.show(0)
-    tables = [
-        Candidate(min(log, 0.0), {mixture.columns[at]: int(point[at]) for at in np.flatnonzero(point)})
+    allocations = [
+        Candidate(min(log, 0.0), {mixture.slots[at]: int(point[at]) for at in np.flatnonzero(point)})
         for log, point in found.values()
     ]
-    return tables, not program.is_cut_short
+    return allocations, not program.is_cut_short
 
 
 def _terms(costs: Reals, point: Reals) -> Reals:
@@ -120,7 +120,7 @@ def _terms(costs: Reals, point: Reals) -> Reals:
 
 
 def _solve(program: _Program, mixture: Mixture, node: _Node, bar: float) -> tuple[Reals, list[Reals]]:
-    """A blend of the terms gives one more table, which is best for all of them if any is."""
+    """A blend of the terms gives one more allocation, which is best for all of them if any is."""
     bounds, points = node.bounds.copy(), {}
     for term in np.argsort(-bounds).tolist():
         if bounds[term] > bar - NEGLIGIBLE:
@@ -138,7 +138,7 @@ def _solve(program: _Program, mixture: Mixture, node: _Node, bar: float) -> tupl
 
 
 def _split(node: _Node) -> Iterator[Box]:
-    """Between the terms' best tables; or if they have just one, into boxes that hold every table but that."""
+    """Between the terms' best allocations; or if they have just one, into boxes that hold every allocation but that."""
     assert node.points
     (low, high), (point, *others) = node.box, node.points
     if others:
@@ -147,7 +147,7 @@ def _split(node: _Node) -> Iterator[Box]:
         yield low, np.where(is_at, middle, high)
         yield np.where(is_at, middle + 1, low), high
         return
-    for at in np.flatnonzero(point > low).tolist():  # any other table has less somewhere
+    for at in np.flatnonzero(point > low).tolist():  # any other allocation has less somewhere
         is_at = np.arange(len(point)) == at
         yield low, np.where(is_at, point - 1, high)
         low = np.where(is_at, point, low)

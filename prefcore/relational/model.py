@@ -16,10 +16,14 @@ from prefcore._base.validation import as_count, as_real
 from prefcore._runtime.budgets import make_target
 from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import And, Formula, check_nesting
+from prefcore.origins.answers import Origins
+from prefcore.origins.search import find_origins
 from prefcore.relational import inference
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.estimates import bp, gibbs
 from prefcore.relational.estimates.auto import choose
+from prefcore.relational.origins.events import read_events
+from prefcore.relational.origins.scorers import scorer_for
 from prefcore.relational.planner import APPROXIMATE, METHODS, check_method
 from prefcore.relational.representation.evidence import Evidence, Observations, read_evidence
 from prefcore.relational.representation.problem import Factor, Problem, lower
@@ -31,8 +35,6 @@ from prefcore.syntax.lines import parse_formulas
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-    from prefcore.origins.answers import Origins
 
 MAX_PROBLEMS = 4  # that are kept, each with its ground network
 
@@ -154,7 +156,7 @@ class RelationalModel:
         *,
         alternatives: int = 0,
         seconds: float | None = None,
-    ) -> "Origins":
+    ) -> Origins:
         """The individuals for whom some events are most likely, when it is known only for how many each holds.
 
         Parameters
@@ -166,12 +168,9 @@ class RelationalModel:
         seconds : float, optional
             Return the best found by then, with `optimal=False`. By default, `max_seconds`.
         """
-        from prefcore.origins.events import read_events
-        from prefcore.origins.search import find_origins
-
         read = read_events(events, self._signature, self._read)
         problem = self._problem(self._given(given), [event.test.predicate.name for event in read])
-        return find_origins(problem, read, alternatives, seconds)
+        return find_origins(partial(scorer_for, problem, read), read, alternatives, seconds)
 
     def explain(
         self, query: str | Formula | None = None, given: str | Formula | None = None, *, method: str = "auto"

@@ -11,7 +11,7 @@ import numpy as np
 
 from prefcore._base.arrays import Offsets, Reals
 from prefcore._base.limits import check_memory
-from prefcore.errors import InconsistentError, ModelError, shortened
+from prefcore.errors import Citable, InconsistentError, ModelError
 from prefcore.factors.networks import offsets_of
 from prefcore.logic.formulas import Formula, Not, conjuncts, without_negations
 from prefcore.relational.representation.evidence import UNKNOWN, Facts, Observations, facts_of
@@ -25,7 +25,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class Factor(Citable):
     """Each substitution that meets the guard has an outcome, and weighs exp(logs[variant, outcome]).
 
     The outcome is whether the formula holds, or else the row-major entry of the atoms' values. The variant is the
@@ -73,10 +73,6 @@ class Factor:
             for own in product(*names)
         )
         return (f"{text} for {choice}" if choice else text for choice in choices)
-
-    def cited(self) -> str:
-        text = shortened(self.text(), 400)
-        return f"{text} ({self.place})" if self.place else text
 
 
 def check_weights(weights: float | Reals) -> None:

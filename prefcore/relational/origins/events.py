@@ -1,15 +1,13 @@
-"""Events that are known to hold for some number of individuals, and the tables of counts that could explain them."""
+"""Events that are known to hold for some number of individuals."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._base.arrays import Indices
 from prefcore.errors import InconsistentError, ModelError, shortened
 from prefcore.logic.first_order import atom
 from prefcore.logic.formulas import Formula, Not, without_negations
@@ -18,28 +16,6 @@ from prefcore.relational.representation.problem import Problem
 from prefcore.relational.representation.signature import Domain, Signature
 from prefcore.relational.representation.terms import Fixed, Test, Variable
 from prefcore.relational.representation.type_check import Checker
-
-TIE = 1e-9
-
-# (a group, the events as bits) -> how many of the group have just those events
-Table: TypeAlias = dict[tuple[int, int], int]
-
-
-class Candidate(NamedTuple):
-    log_probability: float
-    table: Table
-
-
-def are_tied(first: float, second: float) -> bool:
-    return abs(first - second) <= TIE * (1 + abs(first))
-
-
-def bar_for(logs: list[float], wanted: int) -> float:
-    """What a table must beat to matter, given the best so far. One more than is wanted is sought only as a tie."""
-    if len(logs) < wanted:
-        return -math.inf
-    last = logs[wanted - 1]
-    return last if len(logs) > wanted and are_tied(last, logs[wanted]) else last - TIE * (1 + abs(last))
 
 
 class Event(NamedTuple):
@@ -51,6 +27,10 @@ class Event(NamedTuple):
     @property
     def domain(self) -> Domain:
         return self.test.predicate.domains[self.test.predicate.argument_places[0]]
+
+    @property
+    def constants(self) -> Sequence[Hashable]:
+        return self.domain.values
 
     def allowed(self) -> NDArray[np.bool_]:
         """Which values of an individual's variable show the event."""
@@ -107,17 +87,6 @@ def check_counts(events: list[Event], problem: Problem) -> None:
         room += (len(event.domain) - len(facts.keys)) * bool(facts.default == UNKNOWN or allowed[facts.default])
         if room < event.wanted:
             raise InconsistentError(f"the evidence leaves {event.name} possible for {room:,}, not for {event.wanted:,}")
-
-
-def picks(table: Table, groups: list[Indices], events: int) -> list[list[int]]:
-    """For each event, its individuals. A group's are taken from its front."""
-    chosen: list[list[int]] = [[] for _ in range(events)]
-    used = [0] * len(groups)
-    for (group, bits), count in sorted(table.items(), key=lambda item: (item[0][0], -item[0][1])):
-        members, used[group] = groups[group][used[group] : used[group] + count].tolist(), used[group] + count
-        for event in range(events):
-            chosen[event] += members * (bits >> event & 1)
-    return [sorted(own) for own in chosen]
 
 
 def _is_event(test: Formula) -> bool:

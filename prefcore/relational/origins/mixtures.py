@@ -1,32 +1,22 @@
-"""Models in which the individuals are independent, once a few shared atoms have their values.
-
-Then a table of counts n has the probability sum(exp(logs[h] + n @ costs[h])), over the values h of the shared atoms.
-"""
+"""Recognise individuals that are independent, once a few shared atoms have their values."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from prefcore._base.arrays import Indices, Reals
 from prefcore._base.limits import check_memory
-from prefcore.origins.events import Event
+from prefcore.origins.protocols import Mixture
 from prefcore.relational.inference import inconsistency
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, Member, Partition
 from prefcore.relational.lifting.summing import Parfactor, Reduction, standard_names
+from prefcore.relational.origins.events import Event
 from prefcore.relational.representation.evidence import UNKNOWN
 
 MAX_SHARED_VALUES = 1024
-
-
-class Mixture(NamedTuple):
-    groups: list[Indices]  # of individuals that are alike in all that concerns the events
-    columns: list[tuple[int, int]]  # a group, and some of the events as bits
-    logs: Reals  # [h]
-    costs: Reals  # [h, column]: the log probability that one member has those events
 
 
 class _AllButEvents(Reduction):
@@ -75,12 +65,12 @@ def as_mixture(partition: Partition, events: Sequence[Event]) -> Mixture | None:
     if reduction.log.is_zero or logs.max() == -math.inf:
         raise inconsistency(partition.problem)
     groups = [same[0] if len(same) == 1 else np.sort(np.concatenate(same)) for same, _, _ in alike.values()]
-    columns = [
+    slots = [
         (group, sum(1 << bit for at, bit in enumerate(own) if subset >> at & 1))
         for group, (_, own, _) in enumerate(alike.values())
         for subset in range(1, 1 << len(own))
     ]
-    return Mixture(groups, columns, *_merged(logs - logs.max(), np.hstack([c for _, _, c in alike.values()])))
+    return Mixture(groups, slots, *_merged(logs - logs.max(), np.hstack([c for _, _, c in alike.values()])))
 
 
 def _product(parts: Sequence[Parfactor], sizes: dict[Instance, int]) -> Reals:
@@ -94,8 +84,8 @@ def _one_member(
     predicates = {event.test.predicate.name: event.test.predicate for event in events}
     sizes = dict(shared)
     sizes.update(((name, ((group, 0),)), predicate.size) for name, predicate in predicates.items())
-    cells = math.prod(shared.values()) * max(math.prod(p.size for p in predicates.values()), 2 ** len(events))
-    check_memory((100.0 * len(partition.groups)) * cells, "a column for each group and each set of events")
+    entries = math.prod(shared.values()) * max(math.prod(p.size for p in predicates.values()), 2 ** len(events))
+    check_memory((100.0 * len(partition.groups)) * entries, "a slot for each group and each set of events")
     table = _product(parts, sizes).reshape(-1, *(predicate.size for predicate in predicates.values()))
     bits = [0]
     for name, predicate in predicates.items():  # each axis of values becomes an axis of subsets of its events
