@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from prefcore._base.arrays import Reals
+from prefcore._base.limits import check_memory
 from prefcore._entropy import newton
 from prefcore._entropy.evaluators import Classes
-from prefcore._entropy.solutions import ROUGH_TOL, ZERO_LOG, Conflict, find_weights, solved_or_blamed
+from prefcore._entropy.solutions import ROUGH_TOL, ZERO_LOG, Conflict, Found, find_weights, solved_or_blamed
+from prefcore._kernels.core.runs import OverBudget
+from prefcore.errors import TooLargeError
 from prefcore.logic.formulas import Formula
 from prefcore.maxent import gis, joint
 from prefcore.maxent.conditionals import Rule, weighted
-from prefcore.maxent.moments import evaluator_for
+from prefcore.maxent.moments import EngineFailed, evaluator_for
 from prefcore.relational.engines.base import NoWorld
 from prefcore.relational.grounding.network import Ground, ground
 from prefcore.relational.representation.problem import Factor, Problem, formula_factor
@@ -41,11 +44,9 @@ def solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop: 
 def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop: str) -> Solution:
     probabilities, own = np.array([rule.probability for rule in rules]), [f for rule in rules for f in rule.factors()]
     problem, spread = prior.with_factors([*own, *prior.factors], len(own)), newton.spreading(probabilities)
-    try:
-        engine, evaluate = evaluator_for(problem, method == "gis")
-        found = find_weights(evaluate, probabilities, 1e-10 if method == "gis" else tol, _least_log(prior))
-    except NoWorld:
-        raise Conflict(False) from None
+    engine, found = _on_some_engine(
+        problem, probabilities, method, 1e-10 if method == "gis" else tol, _least_log(prior)
+    )
     (_, weights, point, steps), evaluate, away, is_on_boundary = found
     if method == "gis" and isinstance(evaluate, Classes) and point.means.reshape(-1, 2).any(axis=1).all():
         groundings = np.array([_groundings(prior, rule) for rule in rules])
@@ -61,6 +62,25 @@ def _solve(prior: Problem, rules: Sequence[Rule], method: str, tol: float, stop:
         logs = joint.joint_logs(ground(problem), [*factors, *prior.factors])
     achieved = newton.achieved(point.means)
     return Solution(weights, factors, achieved, steps, engine, bool(away.any()), is_on_boundary, logs)
+
+
+def _on_some_engine(problem: Problem, probabilities: Reals, method: str, tol: float, least: float) -> tuple[str, Found]:
+    """The cheapest, or the next if it turns out to need too much memory."""
+    failed: dict[str, float] = {}
+    while True:
+        try:
+            engine, evaluate = evaluator_for(problem, method == "gis", failed)
+            return engine, find_weights(evaluate, probabilities, tol, least)
+        except NoWorld:
+            raise Conflict(False) from None
+        except EngineFailed as error:
+            failed[error.args[0]] = error.args[1]
+        except OverBudget as error:
+            failed[engine] = error.args[0]
+        except TooLargeError:
+            if failed:
+                check_memory(min(failed.values()), "the knowledge base")
+            raise
 
 
 def _least_log(prior: Problem) -> float:
