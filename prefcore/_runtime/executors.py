@@ -3,16 +3,15 @@
 import pickle
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from prefcore._base.limits import Settings, current, limited
 from prefcore._kernels.core.runs import Run
 from prefcore._runtime.jobs import Job, check_deadline
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+from prefcore.errors import PrefcoreError
 
 MIN_THREADED_SECONDS = 0.003
 POLL_SECONDS = 0.05
@@ -21,9 +20,13 @@ IN_BAND = 4  # a pickle protocol that realigns arrays; Dask's own would leave th
 _Result = TypeVar("_Result")
 
 
+class Cancelled(PrefcoreError, CancelledError):
+    """The user's executor dropped a task."""
+
+
 def spread(
     tasks: Sequence[Callable[[Run], _Result]],
-    executor: "Executor | None",
+    executor: Executor | None,
     label: str,
     seconds: float,
     memory: float = 0,
@@ -53,8 +56,6 @@ def spread(
 def _run_on_threads(
     tasks: Sequence[Callable[[Run], _Result]], workers: int, memory: float, show: Callable[[], None]
 ) -> list[_Result]:
-    from concurrent.futures import ThreadPoolExecutor
-
     deadline = float("inf")
 
     def work(task: Callable[[Run], _Result]) -> _Result:
@@ -67,15 +68,16 @@ def _run_on_threads(
             deadline = -deadline  # stops the kernels that are still running
 
 
-def _gather(executor: "Executor", calls: Sequence[Callable[[], _Result]], show: Callable[[], None]) -> list[_Result]:
-    from concurrent.futures import wait
-
+def _gather(executor: Executor, calls: Sequence[Callable[[], _Result]], show: Callable[[], None]) -> list[_Result]:
     futures: list[Future[_Result]] = []
     try:
         futures.extend(map(executor.submit, calls))
         for future in futures:
-            while wait([future], POLL_SECONDS).not_done:
+            # `wait` overlooks a future that a shutdown has cancelled, which `done` does not.
+            while not future.done() and wait([future], POLL_SECONDS).not_done:
                 show()
+            if future.cancelled():
+                raise Cancelled("the executor cancelled this estimate's tasks, as it does when it is shut down")
             future.result()
         return [future.result() for future in futures]
     finally:

@@ -1,6 +1,5 @@
 """One computation as the user sees it: its limits and its progress bar, across many kernel calls."""
 
-import os
 import sys
 import threading
 import time
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Never, Self, TypeVar
 
 from prefcore._base.limits import current
 from prefcore._kernels.core.runs import OverBudget, Run
+from prefcore._runtime.system import is_forked
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -19,7 +19,6 @@ QUIET_SECONDS = 0.5
 BLOCK_ENTRIES = 2_000_000
 
 _Result = TypeVar("_Result")
-_is_forked = False
 
 
 class OutOfTime(Exception):
@@ -29,15 +28,6 @@ class OutOfTime(Exception):
 def check_deadline(deadline: float) -> None:
     if time.monotonic() > deadline:
         raise OutOfTime
-
-
-def _note_fork() -> None:
-    # OpenMP's threads do not survive a fork, and a child that waits for them hangs.
-    global _is_forked
-    _is_forked = True
-
-
-os.register_at_fork(after_in_child=_note_fork)
 
 
 def row_blocks(rows: int, columns: int) -> Iterator[slice]:
@@ -61,7 +51,7 @@ class Job:
 
     def __init__(self, label: str = "", work: float = 0.0) -> None:
         self._settings = current()
-        self.threads = 1 if _is_forked else self._settings.threads
+        self.threads = 1 if is_forked() else self._settings.threads
         self._label = label
         self._work = work
         self._done = 0.0

@@ -3,13 +3,12 @@
 import math
 import time
 from collections.abc import Hashable, Sequence
-from contextlib import AbstractContextManager
-from importlib import import_module
 
 from prefcore._base.limits import current
 from prefcore._base.seeds import Seed, as_generator
 from prefcore._base.units import format_bytes, format_seconds
 from prefcore._base.validation import as_positive, as_real
+from prefcore._runtime.blas import without_blas_threads
 from prefcore._runtime.jobs import Job
 from prefcore.errors import InconsistentError, ModelError, TooLargeError, check_choice, warn
 from prefcore.orderings.learning.evidence import Evidence
@@ -58,7 +57,7 @@ class Fitting:
 
     def _exactly(self, parameters: Parameters, evidence: Evidence, allowed: float) -> Fit:
         likelihood, tol = Likelihood(parameters.features, evidence, allowed / EVALUATIONS), self._tol_for("exact")
-        with _without_blas_threads(), Job("fitting", EVALUATIONS * likelihood.seconds) as job:
+        with without_blas_threads(), Job("fitting", EVALUATIONS * likelihood.seconds) as job:
             ascent = Ascent(likelihood, parameters, self._l2, job)
             ascent.run(tol, min(self._deadline, time.monotonic() + current().max_seconds))
         best = ascent.best
@@ -82,14 +81,6 @@ class Fitting:
                 f"{self._tol_for(fit.method):g}. More seconds may help, or a larger l2 if the ballots say little."
             )
         return fit
-
-
-def _without_blas_threads() -> AbstractContextManager[object]:
-    """They spin after each small product, on the cores that the kernels need. SciPy has a pool of its own."""
-    import_module("scipy.optimize")
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "blas")  # type: ignore[no-any-return]
 
 
 def _too_large(seconds: float, can_sample: bool) -> TooLargeError:
