@@ -1,11 +1,13 @@
 """A naive reading of Markov logic that shares no code with the package, and random models for it.
 
-A formula is ("atom", predicate, term, ...), ("=" or "<", term, term), ("exist" or "forall", variable, formula) or
-(connective, operand, ...). A term is a variable's name, a constant, or (variable, offset).
+A formula is ("atom", predicate, term, ...), ("=" or "<", term, term), ("exist" or "forall", variable, formula),
+("count", variables, formula, sign, number) or (connective, operand, ...).
+A term is a variable's name, a constant, or (variable, offset).
 """
 
 import itertools
 import math
+import operator
 import random
 from dataclasses import dataclass, field
 
@@ -17,6 +19,7 @@ import prefcore as pc
 PREDICATES = {"S": (), "P": ("t",), "Q": ("t",), "R": ("t", "t"), "U": ("u",), "W": ("t", "u"), "C": ("u", "c!")}
 PREDICATES["O"] = ("c?",)
 VARIABLES = {"t": "xyz", "u": "ab", "c": "k"}
+SIGNS = {"=": operator.eq, "<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt, "!=": operator.ne}
 TYPES = {name: kind for kind, names in VARIABLES.items() for name in names}
 
 
@@ -52,6 +55,8 @@ def text(formula):
         return f" {kind} ".join(terms)
     if kind in ("exist", "forall"):
         return f"{kind.upper()} {parts[0]} ({text(parts[1])})"
+    if kind == "count":
+        return f"EXIST{parts[2]}{parts[3]} {', '.join(parts[0])} ({text(parts[1])})"
     return f"!({text(parts[0])})" if kind == "!" else f" {kind} ".join(f"({text(part)})" for part in parts)
 
 
@@ -60,8 +65,8 @@ def free_terms(formula, in_atoms_only=False):
     if kind in ("atom", "=", "<"):
         terms = [term if type(term) is tuple else (term, 0) for term in parts[kind == "atom" :]]
         return {term for term in terms if term[0] in TYPES and (kind == "atom" or not in_atoms_only)}
-    if kind in ("exist", "forall"):
-        return {term for term in free_terms(parts[1], in_atoms_only) if term[0] != parts[0]}
+    if kind in ("exist", "forall", "count"):
+        return {term for term in free_terms(parts[1], in_atoms_only) if term[0] not in parts[0]}
     return set().union(*(free_terms(part, in_atoms_only) for part in parts))
 
 
@@ -119,6 +124,9 @@ class Worlds:
         if kind in ("exist", "forall"):
             each = [self.holds(parts[1], {**values, **own}) for own in self.substitutions([parts[0]], parts[1])]
             return (np.any if kind == "exist" else np.all)(np.reshape(each, (len(each), self.size)), axis=0)
+        if kind == "count":
+            each = [self.holds(parts[1], {**values, **own}) for own in self.substitutions(parts[0], parts[1])]
+            return SIGNS[parts[2]](np.reshape(each, (len(each), self.size)).sum(axis=0), parts[3])
         each = [self.holds(part, values) for part in parts]
         if kind in ("^", "v"):
             return (np.all if kind == "^" else np.any)(each, axis=0)

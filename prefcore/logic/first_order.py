@@ -1,6 +1,7 @@
 """Relational formulas as they are written, before their names are looked up."""
 
 from collections.abc import Hashable
+from typing import Self
 
 from prefcore.errors import ModelError
 from prefcore.logic.formulas import Atom, Connective, Constant, Formula
@@ -11,21 +12,56 @@ EQUALS, LESS, TAKES = "=", "<", "takes "
 SUM, WEIGHT_MARK, UTILITY_MARK = "sum", "+", "*"
 
 
-class Exists(Formula):
-    """FORALL is its dual. The variables are names here, and typed once they are looked up."""
+class Quantifier(Formula):
+    """It holds if the body does for `least` to `most` tuples of its variables' values. None is no upper bound.
 
-    __slots__ = ("body", "variables")
+    The variables are names here, and typed once they are looked up.
+    """
 
-    def __init__(self, variables: tuple[Hashable, ...], body: Formula) -> None:
+    __slots__ = ("body", "least", "most", "variables")
+
+    def __init__(self, variables: tuple[Hashable, ...], body: Formula, least: int = 1, most: int | None = None) -> None:
         self.variables = variables
         self.body = body
+        self.least = least
+        self.most = most
         self._depth = body._depth + 1
 
+    def over(self, variables: tuple[Hashable, ...], body: Formula) -> Self:
+        """The same quantifier, with its bounds, on other variables and another body."""
+        return type(self)(variables, body, self.least, self.most)
+
+    @property
+    def keyword(self) -> str:
+        """As it is written, with its bound."""
+        return "EXIST"
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Exists) and (self.variables, self.body) == (other.variables, other.body)
+        return isinstance(other, Quantifier) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((self.variables, self.body))
+        return hash(self._key())
+
+    def _key(self) -> Hashable:
+        return self.keyword, self.variables, self.body
+
+
+class Exists(Quantifier):
+    """FORALL is its dual."""
+
+    __slots__ = ()
+
+
+class Counted(Quantifier):
+    """`EXIST=k`, `EXIST<=k` or `EXIST>=k`. It is no disjunction, so it is not an `Exists`."""
+
+    __slots__ = ()
+
+    @property
+    def keyword(self) -> str:
+        if self.most is None:
+            return f"EXIST>={self.least}"
+        return f"EXIST={self.most}" if self.least == self.most else f"EXIST<={self.most}"
 
 
 class BothSigns(Connective):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prefcore.errors import Citable, ModelError
-from prefcore.logic.first_order import Exists
+from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Formula, Not
 from prefcore.relational.representation.problem import Factor, formula_factor
 from prefcore.relational.representation.signature import Signature
@@ -67,7 +67,7 @@ def check(conditional: Conditional, signature: Signature, place: str = "", takes
     parts = [part for part in conditional[:3] if isinstance(part, Formula)]
     whole = Checker(signature, is_variable).check(And(*parts))
     assert isinstance(whole, And)
-    if any(isinstance(leaf, Exists) for leaf in leaves(whole)) and (free_variables(whole) or not takes_quantifiers):
+    if any(isinstance(leaf, Quantifier) for leaf in leaves(whole)) and (free_variables(whole) or not takes_quantifiers):
         raise ModelError("a conditional has no quantifiers; its variables, in upper case, range over their sorts")
     consequence, *others = whole.operands
     antecedent, constraint = (None if part is None else others.pop(0) for part in conditional[1:3])

@@ -1,11 +1,12 @@
 """Build relational formulas from the rules of mln.lark."""
 
+import re
 from functools import cache
 from typing import Any
 
 from lark import Token
 
-from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, BothSigns, Exists
+from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, BothSigns, Counted, Exists
 from prefcore.logic.formulas import And, Atom, Formula, Function, Not, Or, Term
 from prefcore.syntax.parsing import FormulaBuilder, Language, error_at
 
@@ -13,6 +14,7 @@ _DESCRIPTIONS = {
     **dict.fromkeys(["HYPHENATED", "NEGATIVE", "STAR"], "a name"),
     **dict.fromkeys(["COMPARISON", "SIGN"], "a comparison"),
     "QUANTIFIER": "a quantifier",
+    "COUNTING": "a quantifier",
     "_GIVEN": "'|'",
 }
 _OR_FIRST = {"conjunction (_OR": "conjunction (_AND", "operand (_AND": "operand (_OR"}
@@ -56,6 +58,18 @@ class _Builder(FormulaBuilder):
     def quantified(self, parts: list[Any]) -> Formula:
         variables = tuple(token.value for token in parts[1:-1])
         return Exists(variables, parts[-1]) if parts[0].lower() != "forall" else Not(Exists(variables, Not(parts[-1])))
+
+    def counted(self, parts: list[Any]) -> Formula:
+        keyword, sign, digits = (piece.strip() for piece in re.split(r"([<>!=]+)", parts[0]))
+        if keyword.lower() == "forall":
+            raise error_at(parts[0], "only EXIST takes a count, as in EXIST>=2 y F(x, y)")
+        if not digits.isdigit() or len(digits) > 18:
+            raise error_at(parts[0], "a quantifier's count is a whole number from 0 up, of at most 18 digits")
+        variables = tuple(token.value for token in parts[1:-1])
+        least = 0 if sign in ("<=", ">") else int(digits)
+        most = None if sign in (">=", "<") else int(digits)
+        formula = Counted(variables, parts[-1], least, most)
+        return formula if sign in ("=", "<=", ">=") else Not(formula)
 
     def marked(self, parts: list[Token]) -> Term:
         if parts[0] == "-":

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from prefcore._base.arrays import Indices
 from prefcore._base.limits import check_memory
 from prefcore.factors.networks import distinct_rows
-from prefcore.logic.first_order import Exists
+from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Atom, Connective, Formula, Not, Or
+from prefcore.relational.grounding.counters import bits_to_count, count_within
 from prefcore.relational.grounding.joins import PARENT, Rows, allowed_values, extend, supports
 from prefcore.relational.grounding.tabulation import (
     KNOWN,
@@ -65,8 +66,8 @@ class Circuits:
             return read_leaf(self._problem, formula, rows)
         if isinstance(formula, Not):
             return self._literals(formula.operands[0], rows).negated()
-        if isinstance(formula, Exists):
-            return self._exists(formula, rows)
+        if isinstance(formula, Quantifier):
+            return self._quantified(formula, rows)
         return self._as_gates(self.pieces(formula, rows), rows.count)
 
     def _wide(self, formula: Connective, rows: Rows) -> Literals:
@@ -79,7 +80,7 @@ class Circuits:
         found = self._any(np.tile(np.arange(rows.count, dtype=np.int32), len(parts)), together, rows.count)
         return found.negated() if isinstance(formula, And) else found
 
-    def _exists(self, formula: Exists, rows: Rows) -> Literals:
+    def _quantified(self, formula: Quantifier, rows: Rows) -> Literals:
         free = free_variables(formula)
         table = np.empty((rows.count, len(free)), np.int32)
         for place, variable in enumerate(free):
@@ -88,7 +89,14 @@ class Circuits:
         start = Rows(len(distinct), dict(zip(free, np.ascontiguousarray(distinct.T), strict=True)))
         masks = allowed_values(bound_by(formula), [formula.body])
         inner = extend(self._problem, start, masks, supports(self._problem, formula.body, True))
-        return self._any(inner.columns[PARENT], self._literals(formula.body, inner), start.count).at(number)
+        owners = inner.columns[PARENT]
+        terms = self._literals(formula.body, inner)
+        if formula.least == 1 and formula.most is None:
+            return self._any(owners, terms, start.count).at(number)
+        return count_within(self._gate, owners, terms, start.count, formula.least, formula.most).at(number)
+
+    def _gate(self, outcomes: Outcomes, inputs: list[Literals]) -> Literals:
+        return self._as_gates(tabulate(outcomes, inputs), len(inputs[0].variables))
 
     def _any(self, owners: Indices, terms: Literals, count: int) -> Literals:
         """For each owner, the disjunction of its terms, as a balanced tree."""
@@ -101,9 +109,9 @@ class Circuits:
             is_even = (np.arange(len(owners)) - np.searchsorted(owners, owners)) % 2 == 0
             left = np.flatnonzero(is_even & has_next)
             pieces = tabulate(formula_outcomes(Or(*_TWO), _TWO), [terms.at(left), terms.at(left + 1)])
-            _put(terms, left, self._as_gates(pieces, len(left)))
+            terms.put(left, self._as_gates(pieces, len(left)))
             owners, terms = owners[is_even], terms.at(is_even)
-        _put(result, owners, terms)
+        result.put(owners, terms)
         return result
 
     def _as_gates(self, pieces: Iterator[Piece], count: int) -> Literals:
@@ -121,5 +129,6 @@ class Circuits:
         return result
 
 
-def _put(target: Literals, rows: NDArray[np.integer], source: Literals) -> None:
-    target.variables[rows], target.values[rows], target.sizes[rows] = source.variables, source.values, source.sizes
+def inputs_a_term(quantifier: Quantifier, terms: float) -> int:
+    """About how many inputs a quantifier's gates have for each of its terms."""
+    return 2 + 6 * bits_to_count(quantifier.least, quantifier.most, terms)

@@ -12,10 +12,10 @@ from prefcore._base.arrays import Indices, Offsets, Reals
 from prefcore._base.limits import check_memory, current
 from prefcore._runtime.jobs import check_deadline
 from prefcore.factors.networks import FactorNetwork, Placement, lay_out, offsets_of
-from prefcore.logic.first_order import Exists
+from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import Formula
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.grounding.gates import Circuits, Gates
+from prefcore.relational.grounding.gates import Circuits, Gates, inputs_a_term
 from prefcore.relational.grounding.joins import (
     ONE_ROW,
     Masks,
@@ -227,11 +227,10 @@ def _guess_leaves(problem: Problem, formula: Formula) -> float:
     total = 0.0
     for leaf in leaves(formula):
         total += 1
-        if isinstance(leaf, Exists):
+        if isinstance(leaf, Quantifier):
             masks = allowed_values(bound_by(leaf), [leaf.body])
-            total += guess_rows(problem, masks, supports(problem, leaf.body, True)) * (
-                2 + _guess_leaves(problem, leaf.body)
-            )
+            terms = guess_rows(problem, masks, supports(problem, leaf.body, True))
+            total += terms * (inputs_a_term(leaf, terms) + _guess_leaves(problem, leaf.body))
     return total
 
 

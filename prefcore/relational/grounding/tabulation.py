@@ -38,6 +38,11 @@ class Literals(NamedTuple):
     def at(self, rows: NDArray[np.integer] | NDArray[np.bool_]) -> "Literals":
         return Literals(self.variables[rows], self.values[rows], self.sizes[rows], self.is_value)
 
+    def put(self, rows: NDArray[np.integer], source: "Literals") -> None:
+        self.variables[rows] = source.variables
+        self.values[rows] = source.values
+        self.sizes[rows] = source.sizes
+
     def negated(self) -> "Literals":
         return self._replace(values=np.where(self.variables == KNOWN, 1 - self.values, ~self.values))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from prefcore._base.arrays import Indices
 from prefcore.factors.networks import equal_rows
-from prefcore.logic.first_order import Exists
+from prefcore.logic.first_order import Quantifier
 from prefcore.relational.grounding.joins import Rows
 from prefcore.relational.grounding.network import meeting_guard, table_pieces, variants_of
 from prefcore.relational.grounding.tabulation import formula_outcomes, read_leaf, tabulate
@@ -161,12 +161,12 @@ def _leaves_of(factor: Factor) -> list[Leaf]:
             [*factor.atoms, *(leaf for f in (factor.formula, factor.guard) if f is not None for leaf in leaves(f))]
         )
     )
-    if any(isinstance(leaf, Exists) for leaf in found):
+    if any(isinstance(leaf, Quantifier) for leaf in found):
         raise NotLiftable(f"{factor.cited()} has a quantifier")
-    cells = math.prod(leaf.predicate.size for leaf in found if not isinstance(leaf, Exists | Comparison))
+    cells = math.prod(leaf.predicate.size for leaf in found if not isinstance(leaf, Quantifier | Comparison))
     if cells > 1 << MAX_LEAVES and factor.formula is not None:
         raise NotLiftable(f"{factor.cited()} has too many atoms for one table")
-    return [leaf for leaf in found if not isinstance(leaf, Exists)]
+    return [leaf for leaf in found if not isinstance(leaf, Quantifier)]
 
 
 def _named_by_evidence(problem: Problem) -> set[Fixed]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
-from prefcore.logic.first_order import EQUALS, Exists
+from prefcore.logic.first_order import EQUALS, Quantifier
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not, Or
 from prefcore.relational.representation.signature import Domain, Predicate
 from prefcore.syntax.names import write_name
@@ -71,11 +71,11 @@ class Comparison(Formula):
 Leaf: TypeAlias = Test | Comparison
 
 
-def bound_by(quantifier: Exists) -> tuple[Variable, ...]:
+def bound_by(quantifier: Quantifier) -> tuple[Variable, ...]:
     return cast(tuple[Variable, ...], quantifier.variables)
 
 
-def leaves(formula: Formula) -> Iterator[Leaf | Exists]:
+def leaves(formula: Formula) -> Iterator[Leaf | Quantifier]:
     """From left to right, without entering quantifiers."""
     stack = [formula]
     while stack:
@@ -83,12 +83,12 @@ def leaves(formula: Formula) -> Iterator[Leaf | Exists]:
         if isinstance(formula, Connective):
             stack.extend(reversed(formula.operands))
         else:
-            yield cast(Leaf | Exists, formula)
+            yield cast(Leaf | Quantifier, formula)
 
 
 def free_uses(formula: Formula) -> Iterator[tuple[Variable, Leaf]]:
     for leaf in leaves(formula):
-        if isinstance(leaf, Exists):
+        if isinstance(leaf, Quantifier):
             yield from (use for use in free_uses(leaf.body) if use[0].plain not in leaf.variables)
         else:
             yield from ((term, leaf) for term in leaf.terms if isinstance(term, Variable))
@@ -100,14 +100,14 @@ def free_variables(formula: Formula) -> tuple[Variable, ...]:
 
 def all_leaves(formula: Formula) -> Iterator[Leaf]:
     for leaf in leaves(formula):
-        yield from all_leaves(leaf.body) if isinstance(leaf, Exists) else [leaf]
+        yield from all_leaves(leaf.body) if isinstance(leaf, Quantifier) else [leaf]
 
 
 def map_leaves(formula: Formula, change: Callable[[Leaf], Formula]) -> Formula:
     if isinstance(formula, Connective):
         return type(formula)(*[map_leaves(operand, change) for operand in formula.operands])
-    if isinstance(formula, Exists):
-        return Exists(formula.variables, map_leaves(formula.body, change))
+    if isinstance(formula, Quantifier):
+        return formula.over(formula.variables, map_leaves(formula.body, change))
     return change(cast(Leaf, formula))
 
 
@@ -145,9 +145,9 @@ def write(
     if isinstance(formula, Comparison):
         marked = ()
         return f"({term_text(formula.terms[0])} {formula.sign} {term_text(formula.terms[1])})"
-    if isinstance(formula, Exists):
+    if isinstance(formula, Quantifier):
         inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes, signs, mark)
-        return f"(EXIST {', '.join(variable.name for variable in bound_by(formula))} ({inner}))"
+        return f"({formula.keyword} {', '.join(variable.name for variable in bound_by(formula))} ({inner}))"
     assert isinstance(formula, Connective)
     looseness, parts = _BY_LOOSENESS.index(type(formula)) if type(formula) in _SIGNS else -1, []
     for operand in formula.operands:

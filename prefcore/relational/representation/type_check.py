@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from prefcore._base.limits import check_memory
 from prefcore.errors import ModelError, TooLargeError, warn
 from prefcore.logic import formulas
-from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, UTILITY_MARK, WEIGHT_MARK, BothSigns, Exists
+from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, UTILITY_MARK, WEIGHT_MARK, BothSigns, Quantifier
 from prefcore.logic.formulas import Atom, Connective, Constant, Formula, Function, Not
 from prefcore.relational.representation.signature import MAX_AXES, Domain, Predicate, Signature
 from prefcore.relational.representation.terms import Comparison, Fixed, Term, Test, Variable, all_leaves
@@ -59,7 +59,7 @@ class Checker:
         if isinstance(formula, Connective):
             for operand in formula.operands:
                 self._visit(operand)
-        elif isinstance(formula, Exists):
+        elif isinstance(formula, Quantifier):
             self._scopes.append(dict.fromkeys(map(str, formula.variables)))
             self._visit(formula.body)
             self._scopes.pop()
@@ -115,13 +115,13 @@ class Checker:
             raise ModelError("'*' before an atom makes several formulas, so only a model's own can have it")
         if isinstance(formula, Connective):
             return type(formula)(*[self._build(operand) for operand in formula.operands])
-        if isinstance(formula, Exists):
+        if isinstance(formula, Quantifier):
             self._scopes.append(dict.fromkeys(map(str, formula.variables)))
             self._infer_types(formula.body)
             variables = tuple(dict.fromkeys(self._variable(str(name)) for name in formula.variables))
             body = self._build(formula.body)
             self._scopes.pop()
-            return Exists(variables, body)
+            return formula.over(variables, body)
         if isinstance(atom := self._as_atom(formula), tuple):
             return Test(atom[0], tuple(map(self._term, atom[1], atom[0].domains)))
         return self._comparison(atom)
@@ -191,7 +191,7 @@ def with_both_signs(formula: Formula) -> Iterator[Formula]:
             return Not(part.operands[0]) if next(negates) == "1" else part.operands[0]
         if isinstance(part, Connective):
             return type(part)(*[signed(operand, negates) for operand in part.operands])
-        return Exists(part.variables, signed(part.body, negates)) if isinstance(part, Exists) else part
+        return part.over(part.variables, signed(part.body, negates)) if isinstance(part, Quantifier) else part
 
     return (signed(formula, iter(f"{choice:0{count}b}")) for choice in range(1 << count))
 
@@ -199,7 +199,7 @@ def with_both_signs(formula: Formula) -> Iterator[Formula]:
 def _count_both_signs(formula: Formula) -> int:
     if isinstance(formula, Connective):
         return isinstance(formula, BothSigns) + sum(map(_count_both_signs, formula.operands))
-    return _count_both_signs(formula.body) if isinstance(formula, Exists) else 0
+    return _count_both_signs(formula.body) if isinstance(formula, Quantifier) else 0
 
 
 def _value_of(term: formulas.Term) -> Hashable:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from prefcore._base.arrays import Reals
 from prefcore.errors import ModelError
-from prefcore.logic.first_order import Exists
+from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Formula
 from prefcore.relational.representation.problem import Factor
 from prefcore.relational.representation.terms import Test, free_variables, leaves, write
@@ -37,7 +37,7 @@ def table_factor(checker: Checker, atoms: Sequence[Formula], table: Reals, where
         if test.predicate.size != size:
             raise ModelError(f"{write(test, quotes=False)} has {test.predicate.size} values, but its axis has {size}")
     guard = None if where is None else checker.check(where)
-    if guard is not None and any(isinstance(leaf, Test | Exists) for leaf in leaves(guard)):
+    if guard is not None and any(isinstance(leaf, Test | Quantifier) for leaf in leaves(guard)):
         raise ModelError("a constraint may only compare logical variables and constants, as in 'X != Y'")
     return factor_of(tests, table, guard, place)
 
