@@ -4,6 +4,10 @@ import math
 from decimal import Decimal
 from numbers import Integral, Rational, Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prefcore._base.arrays import Reals
 from prefcore.errors import ModelError, shortened
 
 
@@ -29,6 +33,16 @@ def as_positive(value: object, name: str) -> float:
     if not (number := as_real(value, name)) > 0:
         raise ModelError(f"{name} must be positive, not {value!r}")
     return number
+
+
+def as_vector(weights: ArrayLike, size: int) -> Reals:
+    try:
+        vector = np.asarray(weights).astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        raise ModelError(f"the weights must be numbers, not {shortened(repr(weights))}") from None
+    if vector.shape != (size,):
+        raise ModelError(f"expected {size:,} weights in a row, not the shape {vector.shape}")
+    return vector
 
 
 def log_weight(weight: object, factor: object) -> float:

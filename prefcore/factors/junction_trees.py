@@ -49,6 +49,15 @@ class JunctionTree:
             return None
         return junction_trees.beliefs(self._tree, self._network.sizes, *way_back, self._network.entry_starts, run)
 
+    def total_and_beliefs(self, logs: Reals, run: Run) -> tuple[Magnitude, Reals | None]:
+        """Both from one elimination."""
+        starts = offsets_of(self._entries.astype(np.intp))
+        conditionals = np.empty(starts[-1])
+        if not (total := self._eliminate(logs, run, conditionals, starts)):
+            return total, None
+        network = self._network
+        return total, junction_trees.beliefs(self._tree, network.sizes, conditionals, starts, network.entry_starts, run)
+
     def sample(self, logs: Reals, count: int, seed: int, maximises: bool, run: Run) -> Indices | None:
         """Values [variable, sample]. If it `maximises`, they are the most probable ones."""
         if not (way_back := self._conditionals(logs, run, maximises)):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prefcore._base.arrays import Reals
+from prefcore._base.validation import as_vector
 from prefcore._runtime.jobs import Job
-from prefcore.errors import ModelError, check_choice, shortened
+from prefcore.errors import ModelError, check_choice
 from prefcore.logic.formulas import Formula
 from prefcore.orderings.model_queries import Queries
 from prefcore.orderings.representation.features import Features
@@ -20,7 +21,18 @@ _Model = TypeVar("_Model", bound=Queries)
 
 
 class CompiledModel(Generic[_Model]):
-    """What `OrderingModel.compile` returns. It never changes, so threads can share it.
+    """An ordering model that is planned once, and evaluated at any weights.
+
+    `OrderingModel.compile` returns it. It never changes, so threads can share it.
+
+    Parameters
+    ----------
+    model : OrderingModel
+        A copy that nothing else holds.
+    given : str or Formula or None
+        Evidence, which every evaluation is conditional on.
+    method : {"auto", "tables", "subsets"}
+        The exact engine.
 
     Examples
     --------
@@ -32,9 +44,10 @@ class CompiledModel(Generic[_Model]):
     """
 
     def __init__(self, model: _Model, given: str | Formula | None, method: str) -> None:
-        """`model` is a copy that nothing else holds."""
         check_choice("method for a compiled model", method, METHODS)
-        self._model, self._given, self._method = model, given, method
+        self._model = model
+        self._given = given
+        self._method = method
         inference = model._written_out([], given, method)
         self._features = Features(model._statements, inference.problem.hard_part())
         self._evaluator = inference.evaluator(self._features)
@@ -47,26 +60,55 @@ class CompiledModel(Generic[_Model]):
 
     @property
     def weights(self) -> Reals:
-        """The model's own."""
+        """The model's own log weight for each of `statements`."""
         return self._features.weights.copy()
 
     def evaluate(self, weights: ArrayLike) -> tuple[float, Reals]:
-        """The exact log Z under these log weights, and its gradient, which is each statement's probability."""
+        """Find the exact log Z under some weights, and its gradient.
+
+        Parameters
+        ----------
+        weights : array_like
+            A log weight for each of `statements`.
+
+        Returns
+        -------
+        log_z : float
+            The logarithm of the total weight of the orderings that the hard statements and `given` allow.
+        gradient : ndarray
+            Each statement's probability.
+
+        Raises
+        ------
+        ModelError
+            If the weights have the wrong shape, or are not finite.
+        """
         vector = self._checked(weights)
         with Job("exact inference", self._evaluator.seconds) as job:
             return self._evaluator.of_statements(vector, job)
 
     def to_model(self, weights: ArrayLike) -> _Model:
-        """The model with these weights, and without `given`."""
+        """Make the model that has some weights.
+
+        Parameters
+        ----------
+        weights : array_like
+            A log weight for each of `statements`.
+
+        Returns
+        -------
+        OrderingModel
+            A new model, with the hard statements and without `given`.
+
+        Raises
+        ------
+        ModelError
+            If the weights have the wrong shape, or are not finite.
+        """
         return self._model._with_statements(self._model._statements.reweighted(self._checked(weights)))
 
     def _checked(self, weights: ArrayLike) -> Reals:
-        try:
-            vector = np.asarray(weights).astype(np.float64, casting="same_kind")
-        except (TypeError, ValueError):
-            raise ModelError(f"the weights must be numbers, not {shortened(repr(weights))}") from None
-        if vector.shape != self._features.weights.shape:
-            raise ModelError(f"expected {len(self._features.weights):,} weights in a row, not the shape {vector.shape}")
+        vector = as_vector(weights, len(self._features.weights))
         if not np.abs(vector).sum() <= MAX_TOTAL_WEIGHT:
             raise ModelError(f"the weights must be finite, and add up to at most {MAX_TOTAL_WEIGHT:g} in size")
         return vector

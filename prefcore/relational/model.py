@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -19,6 +19,7 @@ from prefcore.logic.formulas import And, Formula, check_nesting
 from prefcore.origins.answers import Origins
 from prefcore.origins.search import find_origins
 from prefcore.relational import inference
+from prefcore.relational.compiled import CompiledRelationalModel
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.estimates import bp, gibbs
 from prefcore.relational.estimates.auto import choose
@@ -30,6 +31,7 @@ from prefcore.relational.representation.problem import Factor, Problem, lower
 from prefcore.relational.representation.signature import Signature
 from prefcore.relational.representation.terms import Test, all_leaves
 from prefcore.relational.representation.type_check import Checker
+from prefcore.relational.reweighting.weights import with_weights
 from prefcore.results import Estimate, Plan
 from prefcore.syntax.lines import parse_formulas
 
@@ -137,6 +139,35 @@ class RelationalModel:
     def features(self) -> list[str]:
         """What `expected_counts` counts: each formula, for each choice of its `+` variables, or each table entry."""
         return [name for factor in self._factors for name in factor.feature_names()]
+
+    def compile(self, given: str | Formula | None = None, *, method: str = "auto") -> CompiledRelationalModel[Self]:
+        """Ground or lift the model once, to find log Z and its gradient at many weights.
+
+        Parameters
+        ----------
+        given : str or Formula, optional
+            Evidence beyond the model's own.
+        method : str
+            An exact engine, as for `log_partition`. "auto" picks the cheapest over many evaluations.
+
+        Returns
+        -------
+        CompiledRelationalModel
+            Its `evaluate` takes a weight for each of `features`. Later changes to this model do not reach it.
+
+        Raises
+        ------
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.MarkovLogicNetwork.parse("person = {Anna, Bob}\\nSmokes(person)\\n1.5 Smokes(x)")
+        >>> model.compile(given="Smokes(Anna)").evaluate([0])[1]
+        array([1.5])
+        """
+        return CompiledRelationalModel(copy(self), given, method)
 
     def most_probable(self, given: str | Formula | None = None) -> dict[str, NDArray[np.bool_]]:
         """A world of greatest probability, as the truth of all the atoms of each predicate that has unknown ones."""
@@ -318,6 +349,14 @@ class RelationalModel:
             recent = sorted(self._problems.items(), key=lambda item: isinstance(item[0], tuple) and item[0][1] is None)
             self._problems = {**dict(recent[-MAX_PROBLEMS:]), (closed, given): problem}
         return problem
+
+    def _structure(self, given: str | Formula | None) -> Problem:
+        """The problem, for a caller that brings its own weights."""
+        return self._problem(self._given(given))
+
+    def _reweigh(self, weights: Reals) -> Self:
+        self._commit(with_weights(self._factors, weights), self._seen)
+        return self
 
     def _read(self, formula: str | Formula, start: str = "whole") -> list[Formula]:
         if isinstance(formula, str):

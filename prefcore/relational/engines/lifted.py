@@ -130,7 +130,7 @@ class Lifted(Engine):
         """log Z, the counts and their covariance, if the problem's factors had the logs of these."""
         self._runs, features = [self._reduce(factors)], self._moments.features
         (done,) = self._finish()
-        return float(done.log), done.carried[:features], done.carried[features:].reshape(features, features)
+        return float(done.log), done.carried[:features], done.carried[features:].reshape(-1, max(features, 1))
 
     def marginals(self) -> Reals:
         """The atoms of one family share their chances. Families with equal arguments come last, and overwrite."""
