@@ -34,11 +34,12 @@ if TYPE_CHECKING:
     from prefcore.preferences.readers import read_preferences
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
-    from prefcore.results import BestOrder, Decision, Estimate, Fit, Plan
+    from prefcore.results import BestOrder, BestWorld, Decision, Estimate, Fit, Plan
 
 # Imported on first use, so that a program waits only for the models that it needs.
 _LAZY = {
     "BestOrder": "results",
+    "BestWorld": "results",
     "CompiledModel": "orderings.compiled",
     "Decision": "results",
     "DecisionNetwork": "decisions.network",
@@ -64,6 +65,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BestOrder",
+    "BestWorld",
     "CompiledModel",
     "ConvergenceError",
     "Decision",

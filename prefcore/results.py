@@ -1,7 +1,7 @@
 """What models return besides numbers and arrays."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeAlias, TypeVar
 
@@ -76,6 +76,43 @@ class BestOrder(list[Hashable]):
     def _repr_html_(self) -> str:
         title = "The most probable order" if self.optimal else "The best order found; not proven optimal"
         return html_table(title, ["place", "element"], enumerate(self, 1), len(self))
+
+
+class BestWorld(dict[str, NDArray[np.bool_]]):
+    """A world of a relational model: a dict from each predicate that has unknown atoms to the truth of all its atoms.
+
+    Parameters
+    ----------
+    truth : dict of str to array of bool
+        The arrays, each with an axis for each of its predicate's types.
+    log_weight : float
+        The logarithm of the world's weight.
+    bound : float
+        No world has a greater log weight than this.
+    optimal : bool
+        Whether the world is proven best.
+
+    Attributes
+    ----------
+    log_weight : float
+        Less `log_partition()`, it is the world's log probability.
+    bound : float
+        It equals `log_weight` if the world is optimal.
+    optimal : bool
+        False if the search ended before it had a proof.
+    """
+
+    def __init__(self, truth: Mapping[str, NDArray[np.bool_]], log_weight: float, bound: float, optimal: bool) -> None:
+        super().__init__(truth)
+        self.log_weight = log_weight
+        self.bound = bound
+        self.optimal = optimal
+
+    def __repr__(self) -> str:
+        if self.optimal:
+            return super().__repr__()
+        gap = self.bound - self.log_weight
+        return f"{super().__repr__()} (the best found; its log weight is within {gap:.3g} of the optimum)"
 
 
 @dataclass(frozen=True, repr=False)

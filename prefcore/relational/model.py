@@ -32,7 +32,7 @@ from prefcore.relational.representation.signature import Signature
 from prefcore.relational.representation.terms import Test, all_leaves
 from prefcore.relational.representation.type_check import Checker
 from prefcore.relational.reweighting.weights import with_weights
-from prefcore.results import Estimate, Plan
+from prefcore.results import BestWorld, Estimate, Plan
 from prefcore.syntax.lines import parse_formulas
 
 if TYPE_CHECKING:
@@ -169,10 +169,61 @@ class RelationalModel:
         """
         return CompiledRelationalModel(copy(self), given, method)
 
-    def most_probable(self, given: str | Formula | None = None) -> dict[str, NDArray[np.bool_]]:
-        """A world of greatest probability, as the truth of all the atoms of each predicate that has unknown ones."""
-        world = inference.worlds(self._problem(self._given(given)), 1, None)
-        return {name: np.asarray(truth[0], bool) for name, truth in world.items()}
+    def most_probable(
+        self,
+        given: str | Formula | None = None,
+        *,
+        method: str = "auto",
+        seconds: float | None = None,
+        rng: Seed = None,
+    ) -> BestWorld:
+        """Find a world of greatest probability.
+
+        It needs no partition function, so it reaches much further than the other exact calls.
+
+        Parameters
+        ----------
+        given : str or Formula, optional
+            Evidence for this call.
+        method : {"auto", "eliminate", "search", "local"}
+            "auto" eliminates where that is cheap. Elsewhere it finds a good world by local search, and then improves
+            it or proves it best with an integer program. "local" leaves the program out. The other two are the exact
+            engines, which raise if the model is too large for them.
+        seconds : float, optional
+            Return the best world found by then, with `optimal=False` unless it is proven. By default, `max_seconds`.
+        rng : int or numpy.random.Generator, optional
+            For the local search. By default the seed is fixed, so that a call can be repeated.
+
+        Returns
+        -------
+        BestWorld
+            A dict with the truth of all the atoms of each predicate that has unknown ones, laid out as by
+            `marginals`. It also has `optimal`, `log_weight` and `bound`.
+
+        Raises
+        ------
+        InconsistentError
+            If no world satisfies the hard formulas and the evidence.
+        ConvergenceError
+            If time runs out before any world is found that satisfies them.
+        TooLargeError
+            If the model cannot be grounded within the limits that `options` sets.
+
+        References
+        ----------
+        Riedel (2008). Improving the accuracy and efficiency of MAP inference for Markov logic.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.MarkovLogicNetwork.parse("n = {1, 2}\\nOn(n)\\n1 On(1)\\n2 On(2)\\n!On(1) v !On(2).")
+        >>> world = model.most_probable()
+        >>> world["On"].tolist(), world.log_weight, world.optimal
+        ([False, True], 2.0, True)
+        """
+        from prefcore.relational.best_world.auto import best_world  # it imports HiGHS
+
+        return best_world(self._problem(self._given(given)), method, seconds, rng)
 
     def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
         """Exact, independent worlds, laid out as by `most_probable` behind a first axis of this size."""
