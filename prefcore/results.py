@@ -150,21 +150,33 @@ class Decision:
 class Fit:
     """How a model's weights were found.
 
+    `OrderingModel.fit` and `MarkovLogicNetwork.fit` leave one in the model's `fit_report`.
+
     Attributes
     ----------
-    weights : array
-        One for each statement that was given. For all pairs, that of i > j for each i < j, row by row.
-    method : "exact" or "sampled"
-        How the gradients were found.
+    weights : ndarray
+        For orderings, one for each statement that was given; for all pairs, that of i > j for each i < j, row by row.
+        For Markov logic, one for each of `features`, where that of a hard formula is inf.
+    method : {"exact", "sampled", "pseudo"}
+        How the gradients were found. "pseudo" maximised the pseudo-likelihood, and not the likelihood.
     converged : bool
         Whether `residual` is within the tolerance.
     residual : float
-        The most by which a statement's probability in the model is from what the data and the penalty ask.
-        If sampled, it is at least how far any such probability moved in the last half of the work.
+        For orderings, the most by which a statement's probability in the model is from what the data and the penalty
+        ask. If sampled, it is at least how far any such probability moved in the last half of the work.
+        For Markov logic, the most by which a formula's expected count is from what they ask, as a share of the count.
+        If sampled, it is how far any weight may be from the best one, in that weight's standard errors.
     iterations : int
         The number of gradients.
     log_likelihood : float or None
         That of the data, without the penalty, if the method is exact.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> report = pc.OrderingModel.fit([["a", "b"], ["a", "b"], ["b", "a"]], l2=0).fit_report
+    >>> report.method, report.converged, report.weights.round(3)
+    ('exact', True, array([0.693]))
     """
 
     weights: NDArray[np.float64]
@@ -177,7 +189,8 @@ class Fit:
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "not converged"
         score = "" if self.log_likelihood is None else f", log-likelihood {self.log_likelihood:.8g}"
-        return f"<Fit: {len(self.weights):,} weights by {self.method} gradients, {verdict}{score}>"
+        how = "pseudo-likelihood" if self.method == "pseudo" else f"{self.method} gradients"
+        return f"<Fit: {len(self.weights):,} weights by {how}, {verdict}{score}>"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ import prefcore as pc
 PACKAGE = Path(pc.__file__).parent
 # A module belongs to the longest entry that it starts with, and imports only from that entry and earlier ones.
 LAYERS = """
-    errors _runtime.system _base results options _kernels _runtime _sampling _entropy logic syntax factors preferences
+    errors _runtime.system _base results options _kernels _runtime _sampling _entropy _learning
+    logic syntax factors preferences
 
     orderings.representation orderings.io orderings.execution.interleaving orderings.planning.equivalence_classes
     orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order

@@ -131,27 +131,35 @@ class OrderingModel(Queries):
         seconds: float | None = None,
         rng: Seed = None,
     ) -> Self:
-        """The model that maximises ``log_likelihood(data, unranked) - l2 / 2 * sum(weights ** 2)``.
+        """Find the model that is most likely to generate some ballots.
 
-        Its `fit_report` says how it was found. A `PrefcoreWarning` says if "auto" had to sample, and if a fit
-        did not converge.
+        It maximises ``log_likelihood(data, unranked) - l2 / 2 * sum(weights ** 2)``. A partial or tied ballot has the
+        probability of all the orderings that agree with it, and with such ballots the maximum may be a local one.
 
         Parameters
         ----------
-        data : anything that `read_preferences` takes or returns
-        statements : formulas, or a model, optional
+        data : Preferences, or anything that `read_preferences` takes
+            The ballots or results.
+        statements : iterable of str or Formula, or OrderingModel, optional
             What gets a weight; by default every pair. All that a ranging formula stands for share one weight.
             A model gives each of its soft statements a new one, and keeps its hard ones.
-        l2 : float
-            With 0, a weight that the data would drive to infinity stops where `tol` is met.
-        method : "auto", "exact" or "sampled"
+        l2 : float, default 1
+            The penalty. With 0, a weight that the data would drive to infinity stops where `tol` is met.
+        unranked : {"unknown", "last"}, default "unknown"
+            What a ballot says of the elements that it leaves out.
+        method : {"auto", "exact", "sampled"}, default "auto"
             How gradients are found. "auto" is exact if that is priced within a tenth of `max_seconds`.
         tol : float, optional
             For the report's `residual`: by default 1e-8 if exact, and 0.02 if sampled.
         seconds : float, optional
             Return what there is by then.
-        rng : a seed or a NumPy Generator
+        rng : int or numpy.random.Generator, optional
             For sampled gradients. Unless `seconds` is given, one seed gives one result.
+
+        Returns
+        -------
+        OrderingModel
+            The fitted model. Its `fit_report` is a `Fit`, which has the weights and says how they were found.
 
         Raises
         ------
@@ -159,6 +167,24 @@ class OrderingModel(Queries):
             If the hard statements rule out a ballot.
         TooLargeError
             If the fit must be exact and is past the limits.
+        ModelError
+            If an argument is out of range, or "sampled" is asked for with hard statements.
+
+        Warns
+        -----
+        PrefcoreWarning
+            If "auto" had to sample, and if the fit did not converge.
+
+        References
+        ----------
+        Younes (1999), for gradients from chains that are kept between steps.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel.fit([["a", "b"], ["a", "b"], ["a", "b"], ["b", "a"]], l2=0)
+        >>> round(model.probability("a > b"), 6)
+        0.75
         """
         from prefcore.orderings.learning import parameters
         from prefcore.orderings.learning.evidence import as_evidence
