@@ -3,30 +3,26 @@
 import pickle
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from prefcore._base.limits import Settings, current, limited
 from prefcore._kernels.core.runs import Run
 from prefcore._runtime.jobs import Job, check_deadline
-from prefcore.errors import PrefcoreError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 MIN_THREADED_SECONDS = 0.003
-POLL_SECONDS = 0.05
 IN_BAND = 4  # a pickle protocol that realigns arrays; Dask's own would leave them at any address in its buffer
 
 _Result = TypeVar("_Result")
 
 
-class Cancelled(PrefcoreError, CancelledError):
-    """The user's executor dropped a task."""
-
-
 def spread(
     tasks: Sequence[Callable[[Run], _Result]],
-    executor: Executor | None,
+    executor: "Executor | None",
     label: str,
     seconds: float,
     memory: float = 0,
@@ -43,10 +39,12 @@ def spread(
             job.show(min((time.monotonic() - start) * workers, 0.95 * seconds))
 
         if executor is not None:
+            from prefcore._runtime.futures import gather
+
             portable = replace(settings, threads=1, progress=False)
             end_time = time.time() + settings.deadline - start
             remote = [partial(_run_elsewhere, pickle.dumps(task, IN_BAND), portable, end_time) for task in tasks]
-            return [pickle.loads(result) for result in _gather(executor, remote, show)]
+            return [pickle.loads(result) for result in gather(executor, remote, show)]
         if workers == 1 or seconds < MIN_THREADED_SECONDS:
             workers = 1
             return [task(Run(job.threads, settings.memory, show)) for task in tasks]
@@ -56,6 +54,10 @@ def spread(
 def _run_on_threads(
     tasks: Sequence[Callable[[Run], _Result]], workers: int, memory: float, show: Callable[[], None]
 ) -> list[_Result]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from prefcore._runtime.futures import gather
+
     deadline = float("inf")
 
     def work(task: Callable[[Run], _Result]) -> _Result:
@@ -63,26 +65,9 @@ def _run_on_threads(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            return _gather(pool, [partial(work, task) for task in tasks], show)
+            return gather(pool, [partial(work, task) for task in tasks], show)
         finally:
             deadline = -deadline  # stops the kernels that are still running
-
-
-def _gather(executor: Executor, calls: Sequence[Callable[[], _Result]], show: Callable[[], None]) -> list[_Result]:
-    futures: list[Future[_Result]] = []
-    try:
-        futures.extend(map(executor.submit, calls))
-        for future in futures:
-            # `wait` overlooks a future that a shutdown has cancelled, which `done` does not.
-            while not future.done() and wait([future], POLL_SECONDS).not_done:
-                show()
-            if future.cancelled():
-                raise Cancelled("the executor cancelled this estimate's tasks, as it does when it is shut down")
-            future.result()
-        return [future.result() for future in futures]
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _run_elsewhere(task: bytes, settings: Settings, end_time: float) -> bytes:

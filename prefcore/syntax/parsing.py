@@ -8,8 +8,10 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from prefcore.errors import ParseError, shortened
-from prefcore.logic.formulas import And, Constant, Formula, Function, Iff, Implies, Not, Or, Term
+from prefcore.logic.formulas import MAX_NESTING, And, Constant, Formula, Function, Iff, Implies, Not, Or, Term
 from prefcore.syntax.names import NAME_CHARACTER, read_quoted
+
+MAX_PENDING = 10 * MAX_NESTING  # symbols on the parser's stack, of which a level of nesting takes a few
 
 _DESCRIPTIONS = {
     "NAME": "a name",
@@ -84,11 +86,28 @@ class Language:
 
     def parse(self, text: str, start: str, file: str | None = None) -> Any:
         try:
-            return self._lark.parse(text, start=start)
+            if len(text) <= MAX_PENDING:
+                return self._lark.parse(text, start=start)
+            return self._parse_watching_depth(text, start)
         except UnexpectedInput as error:
             raise self._explain(error, text, file) from None
         except ParseError as error:
             raise ParseError(error.reason, file, error.line, error.column) from None
+
+    def _parse_watching_depth(self, text: str, start: str) -> Any:
+        """Refuse deep nesting where it passes the limit, and not after all the text is read."""
+        parser = self._lark.parse_interactive(text, start=start)
+        pending = parser.parser_state.state_stack
+        token = None
+        try:
+            for token in parser.iter_parse():
+                if len(pending) > MAX_PENDING:
+                    reason = f"the formula is nested too deep; the limit is {MAX_NESTING} levels"
+                    raise ParseError(reason, None, token.line)
+            return parser.feed_eof(token)  # type: ignore[no-untyped-call]
+        except UnexpectedInput as error:
+            error.interactive_parser = parser
+            raise
 
     def _explain(self, error: UnexpectedInput, text: str, file: str | None) -> ParseError:
         at, hint = error.pos_in_stream or 0, ""

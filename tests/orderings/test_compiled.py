@@ -105,3 +105,22 @@ def test_bad_weights(weights):
 def test_too_large_is_refused_when_compiling():
     with pytest.raises(pc.TooLargeError):
         pc.OrderingModel.mallows(range(60), 0.5).compile()
+
+
+@pytest.mark.parametrize("method", ["tables", "subsets"])
+@pytest.mark.parametrize("heavy", [1e14, -3e13])
+def test_a_huge_weight_costs_the_gradient_no_digits(method, heavy):
+    pair, either = (">", 0, 1), ("or", (">", 1, 2), (">", 2, 3))
+    for first, second in [(pair, either), (either, pair)]:
+        statements = [(first, 1), (second, 0.3), ((">", 0, 3), 0.7)]
+        chances = oracles.chances(4, [(first if heavy > 0 else ("not", first), math.inf), *statements[1:]])
+        expected = [sum(p for at, p in chances.items() if oracles.holds(formula, at)) for formula, _ in statements]
+        gradient = oracles.model_of(4, statements).compile(method=method).evaluate([heavy, 0.3, 0.7])[1]
+        assert gradient == pytest.approx(expected, abs=1e-13)
+
+
+def test_huge_weights_that_cancel_leave_the_small_ones_whole():
+    compiled = pc.OrderingModel.parse("1 a > b \n 1 a > b \n 1 a > b \n 1 c > b \n b > c.").compile()
+    log_total, gradient = compiled.evaluate([1e14, 0.3, -1e14, 1e14])
+    assert log_total == pytest.approx(math.log(math.exp(0.3) + 2), abs=1e-13)
+    assert gradient[1] == pytest.approx(math.exp(0.3) / (math.exp(0.3) + 2), abs=1e-13)

@@ -192,3 +192,10 @@ def test_plain_lines_read_as_the_grammar_reads_them(pieces, end):
 
     line = "".join(pieces) + end
     assert outcome(line) == outcome(line + "// only the grammar reads comments")
+
+
+@pytest.mark.parametrize("opening", ["(", "!", "a > b => ", "not ("])
+def test_deep_nesting_is_refused_before_the_rest_is_read(opening):
+    """A parser that read on would meet the stray quote first."""
+    with pytest.raises(pc.ParseError, match="nested too deep; the limit is 100"):
+        pc.OrderingModel.parse("1 " + opening * 2000 + 'a > b "')

@@ -14,9 +14,6 @@ from prefcore._runtime.highs import Solver, Status
 from prefcore.logic.branching import FAILS
 from prefcore.orderings.representation.problem import Problem
 
-_NO_BETTER = (Status.kInfeasible, Status.kObjectiveBound)
-_TOLERANCE = 1e-9
-
 Row = tuple[float, float, dict[int, float]]  # its bounds, and its coefficients by column
 
 
@@ -42,7 +39,8 @@ class CycleProgram:
                     if target >= 0:
                         balances[target][flow] = -1
             rows += [(at == 0, at == 0, balance) for at, balance in enumerate(balances)]
-        self._solver = Solver("the search for the best order", mip_rel_gap=0.0, mip_feasibility_tolerance=_TOLERANCE)
+        # The tolerances stay as they are: under tighter ones, HiGHS has called feasible programs infeasible.
+        self._solver = Solver("the search for the best order", mip_rel_gap=0.0)
         self._highs, self._is_whole = self._solver.highs, False
         costs = np.array(penalties)
         is_open = np.isfinite(costs) & (costs <= most)
@@ -67,18 +65,28 @@ class CycleProgram:
         self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
         self._is_whole = True
 
-    def solve(self, cutoff: float, seconds: float) -> tuple[float, Reals | None]:
-        """A lower bound, which is infinite if nothing costs less than `cutoff`, and how far each arc is dropped.
+    def solve(self, known: Indices | None, gap: float, seconds: float) -> tuple[float, Reals | None]:
+        """A lower bound, within `gap` of the optimum, and how far each arc is dropped.
 
+        `known` is an order that the program allows. Without one, an infinite bound says that there is none.
         If time runs out the bound is zero, and there may be no solution.
         """
         # The limit counts all runs together for a linear program, and the present run for an integer one.
         self._solver.set(time_limit=max(seconds, 0) + (0 if self._is_whole else self._highs.getRunTime()))
-        self._solver.set(objective_bound=cutoff if self._is_whole else math.inf)
-        status = self._solver.aside(lambda: self._solver.run(Status.kTimeLimit, *_NO_BETTER))
-        if status in _NO_BETTER:
-            return math.inf, None
+        if self._is_whole:
+            self._solver.set(mip_abs_gap=gap)
+            if known is not None:
+                self._start_from(known)
+        status = self._solver.aside(lambda: self._solver.run(Status.kTimeLimit, Status.kInfeasible))
+        if status == Status.kInfeasible:
+            return (math.inf if known is None else 0.0), None  # beside a known order it proves nothing
         info, solution = self._highs.getInfo(), self._highs.getSolution()
         bound = info.mip_dual_bound if self._is_whole else info.objective_function_value
         dropped = np.array(solution.col_value[: len(self.tails)]) if solution.value_valid else None
         return bound if status == Status.kOptimal else 0.0, dropped
+
+    def _start_from(self, order: Indices) -> None:
+        """HiGHS works out the flows."""
+        place = np.argsort(order)
+        dropped = (place[self.tails] > place[self.heads]).astype(float)
+        self._highs.setSolution(len(dropped), np.arange(len(dropped), dtype=np.int32), dropped)

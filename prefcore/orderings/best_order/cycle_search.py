@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,10 @@ class NeedsBranching(Exception):
     """The linear program cannot prove the order best."""
 
 
+class _Stalled(Exception):
+    """Rounding errors keep the program from a proof: it has no solution, or no cycle is left to forbid."""
+
+
 class CycleSearch:
     def __init__(self, problem: Problem, deadline: float, may_branch: bool = True) -> None:
         self._may_branch = may_branch
@@ -31,6 +36,7 @@ class CycleSearch:
         self._deadline = deadline
         self._compared = problem.compared_by_clauses()
         self._rounds = 0
+        self.resolution = 0.0  # once an order is proven, no other pays this much less
         self._order, self._penalty = problem.precedence.sorted_elements(), math.inf
         hard = [clause for clause in problem.clauses if clause.penalty == math.inf]
         steps = 50 * len(hard) + 1e5 + min(max(self._seconds_left(), 0), 1) * MAX_STEPS / 10
@@ -42,8 +48,9 @@ class CycleSearch:
 
     def solve(self) -> tuple[Indices, bool]:
         is_proven = self._penalty == 0
-        while not is_proven and self._seconds_left() > 0:
-            is_proven = self._close_gap()
+        with suppress(_Stalled):
+            while not is_proven and self._seconds_left() > 0:
+                is_proven = self._close_gap()
         if self._penalty == math.inf and is_proven:
             raise Unsatisfiable
         if self._penalty == math.inf:
@@ -68,18 +75,22 @@ class CycleSearch:
             if len(arcs):
                 program.forbid(starts, arcs)
             elif is_whole:
-                raise ConvergenceError("the search for the best order stalled on rounding errors")
+                raise _Stalled
             elif not self._may_branch:
                 raise NeedsBranching
             else:
                 program.make_whole()
                 is_whole = True
                 self._consider(self._order, shakes=300)
-            bound, solution = program.solve(self._penalty / unit - slack, self._seconds_left())
+            known = self._order if self._penalty < math.inf else None
+            bound, solution = program.solve(known, 0.99 * slack, self._seconds_left())
+            if solution is None and bound < math.inf and self._seconds_left() > 0:
+                raise _Stalled
             if solution is not None and bound < self._penalty / unit - slack:
                 dropped = solution.round() if is_whole else solution
                 self._consider(self._rounded(program, dropped), shakes=5)
             if self._penalty == 0 or bound >= self._penalty / unit - slack:
+                self.resolution = _resolution(penalties, step, self._penalty)
                 return self._penalty == 0 or not self._penalty < start / 2 or bool(step)
         return False
 
@@ -114,6 +125,13 @@ class CycleSearch:
             penalty = math.fsum(self._problem.penalties_of(candidate).tolist())
             if penalty < self._penalty:
                 self._order, self._penalty = candidate, penalty
+
+
+def _resolution(penalties: Reals, step: float | None, paid: float) -> float:
+    if step is None:
+        return 2 * RESOLUTION * paid
+    worst_share_off_step = float(np.abs((penalties / step).round() * step / penalties - 1).max())
+    return 2 * (worst_share_off_step + np.finfo(float).eps) * paid
 
 
 def _common_step(penalties: Reals, total: float) -> float | None:

@@ -14,11 +14,13 @@ from prefcore._kernels.orders.feedback_arcs import strong_components
 from prefcore._kernels.subsets import dense_queries
 from prefcore._kernels.subsets.dense_subsets import memory_needed
 from prefcore._runtime.jobs import Job
+from prefcore.orderings.best_order.heavy_terms import MAX_TIE, Solution, solve_finely
 from prefcore.orderings.representation.problem import Problem
 
 MAX_DENSE = 21  # above this a linear program is usually quicker
 MAX_FALLBACK = 27  # and up to this the dense kernel beats an integer one
 SECONDS_A_SET = 3e-8
+DENSE_RESOLUTION = 1e-14  # of the penalty that is paid, which the dense kernel adds up in doubles
 
 
 def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bool]:
@@ -34,13 +36,13 @@ def best_order(problem: Problem, seconds: float = math.inf) -> tuple[Indices, bo
     within = problem.keeping_pairs(labels[problem.first] == labels[problem.second])
     place, is_proven = np.zeros(problem.size, np.int32), True
     for members, part in sorted(within.split(count, labels), key=lambda part: len(part.members)):
-        order, is_best = _solve(part, deadline)
+        order, is_best = solve_finely(part, partial(_solve, deadline=deadline))
         place[members[order]] = np.arange(part.size)
         is_proven &= is_best
     return np.lexsort((place, labels)).astype(np.int32), is_proven
 
 
-def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
+def _solve(problem: Problem, deadline: float) -> Solution:
     size = problem.size
     is_dense = size <= MAX_FALLBACK and not problem.clauses and memory_needed(size, True) <= current().memory
     if size > MAX_DENSE or not is_dense:
@@ -48,8 +50,12 @@ def _solve(problem: Problem, deadline: float) -> tuple[Indices, bool]:
 
         with suppress(NeedsBranching):
             is_in_time = is_dense and time.monotonic() + SECONDS_A_SET * 2**size < deadline
-            return CycleSearch(problem, deadline, may_branch=not is_in_time).solve()
-    return Job().call(partial(dense_queries.best_order, problem.terms)), True
+            search = CycleSearch(problem, deadline, may_branch=not is_in_time)
+            order, is_proven = search.solve()
+            return Solution(order, is_proven, search.resolution)
+    order = Job().call(partial(dense_queries.best_order, problem.terms))
+    resolution = DENSE_RESOLUTION * float(problem.penalties_of(order).sum())
+    return Solution(order, resolution <= MAX_TIE or time.monotonic() < deadline, resolution)
 
 
 def sorted_within(problem: Problem, order: Indices, keys: Reals) -> list[int]:

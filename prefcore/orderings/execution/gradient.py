@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._kernels.core.magnitude import Magnitude
 from prefcore._runtime.jobs import Job
 from prefcore.orderings.execution.log_partition import DoesNotFit, Execution, with_engine
 from prefcore.orderings.planning.planner import Planner
 from prefcore.orderings.planning.plans import Leaf, Node, Product, Sum
 from prefcore.orderings.planning.reports import out_of_memory
 from prefcore.orderings.representation.features import Features
-from prefcore.orderings.representation.problem import ONE, Problem
+from prefcore.orderings.representation.problem import ONE, ZERO, Problem
 
 
 @dataclass
@@ -29,8 +30,8 @@ class _Piece:
     is_soft: NDArray[np.bool_]  # among its pairs and then its clauses
     features: Offsets
 
-    def add_to(self, chances: Reals, weights: Reals, job: Job) -> float:
-        """Returns the log total."""
+    def add_to(self, chances: Reals, weights: Reals, job: Job) -> Magnitude:
+        """Returns the total, whose ratios keep the digits that differences of large logarithms would lose."""
         template, own = self.leaf.problem, weights[self.features]
         signed, pairs = np.full(len(self.is_soft), np.inf), len(template.first)
         signed[self.is_soft] = own
@@ -41,7 +42,7 @@ class _Piece:
         problem = Problem(template.size, first, second, np.abs(signed[:pairs]), clauses, ONE, template.turns)
         total, found = with_engine(self.leaf, lambda e: job.call(partial(e.term_chances, problem), e.seconds))
         chances[:, self.features] = np.where(is_flipped, found[::-1], found)[:, self.is_soft]
-        return total.log() + float(np.maximum(own, 0).sum())
+        return total * Magnitude.exp_of_sum(np.maximum(own, 0))
 
 
 @dataclass
@@ -51,12 +52,14 @@ class _Choice:
     cases: list["_Term"]
     features: Offsets
 
-    def add_to(self, chances: Reals, weights: Reals, job: Job) -> float:
-        total, mixed = -math.inf, np.zeros((2, len(self.features)))
+    def add_to(self, chances: Reals, weights: Reals, job: Job) -> Magnitude:
+        total = ZERO
+        mixed = np.zeros((2, len(self.features)))
         for case in self.cases:
-            log = case.add_to(chances, weights, job)
-            before, total = total, float(np.logaddexp(total, log))
-            mixed = mixed * math.exp(before - total) + chances[:, self.features] * math.exp(log - total)
+            before = total
+            own = case.add_to(chances, weights, job)
+            total = before + own
+            mixed = mixed * float(before / total) + chances[:, self.features] * float(own / total)
         chances[:, self.features] = mixed
         return total
 
@@ -66,14 +69,16 @@ class _Term:
     """Independent parts, the ways to interleave them, and the features that are decided."""
 
     parts: list[_Piece | _Choice] = field(default_factory=list)
-    log_ways: float = 0.0
+    ways: Magnitude = ONE
     decided: Offsets = field(init=False)
     truth: Reals = field(init=False)
 
-    def add_to(self, chances: Reals, weights: Reals, job: Job) -> float:
+    def add_to(self, chances: Reals, weights: Reals, job: Job) -> Magnitude:
         chances[:, self.decided] = self.truth, 1 - self.truth
-        constant = self.log_ways + float(self.truth @ weights[self.decided])
-        return math.fsum([constant, *(part.add_to(chances, weights, job) for part in self.parts)])
+        total = self.ways * Magnitude.exp_of_sum(self.truth * weights[self.decided])
+        for part in self.parts:
+            total *= part.add_to(chances, weights, job)
+        return total
 
 
 class Evaluator:
@@ -92,6 +97,10 @@ class Evaluator:
 
     def __call__(self, weights: Reals, job: Job) -> tuple[float, Reals]:
         """log Z, and chances[holds or fails, feature]. Some ordering must be possible."""
+        total, chances = self._weigh(weights, job)
+        return total.log(), chances
+
+    def _weigh(self, weights: Reals, job: Job) -> tuple[Magnitude, Reals]:
         assert self._root
         chances = np.empty((2, self._features.count))
         try:
@@ -103,9 +112,9 @@ class Evaluator:
 
     def of_statements(self, weights: Reals, job: Job) -> tuple[float, Reals]:
         """log Z and each soft statement's probability, from the statements' own weights."""
-        merged, constant = self._features.merge(weights)
-        log_total, chances = self(merged, job)
-        return log_total + constant, self._features.chances_of_statements(chances)
+        total, chances = self._weigh(self._features.merge(weights), job)
+        total *= Magnitude.exp_of_sum(self._features.constant_terms(weights))
+        return total.log(), self._features.chances_of_statements(chances)
 
     def _term(self, node: Node, members: Indices, features: Offsets) -> tuple[_Term, Indices] | None:
         """With a witness, as the rank of each member. None if no ordering is possible."""
@@ -137,7 +146,7 @@ class Evaluator:
             return next((case[1] for case in found if case), None)
         if not isinstance(node, Product):
             return None
-        term.log_ways += (node.multiplier() / node.scale).log()
+        term.ways *= node.multiplier() / node.scale
         ranks = np.zeros(node.size, np.int32)
         for own, branch in node.branches:
             if (witness := self._gather(term, branch, members[own])) is None:

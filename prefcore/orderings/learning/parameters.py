@@ -22,7 +22,7 @@ class Parameters(NamedTuple):
     size: int
 
     def of_features(self, values: Reals) -> Reals:
-        return self.features.merge(values[self.owners])[0]
+        return self.features.merge(values[self.owners])
 
     def slopes(self, of_features: Reals) -> Reals:
         """The transpose of `of_features`."""

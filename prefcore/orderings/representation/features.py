@@ -57,17 +57,24 @@ class Features:
     def find_clause(self, clause: Clause) -> int:
         return self.pairs + self._clauses[clause]
 
-    def merge(self, weights: Reals) -> tuple[Reals, float]:
-        """From the statements' weights, the features' and a constant that every ordering gets."""
-        sums = np.bincount(self._feature, weights * self._signs, self.count + 1).astype(np.float64)
-        return sums[:-1], float(sums[-1] + weights[self._is_negated].sum())
+    def merge(self, weights: Reals) -> Reals:
+        """The features' weights, from the statements'. Whole parts add exactly, so large ones cancel without loss."""
+        signed = weights * self._signs
+        whole = np.rint(signed)
+        sums = np.bincount(self._feature, whole, self.count + 1)
+        remainders = np.bincount(self._feature, signed - whole, self.count + 1)
+        return np.asarray(sums + remainders, np.float64)[:-1]
+
+    def constant_terms(self, weights: Reals) -> Reals:
+        """The statements' weights that every ordering gets, beside those of the features that it satisfies."""
+        return np.asarray(weights[self._is_negated != (self._feature == self.count)])
 
     def chances_of_statements(self, chances: Reals) -> Reals:
         """From chances[holds or fails, feature]."""
         return np.asarray(np.append(chances, [[1], [0]], axis=1)[self._is_negated.view(np.int8), self._feature])
 
     def slopes_of_statements(self, slopes: Reals) -> Reals:
-        """The transpose of `merge`, without the constant."""
+        """The transpose of `merge`."""
         return np.asarray(np.append(slopes, 0)[self._feature] * self._signs)
 
     def statements_in(self, ranks: Indices) -> NDArray[np.bool_]:

@@ -152,12 +152,16 @@ class Problem:
         pairs = self.first[is_kept], self.second[is_kept], self.penalty[is_kept]
         return Problem(self.size, *pairs, self.clauses, self.scale, self.turns)
 
-    def penalties_of(self, order: Indices) -> Reals:
-        """Those of the terms that an ordering violates."""
+    def broken_by(self, order: Indices) -> NDArray[np.bool_]:
+        """Which terms an ordering violates, in the order of `penalties`."""
         place = np.argsort(order)
         places = place.tolist() if self.clauses else []
-        failed = [clause.penalty for clause in self.clauses if not clause.holds(places)]
-        return np.append(self.penalty[place[self.first] > place[self.second]], failed)
+        fails = np.array([not clause.holds(places) for clause in self.clauses], bool)
+        return np.append(place[self.first] > place[self.second], fails)
+
+    def penalties_of(self, order: Indices) -> Reals:
+        """Those of the terms that an ordering violates."""
+        return self.penalties()[self.broken_by(order)]
 
     def compared_by_clauses(self) -> list[tuple[int, int]]:
         return sorted({(min(test[:2]), max(test[:2])) for clause in self.clauses for test in clause.tests})

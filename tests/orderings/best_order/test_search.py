@@ -1,7 +1,8 @@
 import math
 import pickle
 import random
-from itertools import combinations
+from fractions import Fraction
+from itertools import combinations, permutations
 
 import numpy as np
 import oracles
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from strategies import formulas, pair_models, small_models
 
 import prefcore as pc
+from prefcore._runtime.highs import Solver, Status
 from prefcore.orderings.best_order import cycle_search
 from prefcore.orderings.best_order.cycle_program import CycleProgram
 from prefcore.orderings.best_order.cycle_search import CycleSearch
@@ -122,3 +124,43 @@ def test_a_tournament_that_needs_branching_goes_to_the_dense_kernel(monkeypatch)
     problem = connected_problem(23, [(a, (a + s) % 23, 1.0) for a in range(23) for s in squares])
     order, is_proven = best_order(problem)
     assert (problem.penalties_of(order).sum(), is_proven) == (253 - 161, True)  # Paley's keeps 161 arcs at best
+
+
+def exact_log_weight(statements, position):
+    return sum(Fraction(weight) for formula, weight in statements if oracles.holds(formula, position))
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_heavy_statements_that_must_fail_do_not_hide_light_ones(data):
+    heavy = st.sampled_from([1e12, 2e12, 1.37e12, 1e12 + 3, 9.1e13, 7e7])
+    light = st.lists(st.tuples(formulas(5), st.floats(-3, 3)), min_size=3, max_size=8)
+    ring = [((">", v, (v + 1) % 3), data.draw(heavy)) for v in range(3)]
+    never = ("and", (">", 2, 3), (">", 3, 4), (">", 4, 2))
+    statements = [*data.draw(light), *data.draw(st.sampled_from([ring, [(never, 1e12)], [*ring, (never, 3e13)]]))]
+    model = oracles.model_of(5, statements)
+    best = model.most_probable()
+    most = max(exact_log_weight(statements, position) for position in permutations(range(5)))
+    assert best.optimal
+    # Statements on one pair merge into one double, so a light one is rounded beside a heavy one.
+    rounding = sum(math.ulp(weight) for formula, weight in ring if (formula, weight) in statements)
+    assert most - exact_log_weight(statements, tuple(map(best.index, model.elements))) <= 1e-4 + 8 * rounding
+
+
+@pytest.mark.parametrize("heavy", [(1e12, 1e12, 1e12), (1.1e12, 1.37e12, 1.1e12)])
+def test_a_heavy_ring_in_a_model_past_the_dense_kernel(heavy):
+    rng = random.Random(3)
+    outside_ring = [(a, b) for a, b in combinations(range(30), 2) if b > 2]
+    light = [(a, b, rng.uniform(-2, 2)) for a, b in rng.sample(outside_ring, 110)]
+    ring = [(v, (v + 1) % 3, weight) for v, weight in enumerate(heavy)]
+    milder = [(a, b, 1000 + 1000 * (weight > heavy[0])) for a, b, weight in ring]
+    found, expected = (oracles.pair_model(30, light + pairs).most_probable() for pairs in (ring, milder))
+    assert found.optimal
+    gains = [sum(w for a, b, w in light + milder if order.index(a) < order.index(b)) for order in (found, expected)]
+    assert gains[0] == pytest.approx(gains[1], abs=1e-4)
+
+
+def test_infeasible_beside_a_known_order_is_no_proof(monkeypatch):
+    monkeypatch.setattr(Solver, "run", lambda *_: Status.kInfeasible)
+    problem = connected_problem(11, [(a, (a + s) % 11, 1.0) for a in range(11) for s in (1, 3, 4, 5, 9)])
+    assert not CycleSearch(problem, math.inf).solve()[1]
