@@ -7,6 +7,7 @@ import networkx as nx
 
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.engines.dense import DenseSubsets
+from prefcore.orderings.engines.down_sets import DownSets
 from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.sparse import SparseSubsets
 from prefcore.orderings.engines.tables.engine import CountingTables
@@ -16,6 +17,7 @@ MEMORY = 2e9
 ENGINES = {
     "enumerate": lambda problem, goal=Goal.WEIGHT: Enumeration(problem, goal),
     "dense": lambda problem, goal=Goal.WEIGHT: DenseSubsets(problem, goal),
+    "down-sets": lambda problem, goal=Goal.WEIGHT: DownSets(problem, goal, math.inf, MEMORY),
     "sparse": lambda problem, goal=Goal.WEIGHT: SparseSubsets(problem, goal, math.inf),
     "tables": lambda problem, goal=Goal.WEIGHT: CountingTables(problem, goal, MEMORY),
 }

@@ -65,12 +65,16 @@ size, edges, method = {
     "lopsided": (15, [(14, v) for v in range(14)], "enumerate"),
     "dense": (30, combinations(range(30), 2), "subsets"),
     "sparse": (40, [(v, (v + step) % 40) for v in range(40) for step in (1, 2)][:56], "subsets"),
+    "down-sets": (31, combinations(range(31), 2), "subsets"),
     "sweeps": (6000, [*pairwise(range(6000)), (0, 5999)], "tables"),
     "joins": (1600, [(v // step, v) for v in range(2, 1600) for step in (2, 4)], "tables"),
 }[sys.argv[1]]
 model = pc.OrderingModel(range(size))
 for a, b in edges:
     model.require(pc.before(a, b)) if sys.argv[1] == "lopsided" else model.add(pc.before(a, b), 0.1)
+if sys.argv[1] == "down-sets":
+    for v in range(0, 18, 2):
+        model.require(pc.before(v, v + 1))
 with pc.options(max_seconds=1e9, memory=1e13):
     assert model.explain(method=method).seconds > 3
     signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -79,7 +83,7 @@ with pc.options(max_seconds=1e9, memory=1e13):
 """
 
 
-@pytest.mark.parametrize("kernel", ["enumerate", "lopsided", "dense", "sparse", "sweeps", "joins"])
+@pytest.mark.parametrize("kernel", ["enumerate", "lopsided", "dense", "down-sets", "sparse", "sweeps", "joins"])
 def test_an_interrupt_stops_a_long_kernel(tmp_path, kernel):
     command = [sys.executable, "-c", INTERRUPTED, kernel]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)

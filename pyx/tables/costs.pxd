@@ -6,6 +6,12 @@ from prefcore._kernels.tables.store cimport MAX_BAG
 from prefcore._kernels.core.terms cimport Closure, must_precede
 
 
+cdef enum:
+    CACHED_ENTRIES = 300_000  # a larger table is out of cache
+    WIDE_BITS = 1800  # a table whose range is larger takes wide entries
+    JOIN_WIDE_BITS = 1500  # and so does a join whose interleavings have more, past JOIN_WIDE_ABSORBED elements
+    JOIN_WIDE_ABSORBED = 400
+
 ctypedef struct Shape:
     int width
     int absorbed
@@ -16,7 +22,35 @@ ctypedef struct Shape:
     double entries
     bint is_wide
 
+# The values are in prices.pyx.
+ctypedef struct Prices:
+    double START_NANOSECONDS
+    double ORDER_NANOSECONDS  # for each order of the kept elements, and each of them
+    double INTRODUCE_NANOSECONDS
+    double INTRODUCE_BLOCK_NANOSECONDS  # for each kept element
+    double INTRODUCE_ROW_NANOSECONDS
+    double INTRODUCE_ENTRY_NANOSECONDS
+    double INTRODUCE_WIDE_SLOWDOWN
+    double ELIMINATE_NANOSECONDS
+    double ELIMINATE_BLOCK_NANOSECONDS  # for each two gaps
+    double ELIMINATE_ROW_NANOSECONDS
+    double ELIMINATE_ENTRY_NANOSECONDS
+    double ELIMINATE_WIDE_SLOWDOWN
+    double UNCACHED_SLOWDOWN
+    double RECODE_ROW_NANOSECONDS  # of each table that a join or a hanging reads or writes
+    double RECODE_ENTRY_NANOSECONDS
+    double JOIN_NANOSECONDS
+    double JOIN_ROWS_NANOSECONDS  # for two rows that meet
+    double JOIN_SCALING_NANOSECONDS  # for the same, and slower in wide numbers
+    double JOIN_ENTRIES_NANOSECONDS  # for two entries that meet
+    double JOIN_WIDE_SLOWDOWN
+    double HANG_NANOSECONDS
+    double HANG_ROW_NANOSECONDS
+    double HANG_ENTRY_NANOSECONDS
+    double HANG_WIDE_SLOWDOWN
+
 ctypedef struct Tariff:
+    const Prices* prices
     Closure closure
     double bits_per_element  # how fast a table's range is expected to grow
 
@@ -48,48 +82,66 @@ cdef inline void size_up(const Tariff* tariff, Shape* shape) noexcept nogil:
     shape.blocks = possible_orders(tariff, shape)
     shape.rows = shape.blocks * rows / orders
     shape.entries = shape.rows * (shape.absorbed + shape.width) / shape.width if shape.width else 1
-    shape.is_wide = shape.absorbed * tariff.bits_per_element > 1800
+    shape.is_wide = shape.absorbed * tariff.bits_per_element > <int> WIDE_BITS
 
 
 cdef inline double table_bytes(const Shape* shape) noexcept nogil:
     return shape.entries * (16 if shape.is_wide else 8) + 8 * shape.orders
 
 
-cdef inline double introduce_cost(const Shape* result) noexcept nogil:
+cdef inline double introduce_cost(const Prices* prices, const Shape* result) noexcept nogil:
+    cdef double an_entry = prices.INTRODUCE_ENTRY_NANOSECONDS
+    if result.is_wide:
+        an_entry *= prices.INTRODUCE_WIDE_SLOWDOWN
     return (
-        600 + result.orders * 15 * result.width + result.blocks * 40 * result.width + result.rows * 15
-        + result.entries * (4.0 if result.is_wide else 2.0)
+        prices.INTRODUCE_NANOSECONDS
+        + result.orders * result.width * prices.ORDER_NANOSECONDS
+        + result.blocks * result.width * prices.INTRODUCE_BLOCK_NANOSECONDS
+        + result.rows * prices.INTRODUCE_ROW_NANOSECONDS
+        + result.entries * an_entry
     )
 
 
-cdef inline double eliminate_cost(const Shape* source, const Shape* result) noexcept nogil:
+cdef inline double eliminate_cost(const Prices* prices, const Shape* source, const Shape* result) noexcept nogil:
     cdef double passes = (result.width + 1) * result.blocks / source.blocks
-    cdef double entry_cost = 0.9 if result.is_wide else 0.5
-    if result.entries > 300000:  # out of cache
-        entry_cost *= 2.5
+    cdef double an_entry = prices.ELIMINATE_ENTRY_NANOSECONDS
+    if result.is_wide:
+        an_entry *= prices.ELIMINATE_WIDE_SLOWDOWN
+    if result.entries > <int> CACHED_ENTRIES:
+        an_entry *= prices.UNCACHED_SLOWDOWN
     return (
-        900 + result.orders * 15 * result.width + result.blocks * 14 * (result.width + 2) * (result.width + 2)
-        + passes * (source.rows * 16 + source.entries * entry_cost) + result.entries * entry_cost
+        prices.ELIMINATE_NANOSECONDS
+        + result.orders * result.width * prices.ORDER_NANOSECONDS
+        + result.blocks * (result.width + 2) * (result.width + 2) * prices.ELIMINATE_BLOCK_NANOSECONDS
+        + passes * (source.rows * prices.ELIMINATE_ROW_NANOSECONDS + source.entries * an_entry)
+        + result.entries * an_entry
     )
 
 
 cdef inline bint joins_wide(const Shape* result) noexcept nogil:
-    return result.is_wide or (result.absorbed > 400 and result.absorbed * log2(result.width + 1) > 1500)
+    if result.is_wide or result.absorbed <= <int> JOIN_WIDE_ABSORBED:
+        return result.is_wide
+    return result.absorbed * log2(result.width + 1) > <int> JOIN_WIDE_BITS
 
 
-cdef inline double join_cost(const Shape* a, const Shape* b, const Shape* result) noexcept nogil:
-    cdef double scale = 6 if joins_wide(result) else 1
-    return (
-        2000 + (a.rows + b.rows + result.rows) * 70 + (a.entries + b.entries + result.entries) * 4
-        + (a.rows * b.rows * (28 + 10 * scale) + a.entries * b.entries * 0.5 * scale) / result.blocks
-    )
+cdef inline double recode_cost(const Prices* prices, const Shape* shape) noexcept nogil:
+    return shape.rows * prices.RECODE_ROW_NANOSECONDS + shape.entries * prices.RECODE_ENTRY_NANOSECONDS
 
 
-cdef inline double hang_cost(const Shape* table, const Shape* branch, const Shape* result) noexcept nogil:
-    cdef double entry_cost = (result.width + 3) * (1.8 if joins_wide(result) else 0.7)
+cdef inline double join_cost(const Prices* prices, const Shape* a, const Shape* b, const Shape* result) noexcept nogil:
+    cdef double slowdown = prices.JOIN_WIDE_SLOWDOWN if joins_wide(result) else 1
+    cdef double rows = a.rows * b.rows * (prices.JOIN_ROWS_NANOSECONDS + prices.JOIN_SCALING_NANOSECONDS * slowdown)
+    cdef double entries = a.entries * b.entries * prices.JOIN_ENTRIES_NANOSECONDS * slowdown
+    cdef double recoding = recode_cost(prices, a) + recode_cost(prices, b) + recode_cost(prices, result)
+    return prices.JOIN_NANOSECONDS + recoding + (rows + entries) / result.blocks
+
+
+cdef inline double hang_cost(
+    const Prices* prices, const Shape* table, const Shape* branch, const Shape* result
+) noexcept nogil:
+    cdef double an_entry = prices.HANG_ENTRY_NANOSECONDS * (prices.HANG_WIDE_SLOWDOWN if joins_wide(result) else 1)
+    cdef double a_sweep = (result.width + 3) * (result.rows * prices.HANG_ROW_NANOSECONDS + result.entries * an_entry)
     cdef double mean_share = 1.0 / (result.width + 1)
     mean_share += (1 - mean_share) * table.entries / result.entries
-    return (
-        4000 + (table.rows + result.rows) * 70 + (table.entries + result.entries) * 4
-        + branch.absorbed * mean_share * (result.rows * (result.width + 3) * 16 + result.entries * entry_cost)
-    )
+    cdef double recoding = recode_cost(prices, table) + recode_cost(prices, result)
+    return prices.HANG_NANOSECONDS + recoding + branch.absorbed * mean_share * a_sweep

@@ -24,10 +24,13 @@ from prefcore._kernels.tables.costs cimport (
     size_up,
     table_bytes,
 )
+from prefcore._kernels.tables.prices cimport step_prices
 from prefcore._kernels.tables.store cimport MAX_BAG, index_of, insert_sorted, without
 from prefcore._kernels.core.terms cimport closure_of
 
 MAX_WIDTH = MAX_BAG - 1
+cdef double WIDTH_MARKUP = 0.04  # a narrower order serves the backward passes far better
+cdef double OVERSIZE_MARKUP = 100  # for an order that needs more memory than there is
 
 # Steps are counted and priced, and written too unless `steps` is NULL.
 ctypedef struct Ledger:
@@ -57,7 +60,7 @@ cdef void plan_introduce(Ledger* ledger, Shape* shape, int table, int element) n
     insert_sorted(result.scope, result.width, element)
     result.width += 1
     size_up(ledger.tariff, &result)
-    record(ledger, INTRODUCE, table, element, -1, introduce_cost(&result), shape, &result, 0)
+    record(ledger, INTRODUCE, table, element, -1, introduce_cost(ledger.tariff.prices, &result), shape, &result, 0)
 
 
 cdef void plan_eliminate(Ledger* ledger, Shape* shape, int table, int element, int newcomer) noexcept nogil:
@@ -70,7 +73,8 @@ cdef void plan_eliminate(Ledger* ledger, Shape* shape, int table, int element, i
     size_up(ledger.tariff, &result)
     ledger.price.width = max(ledger.price.width, result.width)
     cdef double slots = 24 * result.orders * (result.width + 1)
-    record(ledger, ELIMINATE, table, element, newcomer, eliminate_cost(shape, &result), shape, &result, slots)
+    cdef double cost = eliminate_cost(ledger.tariff.prices, shape, &result)
+    record(ledger, ELIMINATE, table, element, newcomer, cost, shape, &result, slots)
 
 
 cdef void plan_product(
@@ -91,9 +95,11 @@ cdef void plan_product(
     size_up(ledger.tariff, &result)
     result.is_wide = joins_wide(&result)
     if action == JOIN:
-        cost, scratch = join_cost(a, b, &result), a.entries + b.entries + 8 * (a.rows + b.rows)
+        cost = join_cost(ledger.tariff.prices, a, b, &result)
+        scratch = a.entries + b.entries + 8 * (a.rows + b.rows)
     else:
-        cost, scratch = hang_cost(a, b, &result), 4 * result.entries * min(1.0, 2 / result.blocks)
+        cost = hang_cost(ledger.tariff.prices, a, b, &result)
+        scratch = 4 * result.entries * min(1.0, 2 / result.blocks)
     record(ledger, action, table, -1, other, cost, a, &result, scratch * (16 if result.is_wide else 8))
     ledger.held -= table_bytes(b)
 
@@ -218,6 +224,7 @@ cdef class Scheduler:
     def __init__(self, Terms terms not None, starts, neighbours, closure, double memory_limit):
         self.terms, self.starts, self.neighbours, self.closure = terms, starts, neighbours, closure
         self.size, self.memory_limit, self.arena = terms.model.size, memory_limit, Arena()
+        self.tariff.prices = step_prices()
         self.tariff.closure = closure_of(closure)
         # A table pays for about a third of the penalties, and hard pairs thin out one end of it.
         self.tariff.bits_per_element = (terms.soft_total / 2 + terms.hard_pairs * log2(3.0)) / self.size
@@ -247,7 +254,7 @@ cdef class Scheduler:
             shape = &self.shapes[element]
             shape.width, shape.absorbed, shape.scope[0] = 1, 0, element
             size_up(&self.tariff, shape)
-            record(ledger, START, element, element, -1, 100, shape, shape, 0)
+            record(ledger, START, element, element, -1, ledger.tariff.prices.START_NANOSECONDS, shape, shape, 0)
         else:
             shape = self.waiting[0] if count == 1 else plan_bucket(ledger, self.shapes, self.waiting, count)
         table = shape - self.shapes
@@ -278,9 +285,9 @@ cdef class Scheduler:
 
     cdef double score_of(self, const int* order, double give_up) noexcept nogil:
         cdef Price price = self.plan(order, NULL, give_up).price
-        price.seconds *= 1 + 0.04 * price.width  # a narrower order serves the backward passes far better
+        price.seconds *= 1 + WIDTH_MARKUP * price.width
         if price.memory > self.memory_limit:
-            return price.seconds * 100 * (price.memory / self.memory_limit)
+            return price.seconds * OVERSIZE_MARKUP * (price.memory / self.memory_limit)
         return price.seconds
 
     def score(self, const int[::1] order):

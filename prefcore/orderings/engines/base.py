@@ -1,6 +1,7 @@
 """What the planner needs from an engine."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple, Protocol
 
@@ -13,6 +14,8 @@ from prefcore.orderings.representation.problem import Problem
 
 CALL_SECONDS = 1e-5
 PRIME_BITS = 49
+NEEDS_CASES = "formulas on three or more elements must first be split into cases"
+NOT_PRICED = "not priced, since that would take longer than the answer"
 
 
 class Goal(Enum):
@@ -57,6 +60,8 @@ class Engine:
     width: int | None = None
     largest_table: float | None = None
     obstacle = ""  # why there is no price
+    prime_bits = PRIME_BITS  # the primes of an exact count have one more
+    primes_a_pass = 1
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self.problem = problem
@@ -70,6 +75,10 @@ class Engine:
         """The same where all terms are hard, modulo a prime of PRIME_BITS + 1 bits."""
         raise NotImplementedError
 
+    def count_remainders(self, primes: Sequence[int], run: Run) -> list[int]:
+        """The same for up to `primes_a_pass` primes. An engine that takes several at once defines only this."""
+        return [self.count_modulo(prime, run) for prime in primes]
+
     def distribution(self, run: Run) -> Distribution:
         raise NotImplementedError
 
@@ -82,4 +91,4 @@ class Engine:
 
     def _primes(self) -> float:
         """At most how many an exact count takes."""
-        return 1 + math.lgamma(self.problem.size + 1) / math.log(2) / PRIME_BITS
+        return 1 + math.lgamma(self.problem.size + 1) / math.log(2) / self.prime_bits

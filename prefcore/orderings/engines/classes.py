@@ -7,14 +7,16 @@ import numpy as np
 
 from prefcore._kernels.core.magnitude import Magnitude
 from prefcore._runtime.jobs import Job
-from prefcore.orderings.engines.base import Cost, Engine, Goal
+from prefcore.orderings.engines.base import NOT_PRICED, Cost, Engine, Goal
 from prefcore.orderings.planning.equivalence_classes import ClassList, class_size, complement_of
 from prefcore.orderings.representation.problem import ZERO, Problem
 
 FEW_STATEMENTS = 10
 MAX_STATEMENTS = 40
 CLASS_SECONDS = 2.5e-4  # to set up and plan one count
-SECONDS_A_TERM = 1e-6
+TERM_SECONDS = 1e-6  # more, for each element, pair and test
+TERM_BYTES = 100
+COUNTS_A_LONG_FORMULA = 1.5  # on average: one where it holds, and two where it is taken from everything
 
 
 def has_few_classes(problem: Problem) -> bool:
@@ -44,15 +46,15 @@ class Classes(Engine):
         classes = min(2.0**soft, math.factorial(min(problem.size, 20)))
         required = 2.0 ** min(sum(clause.penalty == math.inf for clause in long), 100)
         terms = problem.size + len(problem.first) + sum(len(clause.tests) for clause in problem.clauses)
-        setting_up = classes * required * 1.5 ** min(len(long), 100) * (CLASS_SECONDS + SECONDS_A_TERM * terms)
+        setting_up = classes * required * COUNTS_A_LONG_FORMULA ** min(len(long), 100) * (CLASS_SECONDS + TERM_SECONDS * terms)
         if setting_up > rival_seconds:
-            self.obstacle = "not priced, since that would take longer than the answer"
+            self.obstacle = NOT_PRICED
             return
         listing = ClassList(problem)
         extremes = [listing.breaking(np.full(soft, is_broken)) for is_broken in (False, True)]
         costs = [price_count(_costliest_count(extreme.problem)) for extreme in extremes]
         self.seconds = setting_up + classes * required * max(cost.seconds for cost in costs)
-        self.memory = max(cost.memory for cost in costs) + 100 * terms
+        self.memory = max(cost.memory for cost in costs) + TERM_BYTES * terms
         if self.seconds == math.inf:
             self.obstacle = "no engine can count its classes"
 

@@ -9,10 +9,16 @@ from prefcore._kernels.core.runs import Run
 from prefcore._kernels.core.terms import Terms
 from prefcore._kernels.subsets.dense_queries import DenseDistribution
 from prefcore._kernels.subsets.dense_subsets import MAX_SIZE, Subsets, memory_needed
-from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal, pair_chances
+from prefcore.orderings.engines.base import CALL_SECONDS, NEEDS_CASES, Distribution, Engine, Goal, pair_chances
 from prefcore.orderings.representation.problem import Problem
 
-NEEDS_CASES = "formulas on three or more elements must first be split into cases"
+MOVE_SECONDS = 4.5e-10  # for a set and an element
+WAITING_SECONDS = 4e-9  # for a set, where there are followers
+FOLLOWER_SECONDS = 1e-11  # more, for each element
+REMAINDER_SLOWDOWN = 10.0  # of a pass modulo a prime
+MARGINALS_SLOWDOWN = 3.0
+LEAST_MOVES = 20  # a set costs as much as this many, since small problems leave lanes empty
+FEW_ELEMENTS = 12  # it does not pay to look for followers among so few
 
 
 class DenseSubsets(Engine):
@@ -22,16 +28,22 @@ class DenseSubsets(Engine):
     def __init__(self, problem: Problem, goal: Goal) -> None:
         super().__init__(problem, goal)
         self._followers: tuple[NDArray[np.bool_], bool] | None = None
-        size, is_total = problem.size, goal in (Goal.WEIGHT, Goal.COUNT)
-        if is_total and size > 12 and problem.terms.hard_pairs and not problem.clauses:
+        size = problem.size
+        is_total = goal in (Goal.WEIGHT, Goal.COUNT)
+        if is_total and size > FEW_ELEMENTS and problem.terms.hard_pairs and not problem.clauses:
             self._followers = _find_followers(problem)
             size -= int(self._followers[0].sum())
         if size > MAX_SIZE or problem.clauses:
             self.obstacle = NEEDS_CASES if size <= MAX_SIZE else f"it takes at most {MAX_SIZE} elements"
             return
-        passes = {Goal.COUNT: 1 + 10 * self._primes(), Goal.RANKS: 3, Goal.PAIRWISE: 3, Goal.GRADIENT: 3}.get(goal, 1)
-        nanoseconds = 0.45 * max(size, 20) + (problem.size > size) * (4 + problem.size / 100)
-        self.seconds = CALL_SECONDS + 1e-9 * passes * nanoseconds * 2**size
+        set_seconds = MOVE_SECONDS * max(size, LEAST_MOVES)
+        if problem.size > size:
+            set_seconds += WAITING_SECONDS + FOLLOWER_SECONDS * problem.size
+        if goal is Goal.COUNT:
+            set_seconds *= 1 + REMAINDER_SLOWDOWN * self._primes()
+        elif goal in (Goal.RANKS, Goal.PAIRWISE, Goal.GRADIENT):
+            set_seconds *= MARGINALS_SLOWDOWN
+        self.seconds = CALL_SECONDS + set_seconds * 2**size
         self.memory = memory_needed(size, not is_total) * (2 if goal is Goal.COUNT else 1)
 
     def total_weight(self, run: Run) -> Magnitude:

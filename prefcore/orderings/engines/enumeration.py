@@ -9,7 +9,20 @@ from prefcore._kernels.core.magnitude import Magnitude
 from prefcore._kernels.core.runs import Run
 from prefcore._kernels.orders.permutations import MAX_SIZE, Permutations
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
-from prefcore.orderings.representation.problem import Problem
+from prefcore.orderings.representation.problem import Clause, Problem
+
+ORDER_SECONDS = 2e-8
+CLAUSE_SECONDS = 5e-9  # for each order, to see whether a clause is due
+TEST_SECONDS = 2e-8  # for one of its tests
+MOVE_SECONDS = 9e-9  # to tabulate the factor of one element ahead of one set
+MARGINALS_SLOWDOWN = 1.5
+SAMPLE_SLOWDOWN = 4.0
+MOVE_BYTES = 16
+
+
+def _clause_seconds(clause: Clause, size: int) -> float:
+    """For each order. A clause of k elements is decided near the leaves on about (k / size) ** 2 of the paths."""
+    return CLAUSE_SECONDS + TEST_SECONDS * math.sqrt(len(clause.tests)) * (len(clause.scope) / size) ** 2
 
 
 class Enumeration(Engine):
@@ -21,11 +34,11 @@ class Enumeration(Engine):
         if size > MAX_SIZE:
             self.obstacle = f"it takes at most {MAX_SIZE} elements"
             return
-        # A clause of k elements is decided near the leaves on about k * k / size ** 2 of the paths.
-        checks = sum(len(c.tests) ** 0.5 * (len(c.scope) / size) ** 2 * 20 + 5 for c in problem.clauses)
-        passes = {Goal.RANKS: 1.5, Goal.PAIRWISE: 1.5, Goal.SAMPLE: 4}.get(goal, 1)
-        self.seconds = CALL_SECONDS + 1e-9 * (passes * math.factorial(size) * (20 + checks) + 9 * (size << size))
-        self.memory = 16 * (size << size) * (size + 2 if goal in (Goal.RANKS, Goal.PAIRWISE) else 1)
+        order_seconds = ORDER_SECONDS + sum(_clause_seconds(clause, size) for clause in problem.clauses)
+        slowdown = {Goal.RANKS: MARGINALS_SLOWDOWN, Goal.PAIRWISE: MARGINALS_SLOWDOWN, Goal.SAMPLE: SAMPLE_SLOWDOWN}
+        moves = size << size
+        self.seconds = CALL_SECONDS + MOVE_SECONDS * moves + slowdown.get(goal, 1) * order_seconds * math.factorial(size)
+        self.memory = MOVE_BYTES * moves * (size + 2 if goal in (Goal.RANKS, Goal.PAIRWISE) else 1)
 
     def total_weight(self, run: Run) -> Magnitude:
         return Permutations(self.problem.terms).total_weight(run)

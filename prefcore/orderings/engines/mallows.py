@@ -12,6 +12,12 @@ from prefcore._runtime.jobs import row_blocks
 from prefcore.orderings.engines.base import CALL_SECONDS, Distribution, Engine, Goal
 from prefcore.orderings.representation.problem import Problem
 
+ELEMENT_SECONDS = 5e-8
+RESULT_SECONDS = 2e-8  # for an entry of the ranks or the pairs
+INSERTION_SECONDS = 1.7e-10  # for an entry of the ranks, as one more element is inserted
+ELEMENT_BYTES = 50
+RESULT_BYTES = 24
+
 
 def find_centre(problem: Problem) -> Indices | None:
     """The centre, if the problem is a Mallows model."""
@@ -36,9 +42,13 @@ class Mallows(Engine):
         steps = np.arange(1.0, size + 1)
         self._power = np.append(1.0, np.exp(-penalty * steps))  # phi ** k
         self._sums = np.append(0.0, np.expm1(-penalty * steps) / math.expm1(-penalty) if penalty else steps)
-        is_matrix = goal in (Goal.RANKS, Goal.PAIRWISE)
-        self.seconds = CALL_SECONDS + 1e-9 * (50 * size + is_matrix * 20 * size**2 + (goal is Goal.RANKS) * size**3 / 6)
-        self.memory = 50 * size + is_matrix * 24 * size**2
+        self.seconds = CALL_SECONDS + ELEMENT_SECONDS * size
+        self.memory = ELEMENT_BYTES * size
+        if goal in (Goal.RANKS, Goal.PAIRWISE):
+            self.seconds += RESULT_SECONDS * size**2
+            self.memory += RESULT_BYTES * size**2
+        if goal is Goal.RANKS:
+            self.seconds += INSERTION_SECONDS * size**3
 
     def total_weight(self, run: Run) -> Magnitude:
         return Magnitude.exp_of_sum(np.log(self._sums[1:]))

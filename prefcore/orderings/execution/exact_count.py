@@ -1,11 +1,10 @@
 """Run a plan for an exact whole number: the engines count modulo primes, sized by their float answer."""
 
 import math
-from collections.abc import Iterator
-from functools import partial
-from itertools import count, islice
+from functools import lru_cache, partial
+from itertools import chain, count, islice
 
-from prefcore.orderings.engines.base import PRIME_BITS, Engine
+from prefcore.orderings.engines.base import Engine
 from prefcore.orderings.execution.log_partition import Execution, with_engine
 from prefcore.orderings.planning.plans import Leaf, Node, Product, Sum
 
@@ -33,18 +32,23 @@ class Counting(Execution):
         weight = self._job.call(engine.total_weight)
         if float(weight) < 2**32:  # its relative error is far below 2 ** -33
             return round(float(weight))
-        primes = list(islice(_primes(), int(weight.log() / math.log(2) + 1) // PRIME_BITS + 1))
-        kernels = [partial(engine.count_modulo, prime) for prime in primes]
-        total, modulus = 0, 1
-        for prime, rest in zip(primes, self._job.call_each(kernels, engine.memory, engine.seconds), strict=True):
+        primes = _primes(engine.prime_bits + 1, int(weight.log() / math.log(2) + 1) // engine.prime_bits + 1)
+        passes = [primes[i : i + engine.primes_a_pass] for i in range(0, len(primes), engine.primes_a_pass)]
+        kernels = [partial(engine.count_remainders, some) for some in passes]
+        remainders = chain.from_iterable(self._job.call_each(kernels, engine.memory, engine.seconds))
+        total = 0
+        modulus = 1
+        for prime, rest in zip(primes, remainders, strict=True):
             total += modulus * ((rest - total) * pow(modulus, -1, prime) % prime)
             modulus *= prime
         assert math.isclose(math.log(total), weight.log(), rel_tol=1e-11), "the remainders and the float disagree"
         return total
 
 
-def _primes() -> Iterator[int]:
-    return filter(_is_prime, count(2 ** (PRIME_BITS + 1) - 1, -2))
+@lru_cache
+def _primes(bits: int, wanted: int) -> tuple[int, ...]:
+    """The largest ones of so many bits."""
+    return tuple(islice(filter(_is_prime, count(2**bits - 1, -2)), wanted))
 
 
 def _is_prime(odd: int) -> bool:

@@ -9,6 +9,7 @@ from prefcore.errors import ModelError, unknown
 from prefcore.orderings.engines.base import Cost, Engine, Goal
 from prefcore.orderings.engines.classes import Classes, TooManyClasses, has_few_classes
 from prefcore.orderings.engines.dense import DenseSubsets
+from prefcore.orderings.engines.down_sets import DownSets
 from prefcore.orderings.engines.enumeration import Enumeration
 from prefcore.orderings.engines.mallows import Mallows, find_centre
 from prefcore.orderings.engines.sparse import SparseSubsets
@@ -148,6 +149,8 @@ class Planner:
         engines: list[Engine] = []
         if self._allows(CountingTables):
             engines.append(CountingTables(problem, self.goal, self.settings.memory))
+        if self._allows(DownSets) and problem.terms.hard_pairs:
+            engines.append(DownSets(problem, self.goal, self._best_seconds(rivals + engines), self.settings.memory))
         if self._allows(SparseSubsets):
             engines.append(SparseSubsets(problem, self.goal, self._best_seconds(rivals + engines)))
         return engines

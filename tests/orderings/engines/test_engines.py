@@ -77,7 +77,7 @@ def test_sparse_sets_of_several_words(size, spread):
 
 @pytest.mark.parametrize("name", ENGINES)
 def test_threads_do_not_change_one_bit(name):
-    size = {"enumerate": 9, "dense": 18, "sparse": 16, "tables": 60}[name]
+    size = {"enumerate": 9, "dense": 18, "down-sets": 18, "sparse": 16, "tables": 60}[name]
     rng = random.Random(0)
     pairs = [(u, v, rng.uniform(-2, 2)) for v in range(2, size) for u in (v // 2, v // 4)]
     engine = ENGINES[name](connected_problem(size, pairs))

@@ -84,8 +84,7 @@ def test_a_cycle_is_named():
 
 
 def test_the_first_primes_below_two_to_the_fifty():
-    primes = _primes()
-    assert [2**50 - next(primes) for _ in range(5)] == [27, 35, 51, 71, 113]
+    assert [2**50 - prime for prime in _primes(50, 5)] == [27, 35, 51, 71, 113]
 
 
 def test_a_public_poset_of_treewidth_3(public_data):

@@ -74,7 +74,7 @@ def test_components_and_stages(case, cut):
 
 @pytest.mark.parametrize("name", ENGINES)
 def test_threads_do_not_change_one_bit(name):
-    size, rng = {"enumerate": 8, "dense": 17, "sparse": 16, "tables": 22}[name], random.Random(0)
+    size, rng = {"enumerate": 8, "dense": 17, "down-sets": 17, "sparse": 16, "tables": 22}[name], random.Random(0)
     problem = connected_problem(size, [(v // k, v, rng.uniform(-2, 2)) for v in range(2, size) for k in (2, 4)])
     assert np.array_equal(marginals_by(name, problem, 1), marginals_by(name, problem, 3))
 

@@ -28,10 +28,10 @@ def test_each_component_gets_its_own_engine():
     chosen = {c.elements[0]: (c.chosen.method, c.chosen.variant) for c in plan.components}
     assert chosen[0] == ("tables", "")
     assert chosen[300] == ("subsets", "dense")
-    assert chosen[401] == ("subsets", "sparse")
+    assert chosen[401] == ("subsets", "down-sets")
     assert chosen[450] == ("enumerate", "")
     assert all(option.reason for component in plan.components for option in component.rejected)
-    assert all(len(component.rejected) == 3 for component in plan.components)
+    assert all(len(component.rejected) >= 3 for component in plan.components)
 
 
 def test_explain_shows_the_width_and_the_largest_table():

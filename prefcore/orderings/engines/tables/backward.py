@@ -15,6 +15,13 @@ from prefcore._kernels.tables.schedule import Action, Schedule
 from prefcore.orderings.engines.base import Cost
 
 STEP_SECONDS = 1e-5  # Python's part of a step
+TAPE_STEP_SECONDS = 4e-5  # the same, for a step that is kept on the tape
+DESCENT_ENTRY_SECONDS = 3e-8
+DESCENT_BLOCK_SECONDS = 1.5e-7  # for each gap
+DESCENT_SPLIT_SECONDS = 2.5e-8  # for two entries that meet in a join
+DESCENT_PLACE_SECONDS = 5e-9  # for an entry, and a place of the element that was eliminated
+ENTRY_BYTES = 16  # at most
+OUTSIDE_TABLES = 4  # that the pass for the ranks holds at once
 NONE = -1
 
 
@@ -178,21 +185,21 @@ def _cheapest_readings(steps: list[Step]) -> dict[int, list[int]]:
 
 def price_tape(schedule: Schedule, steps: list[Step]) -> Cost:
     return Cost(
-        schedule.seconds + 4 * STEP_SECONDS * len(steps),
-        schedule.memory + 16 * sum(step.entries for step in steps),
+        schedule.seconds + TAPE_STEP_SECONDS * len(steps),
+        schedule.memory + ENTRY_BYTES * sum(step.entries for step in steps),
     )
 
 
 def price_descent(steps: list[Step]) -> Cost:
     """On top of the tape's own price. An entry comes from any place for the element, or any split of a join."""
-    nanoseconds = 0.0
+    seconds = 0.0
     for step in steps:
-        nanoseconds += 30 * step.entries + 150 * step.blocks * (len(step.scope) + 1)
+        seconds += DESCENT_ENTRY_SECONDS * step.entries + DESCENT_BLOCK_SECONDS * step.blocks * (len(step.scope) + 1)
         if step.other != NONE:
-            nanoseconds += 25 * steps[step.source].entries * steps[step.other].entries / step.blocks
+            seconds += DESCENT_SPLIT_SECONDS * steps[step.source].entries * steps[step.other].entries / step.blocks
         elif step.element != NONE:
-            nanoseconds += 5 * step.entries * step.absorbed
-    return Cost(1e-9 * nanoseconds, 16 * max(step.entries for step in steps))
+            seconds += DESCENT_PLACE_SECONDS * step.entries * step.absorbed
+    return Cost(seconds, ENTRY_BYTES * max(step.entries for step in steps))
 
 
 def price_ranks(steps: list[Step]) -> Cost:
@@ -206,4 +213,4 @@ def price_ranks(steps: list[Step]) -> Cost:
         seconds += prices.eliminate_seconds(width, outside, step.blocks)
         for part in (step.source, step.other) if step.other != NONE else ():
             seconds += prices.join_seconds(width, steps[part].absorbed, outside, step.blocks)
-    return Cost(seconds, 64 * largest + 8 * size * size)
+    return Cost(seconds, OUTSIDE_TABLES * ENTRY_BYTES * largest + 8 * size * size)

@@ -24,6 +24,16 @@ from prefcore.orderings.representation.problem import Problem
 SEARCH_SHARE = 0.05  # of the expected run, for each round of the search for an order
 MAX_SEARCH_SECONDS = 1.5
 OFFERING_SECONDS = {Goal.RANKS: 5e-5, Goal.PAIRWISE: 1e-4}  # for each element, to price one order
+SCORING_SECONDS = 1e-6  # to score one order
+SCORING_LINK_SECONDS = 1.5e-7  # more, for each element and each of its neighbours
+REMAINDER_SLOWDOWN = 5  # of a pass modulo a prime
+CANDIDATE_SCORINGS = 8  # what a greedy order costs to make
+MAX_CANDIDATES = 24  # in one round
+FIRST_CANDIDATES = 3  # tried whatever they cost while no order fits, given a budget of LEAST_BUDGET_SECONDS
+LEAST_BUDGET_SECONDS = 2e-4
+LEAST_MOVES = 20  # that make annealing worth a call
+LEAST_OFFERS = 5  # a rival must take the time of this many offers for a search to pay
+PROGRESS = 0.8  # a round must cut the score to this share for another to follow
 FAR_BEHIND = 20  # after one round, further ones rarely gain this much
 HOPELESS = 1e5  # no search has made up for being this many times slower than a rival
 
@@ -48,7 +58,7 @@ class CountingTables(Engine):
         self._scheduler = Scheduler(problem.terms, *self._structure)
         self._candidates = candidate_orders(graph, MAX_WIDTH)
         self._can_search = problem.turns is None
-        self._scoring_seconds = 1e-6 + 0.15e-6 * (size + len(graph.neighbours))
+        self._scoring_seconds = SCORING_SECONDS + SCORING_LINK_SECONDS * (size + len(graph.neighbours))
         forced = problem.turns
         self._offering_seconds = size * OFFERING_SECONDS.get(goal, 0)
         self._tries_centre = goal is Goal.PAIRWISE and forced is None and not problem.terms.hard_pairs
@@ -59,24 +69,28 @@ class CountingTables(Engine):
 
         The effort is counted in nominal seconds, not by the clock, so the outcome is always the same.
         """
-        if not self._can_search or rival_seconds < 5 * self._offering_seconds:
+        if not self._can_search or rival_seconds < LEAST_OFFERS * self._offering_seconds:
             return
         if self.goal is Goal.PAIRWISE and not self._tries_centre and self._order is not None:
             self._offer_centred(self._scheduler.schedule(self._order))
         self._tries_centre = self.goal is Goal.PAIRWISE
-        spent, seed = 0.0, 0
+        spent = 0.0
+        seed = 0
         while spent < MAX_SEARCH_SECONDS:
             before = self._score
             budget = min(SEARCH_SHARE * min(self.seconds, rival_seconds), MAX_SEARCH_SECONDS / 3)
-            tries = min(int(budget / (8 * self._scoring_seconds + 2 * CALL_SECONDS)), 24)
-            self._consider(islice(self._candidates, max(tries, 3 * (budget > 2e-4 and self._order is None))))
+            tries = min(int(budget / (CANDIDATE_SCORINGS * self._scoring_seconds + 2 * CALL_SECONDS)), MAX_CANDIDATES)
+            if self._order is None and budget > LEAST_BUDGET_SECONDS:
+                tries = max(tries, FIRST_CANDIDATES)
+            self._consider(islice(self._candidates, tries))
             if self._order is None or self.seconds > HOPELESS * rival_seconds:
                 break
             budget = min(budget, SEARCH_SHARE * self.seconds)
-            if (moves := int(budget / self._scoring_seconds)) > 20:
+            if (moves := int(budget / self._scoring_seconds)) > LEAST_MOVES:
                 self._consider([Job().call(partial(self._scheduler.anneal, self._order, moves, seed))])
-            spent, seed = spent + budget, seed + 1
-            if self._score > 0.8 * before or self.seconds > FAR_BEHIND * rival_seconds:
+            spent += budget
+            seed += 1
+            if self._score > PROGRESS * before or self.seconds > FAR_BEHIND * rival_seconds:
                 break
 
     def _consider(self, orders: Iterable[Indices | None]) -> None:
@@ -100,7 +114,7 @@ class CountingTables(Engine):
         if self.goal is Goal.WEIGHT:
             costs = [Cost(schedule.seconds, schedule.memory)]
         elif self.goal is Goal.COUNT:
-            costs = [Cost(schedule.seconds * (1 + 5 * self._primes()), 2 * schedule.memory)]
+            costs = [Cost(schedule.seconds * (1 + REMAINDER_SLOWDOWN * self._primes()), 2 * schedule.memory)]
         elif self.goal is Goal.PAIRWISE and schedule.width >= MAX_WIDTH:
             return schedule
         else:

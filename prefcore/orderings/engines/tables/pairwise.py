@@ -20,6 +20,18 @@ from prefcore.orderings.engines.base import Cost
 from prefcore.orderings.engines.tables.backward import NONE, STEP_SECONDS, Step, Tape
 from prefcore.orderings.execution.interleaving import ahead_and_behind, merged_ranks
 
+CARRY_SECONDS = 2e-9  # for an entry of one tag's table, in one step
+TAGGING_SECONDS = 1e-8  # for an entry of the table of a new tag
+MEETING_SECONDS = 6e-8  # for two entries that meet in a join
+GAP_RANK_SECONDS = 6e-9  # for an entry, a tag and a rank in a gap
+PRODUCT_SECONDS = 8e-11  # for one term of a matrix product
+JOIN_BLOCK_SECONDS = 1e-4  # Python's part, for a block and a kept element
+PRODUCT_OVERHEAD = 100  # rows' worth of work in starting a matrix product
+TAGGED_BYTES = 12  # for an entry of a tag's table
+GAP_RANK_BYTES = 20
+OVERTAKER_BYTES = 32
+MEMORY_MARGIN = 1.5
+
 Tags = dict[int, CountingTable]
 
 
@@ -152,26 +164,31 @@ def _price_step(steps: list[Step], at: int) -> Cost:
         tags = 1 if step.newcomer == NONE and _has_met_all(step, steps[-1].absorbed) else step.absorbed
         tagged = step.entries * step.absorbed
         sweeping = prices.eliminate_seconds(width + 1, step.absorbed, step.blocks * (width + 1))
-        return Cost(tags * (STEP_SECONDS + sweeping + 2e-9 * tagged) + 10e-9 * tagged, 12 * tags * tagged)
+        a_tag = STEP_SECONDS + sweeping + CARRY_SECONDS * tagged
+        return Cost(tags * a_tag + TAGGING_SECONDS * tagged, TAGGED_BYTES * tags * tagged)
     first, second = steps[step.source], steps[step.other]
     small, large = sorted((first, second), key=lambda side: side.absorbed)
-    pairs, most, probes = large.entries * small.entries / step.blocks, large.absorbed, small.absorbed
+    pairs = large.entries * small.entries / step.blocks
+    most = large.absorbed
+    probes = small.absorbed
     ranks = large.entries * most**2 + small.entries * probes**2
-    products = (width + 1) * probes * (pairs * probes + 2 * large.entries * most * (most + probes + 100))
-    seconds = 1e-9 * (60 * pairs + 6 * ranks + 0.08 * products) + STEP_SECONDS * (most + 10 * width * step.blocks)
-    memory = 20 * ranks + 8 * (pairs + 3 * large.entries * most * probes) / step.blocks + 32 * most**2 * probes
+    products = (width + 1) * probes * (pairs * probes + 2 * large.entries * most * (most + probes + PRODUCT_OVERHEAD))
+    seconds = MEETING_SECONDS * pairs + GAP_RANK_SECONDS * ranks + PRODUCT_SECONDS * products
+    seconds += STEP_SECONDS * most + JOIN_BLOCK_SECONDS * width * step.blocks
+    memory = GAP_RANK_BYTES * ranks + OVERTAKER_BYTES * most**2 * probes
+    memory += 8 * (pairs + 3 * large.entries * most * probes) / step.blocks
     if not _has_met_all(step, steps[-1].absorbed):
         branch = second if step.branch == NONE else steps[step.branch]
         seconds += first.absorbed * _price_tagged_join(first, branch)[0]
         seconds += second.absorbed * _price_tagged_join(second, first)[0]
-        memory = max(memory, 12 * step.entries * step.absorbed**2)
+        memory = max(memory, TAGGED_BYTES * step.entries * step.absorbed**2)
     return Cost(seconds, memory)
 
 
 def price_pairs(steps: list[Step]) -> Cost:
     """On top of the tape's own price."""
     costs = [_price_step(steps, at) for at in range(len(steps))]
-    return Cost(sum(cost.seconds for cost in costs), 1.5 * max(cost.memory for cost in costs))
+    return Cost(sum(cost.seconds for cost in costs), MEMORY_MARGIN * max(cost.memory for cost in costs))
 
 
 def centred_order(steps: list[Step]) -> Indices:
