@@ -139,18 +139,18 @@ cdef void draw_core(Draw* draw, const real* inside, const Member* whole, const d
         draw.waiting[place] = waiting
 
 
-cdef void ring_clocks(const Draw* draw, const double* waits, double* times) noexcept nogil:
+cdef void ring_clocks(const Draw* draw, const double* waits, double* rung) noexcept nogil:
     cdef const Order* order = draw.layout.order
     cdef double now = 0
     cdef int place, v
     cdef Py_ssize_t i
     for place in range(order.core):
-        now = times[draw.sequence[place]] = nextafter(now + waits[place] / draw.waiting[place], INFINITY)
+        now = rung[draw.sequence[place]] = nextafter(now + waits[place] / draw.waiting[place], INFINITY)
     for v in range(order.core, order.size):
         now = 0
         for i in range(order.leaders.start[v], order.leaders.start[v + 1]):
-            now = max(now, times[order.earlier[order.leaders.item[i]]])
-        times[v] = nextafter(now + waits[v] / order.hook[v - order.core], INFINITY)
+            now = max(now, rung[order.earlier[order.leaders.item[i]]])
+        rung[v] = nextafter(now + waits[v] / order.hook[v - order.core], INFINITY)
 
 
 cdef const Member* whole_core(const Layout* layout, Arena arena) except NULL:

@@ -46,7 +46,9 @@ class Classes(Engine):
         classes = min(2.0**soft, math.factorial(min(problem.size, 20)))
         required = 2.0 ** min(sum(clause.penalty == math.inf for clause in long), 100)
         terms = problem.size + len(problem.first) + sum(len(clause.tests) for clause in problem.clauses)
-        setting_up = classes * required * COUNTS_A_LONG_FORMULA ** min(len(long), 100) * (CLASS_SECONDS + TERM_SECONDS * terms)
+        setting_up = (
+            classes * required * COUNTS_A_LONG_FORMULA ** min(len(long), 100) * (CLASS_SECONDS + TERM_SECONDS * terms)
+        )
         if setting_up > rival_seconds:
             self.obstacle = NOT_PRICED
             return

@@ -37,7 +37,9 @@ class Enumeration(Engine):
         order_seconds = ORDER_SECONDS + sum(_clause_seconds(clause, size) for clause in problem.clauses)
         slowdown = {Goal.RANKS: MARGINALS_SLOWDOWN, Goal.PAIRWISE: MARGINALS_SLOWDOWN, Goal.SAMPLE: SAMPLE_SLOWDOWN}
         moves = size << size
-        self.seconds = CALL_SECONDS + MOVE_SECONDS * moves + slowdown.get(goal, 1) * order_seconds * math.factorial(size)
+        self.seconds = (
+            CALL_SECONDS + MOVE_SECONDS * moves + slowdown.get(goal, 1) * order_seconds * math.factorial(size)
+        )
         self.memory = MOVE_BYTES * moves * (size + 2 if goal in (Goal.RANKS, Goal.PAIRWISE) else 1)
 
     def total_weight(self, run: Run) -> Magnitude:

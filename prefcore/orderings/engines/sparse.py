@@ -9,7 +9,15 @@ from prefcore._kernels.graphs.bit_graphs import MAX_SIZE, BitGraph
 from prefcore._kernels.subsets import sparse_marginals, sparse_subsets
 from prefcore._kernels.subsets.set_estimates import estimate_visits
 from prefcore._kernels.subsets.sparse_chains import SparseChain
-from prefcore.orderings.engines.base import CALL_SECONDS, NEEDS_CASES, NOT_PRICED, Distribution, Engine, Goal, pair_chances
+from prefcore.orderings.engines.base import (
+    CALL_SECONDS,
+    NEEDS_CASES,
+    NOT_PRICED,
+    Distribution,
+    Engine,
+    Goal,
+    pair_chances,
+)
 from prefcore.orderings.representation.problem import Problem
 
 SET_SECONDS = 2.4e-7
@@ -33,7 +41,7 @@ RESULT_BYTES = 300
 WALK_SECONDS = 1e-7  # for one node of the estimate's beam, and one element
 PRICING_SHARE = 0.01  # of a rival's time, or of MAX_RIVAL_SECONDS, which sets the beam
 MAX_RIVAL_SECONDS = 5
-MAX_PRICING_SHARE = 0.1  # for the narrowest beam
+MAX_PRICING_SHARE = 0.25  # for the narrowest beam
 MIN_BEAM = 48
 MAX_BEAM = 2048
 DOUBTFUL_BEAM = 100  # a narrow beam mostly guesses low, so an estimate from this one is doubled
@@ -85,7 +93,9 @@ class SparseSubsets(Engine):
         if goal is Goal.PAIRWISE:
             # The nearer to a tree, the larger the components that split off and must be followed.
             looseness = max(0, 2 - len(self.problem.penalty) / size) ** 4
-            seconds += moves * (PAIRS_MOVE_SECONDS + size * (PAIRS_ELEMENT_SECONDS + FOLLOWING_SECONDS * size * looseness))
+            seconds += moves * (
+                PAIRS_MOVE_SECONDS + size * (PAIRS_ELEMENT_SECONDS + FOLLOWING_SECONDS * size * looseness)
+            )
             seconds += RESULT_SECONDS * size**2
             memory += RESULT_BYTES * size**2
         self.seconds = 2 * CALL_SECONDS + seconds
