@@ -11,9 +11,9 @@ from prefcore.errors import InconsistentError, ModelError, shortened
 from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
 from prefcore.relational.io.mln_files import write_model
-from prefcore.relational.markov import MarkovLogicNetwork, shaped, with_new_constants
+from prefcore.relational.markov import MarkovLogicNetwork, shaped
 from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, read_database, read_evidence
-from prefcore.relational.representation.problem import Factor, Problem, formula_factor, lower
+from prefcore.relational.representation.problem import Factor, Problem, formula_factor, lower, with_new_constants
 from prefcore.syntax.mln import Numbers, PredicateDeclaration, Rule
 
 MAX_UTILITY = 1e100

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,9 @@ from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
 from prefcore.relational.io.alchemy_cnf import shares_of
 from prefcore.relational.io.mln_files import SUFFIX, check_format, write_model
-from prefcore.relational.model import RelationalModel
+from prefcore.relational.model_learning import Learning
 from prefcore.relational.representation.evidence import Evidence, Observations, read_database
-from prefcore.relational.representation.problem import Factor, check_weights, formula_factor
+from prefcore.relational.representation.problem import Factor, check_weights, formula_factor, with_new_constants
 from prefcore.relational.representation.signature import Domain, Predicate
 from prefcore.relational.representation.terms import Test, Variable, free_variables
 from prefcore.relational.representation.type_check import Checker, starts_in_lower_case, with_both_signs
@@ -28,7 +28,7 @@ from prefcore.syntax.mln import Directive, PredicateDeclaration, Rule, TypeDecla
 DIALECTS = ("alchemy", "pracmln")
 
 
-class MarkovLogicNetwork(RelationalModel):
+class MarkovLogicNetwork(Learning):
     """A world weighs exp(the sum, over the formulas, of the weight times the number of groundings that hold).
 
     Examples
@@ -233,14 +233,3 @@ def shaped(numbers: float | Reals, marked: tuple[Variable, ...], noun: str, mark
     if np.ndim(numbers) and np.shape(numbers) not in (shape, (math.prod(shape),)):
         raise ModelError(f"the {noun} have the shape {np.shape(numbers)}, but the '{mark}' variables have {shape}")
     return np.reshape(numbers, shape) if np.ndim(numbers) else numbers
-
-
-def with_new_constants(factors: list[Factor], noun: str) -> list[Factor]:
-    """They take the number of a marked formula, if it has only one."""
-    factors = list(factors)
-    for at, factor in enumerate(factors):
-        if len(factor.logs) != math.prod(len(variable.domain) for variable in factor.marked):
-            if factor.fallback is None:
-                raise ModelError(f"{factor.cited()} has no {noun} for a new constant; declare the constants first")
-            factors[at] = formula_factor(cast(Formula, factor.formula), factor.fallback, factor.marked, factor.place)
-    return factors

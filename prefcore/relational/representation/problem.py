@@ -40,6 +40,7 @@ class Factor(Citable):
     marked: tuple[Variable, ...] = ()
     place: str = ""  # such as "line 7"
     fallback: float | None = None  # the weight for a new constant, if all have the same
+    fitted_shape: tuple[int, ...] | None = None  # of the variants, if they were fitted; a new one then has no weight
 
     @property
     def has_zeros(self) -> bool:
@@ -95,6 +96,26 @@ def formula_factor(
     weights = np.broadcast_to(weight, [len(variable.domain) for variable in marked]).reshape(-1)
     logs = np.where((weights == np.inf)[:, None], [-np.inf, 0], np.stack([np.zeros(len(weights)), weights], 1))
     return Factor(free_variables(formula), logs, formula, marked=marked, place=place, fallback=fallback)
+
+
+def with_new_constants(factors: Sequence[Factor], noun: str) -> list[Factor]:
+    """They take the number of a marked formula, if it has only one, and 0 if its numbers were fitted."""
+    return [_with_new_constants(factor, noun) if factor.marked else factor for factor in factors]
+
+
+def _with_new_constants(factor: Factor, noun: str) -> Factor:
+    shape = tuple(len(variable.domain) for variable in factor.marked)
+    if factor.fitted_shape is not None and factor.fitted_shape != shape:
+        check_memory(64 * math.prod(shape), "a weight for each choice of constants")
+        logs = np.zeros((*shape, 2))
+        logs[tuple(map(slice, factor.fitted_shape))] = factor.logs.reshape(*factor.fitted_shape, 2)
+        return replace(factor, logs=logs.reshape(-1, 2), fitted_shape=shape)
+    if len(factor.logs) == math.prod(shape):
+        return factor
+    if factor.fallback is None:
+        raise ModelError(f"{factor.cited()} has no {noun} for a new constant; declare the constants first")
+    assert factor.formula is not None
+    return formula_factor(factor.formula, factor.fallback, factor.marked, factor.place)
 
 
 @dataclass(eq=False)

@@ -163,6 +163,7 @@ class Offer(NamedTuple):
 
     engine: Engine
     seconds: float  # nominal, for all the evaluations
+    can_eliminate: bool  # for about the same price
 
     def evaluator(self, wants_covariance: bool = False) -> Evaluator:
         """Raises InconsistentError, now or when it is called, if there is no world."""
@@ -186,8 +187,10 @@ def best_offer(problem: Problem, method: str = "auto", evaluations: float = EVAL
     offers = plan(reweighted(problem, _generic_weights(problem)), Question(Goal.COUNTS), method)
     if not offers.fitting:
         raise offers.refusal(advice)
-    priced = [Offer(engine, _seconds_for(engine, evaluations)) for engine in offers.fitting]
-    return min(priced, key=lambda offer: offer.seconds)
+    prices = {engine: _seconds_for(engine, evaluations) for engine in offers.fitting}
+    best = min(prices, key=prices.__getitem__)
+    can_eliminate = any(isinstance(engine, Elimination) and prices[engine] <= 2 * prices[best] for engine in prices)
+    return Offer(best, prices[best], can_eliminate)
 
 
 def evaluator_for(

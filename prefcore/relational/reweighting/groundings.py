@@ -48,11 +48,6 @@ class Groundings:
         """How many of the variables are not gates."""
         return len(self.sizes) - sum(len(gates.scopes) for gates in self.gates)
 
-    @property
-    def are_independent(self) -> bool:
-        """No factor is on two variables."""
-        return not self.gates and all(batch.scopes.shape[1] == 1 for batch in self.batches)
-
     @cached_property
     def kernel(self) -> GroundTables:
         batches = list(self.batches)
@@ -73,6 +68,29 @@ class Groundings:
             np.isinf(self.fixed_logs).view(np.uint8),
             len(self.settled),
         )
+
+    @cached_property
+    def open_counts(self) -> Reals:
+        """For each feature, how many groundings that depend on the variables could count for it."""
+        rows = [batch.firsts + outcome for batch in self.batches for outcome in np.unique(batch.pattern)]
+        return self._count(rows)
+
+    def with_gates(self, atoms: Indices) -> Indices:
+        """The values of all the variables, from those of the atoms."""
+        values = np.zeros(len(self.sizes), np.int32)
+        values[: len(atoms)] = atoms
+        for scopes, truth in self.gates:
+            values[scopes[:, -1]] = truth[tuple(values[scopes[:, :-1].T])]
+        return values
+
+    def counts_in(self, values: Indices) -> Reals:
+        """Of the features, in the world where the variables have these values."""
+        outcomes = [batch.firsts + batch.pattern[tuple(values[batch.scopes.T])] for batch in self.batches]
+        return self.settled + self._count(outcomes)
+
+    def _count(self, outcomes: Sequence[Indices]) -> Reals:
+        features = self.features[_joined(outcomes)]
+        return np.bincount(features[features != NO_FEATURE], minlength=len(self.settled)).astype(np.float64)
 
     def network(self, weights: Reals) -> FactorNetwork:
         """Only if there are variables. The networks for all weights share everything but their logs."""

@@ -1,0 +1,96 @@
+"""Read databases, each into a whole world with constants of its own."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from os import PathLike
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from prefcore.errors import InconsistentError, ModelError
+from prefcore.relational.learning.worlds import World
+from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, facts_of, read_evidence
+from prefcore.relational.representation.problem import Factor, Problem, with_new_constants
+from prefcore.relational.representation.signature import Predicate, Signature
+from prefcore.relational.representation.terms import write, write_constant
+
+Databases: TypeAlias = "Evidence | Iterable[Evidence]"
+
+
+class Parts(NamedTuple):
+    """What a network holds."""
+
+    signature: Signature
+    factors: list[Factor]
+    seen: list[Observations]
+
+
+class Source(NamedTuple):
+    name: str
+    evidence: Evidence
+
+
+def sources_of(data: Databases) -> list[Source]:
+    if isinstance(data, str | PathLike | Mapping):
+        data = [data]
+    if not isinstance(data, Iterable) or isinstance(data, bytes):
+        raise ModelError(f"data is .db text, a path, a dict of rows, or a list of those, not {type(data).__name__}")
+    every = list(data)
+    if not every:
+        raise ModelError("there are no databases")
+    sources = []
+    for number, evidence in enumerate(every, 1):
+        is_file = isinstance(evidence, PathLike) or (isinstance(evidence, str) and evidence.lower().endswith(".db"))
+        name = "the database" if len(every) == 1 else f"database {number}"
+        sources.append(Source(str(evidence) if is_file else name, evidence))
+    return sources
+
+
+def read_worlds(network: Parts, sources: Sequence[Source], encoding: str | None = None) -> list[World]:
+    """Each has the network's constants and evidence, and its own.
+
+    The types of '+' variables are common to all, so that a feature means the same in each. The network's own such
+    types take the new constants.
+    """
+    common = {variable.domain for factor in network.factors for variable in factor.marked}
+    kept: dict[int, object] = {id(domain): domain for domain in common}
+    for domain in network.signature.domains.values():
+        if isinstance(domain.values, list):
+            kept.update((id(value), value) for value in domain.values)
+    copies = []
+    for source in sources:
+        own = deepcopy(network, dict(kept))
+        own.seen.extend(read_evidence(source.evidence, own.signature, True, encoding))
+        copies.append(own)
+    return [_world(source.name, own) for source, own in zip(sources, copies, strict=True)]
+
+
+def _world(name: str, parts: Parts) -> World:
+    parts.signature.check_sizes()
+    facts = {}
+    for predicate in parts.signature.predicates.values():
+        seen = [each for each in parts.seen if each.predicate.name == predicate.name]
+        try:
+            _check_whole(predicate, seen)
+            facts[predicate.name] = facts_of(predicate, seen, True)[0]
+        except (InconsistentError, ModelError) as error:
+            raise type(error)(f"{name}: {error}") from None
+    factors = tuple(with_new_constants(parts.factors, "weight"))
+    return World(name, Problem(dict(parts.signature.predicates), factors, facts, len(factors)))
+
+
+def _check_whole(predicate: Predicate, seen: Sequence[Observations]) -> None:
+    for each in seen:
+        for row in np.flatnonzero(each.truth == UNKNOWN)[:1]:
+            raise ModelError(f"{write(each.atom(row), quotes=False)} is unknown, but a database must be a whole world")
+    if not predicate.value_places or predicate.is_optional:
+        return
+    keys = facts_of(predicate, seen, False)[0].keys
+    if len(keys) < predicate.count:
+        missing = int(np.append(keys != np.arange(len(keys)), True).argmax())
+        numbers = dict(zip(predicate.argument_places, np.unravel_index(missing, predicate.shape), strict=True))
+        terms = [
+            write_constant(domain.values[int(numbers[place])], False) if place in numbers else "..."
+            for place, domain in enumerate(predicate.domains)
+        ]
+        raise InconsistentError(f"{predicate.name}({', '.join(terms)}) must have exactly one value, and none is listed")

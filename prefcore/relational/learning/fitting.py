@@ -1,0 +1,222 @@
+"""Fit weights to whole worlds by the method that was asked for, or by the best that is affordable."""
+
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from prefcore._base.arrays import Reals
+from prefcore._base.limits import current, limited
+from prefcore._base.units import format_seconds
+from prefcore._learning.ascent import Objective, maximise
+from prefcore._learning.request import AUTO_SHARE, QUICK_SECONDS, Request
+from prefcore._runtime.blas import without_blas_threads
+from prefcore._runtime.jobs import Job, OutOfTime, check_deadline
+from prefcore.errors import TooLargeError, listed, shortened, warn
+from prefcore.relational.grounding.network import SECONDS_A_LEAF, ground, guess_leaves
+from prefcore.relational.learning.chains import Chains
+from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, observe_in, open_part, terms_of
+from prefcore.relational.learning.observed import check_hard_formulas
+from prefcore.relational.learning.pseudo import PseudoLikelihood, Slicing, plan_slices
+from prefcore.relational.learning.sampled import USUAL_STEPS, Climb
+from prefcore.relational.learning.worlds import Alike, World, atoms_in, group_alike
+from prefcore.relational.reweighting.evaluators import EVALUATIONS, Offer, best_offer
+from prefcore.relational.reweighting.groundings import groundings_of, side_by_side
+from prefcore.relational.reweighting.weights import soft_features, weights_of
+from prefcore.results import Fit
+
+TOLERANCES = {"exact": 1e-8, "pseudo": 1e-8, "sampled": 0.05}
+START_TOL = 1e-4  # of the pseudo-likelihood, where the sampled method starts
+LEAST_START_L2 = 0.1
+USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off
+SECONDS_TO_SAMPLE_A_LEAF = 2e-6  # in a whole fit, at the least
+ADVICE = "More seconds may help, or a larger l2 if the data say little."
+TRAPPED_ADVICE = 'Chains from random worlds see other counts than those from the data; method="pseudo" needs no chains.'
+PAST_LIMITS = "past the limits on time or memory"
+FIT_INSTEAD = 'For an approximate fit, use method="sampled" or method="pseudo".'
+SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'
+
+
+class Data:
+    """Worlds of one model, and the predicates whose probability counts."""
+
+    def __init__(self, worlds: Sequence[World], query: Collection[str]) -> None:
+        for world in worlds:
+            check_hard_formulas(world)
+        self.worlds = worlds
+        self.query = query
+        self.problem = worlds[0].problem
+        self.is_soft = soft_features(self.problem)
+
+    @cached_property
+    def groups(self) -> list[Alike]:
+        return group_alike(self.worlds, self.query)
+
+    @cached_property
+    def slicings(self) -> list[Slicing]:
+        return plan_slices(self.worlds, self.query)
+
+    @cached_property
+    def pseudo_likelihood(self) -> PseudoLikelihood:
+        return PseudoLikelihood(self.slicings, self.is_soft)
+
+    def exact_offers(self, evaluations: int, allowed: float, advice: str) -> list[Offer] | None:
+        """One for each group, or None if the pseudo-likelihood is exact and the cheaper way."""
+        flipping = math.inf
+        if atoms_are_independent(self.problem.factors, self.query):
+            flipping = sum(slicing.seconds for slicing in self.slicings)
+            fixed_costs = all(guess_leaves(group.problem) * SECONDS_A_LEAF <= QUICK_SECONDS for group in self.groups)
+            if fixed_costs:
+                return None
+        offers = []
+        seconds = 0.0
+        try:
+            for group in self.groups:
+                check_deadline(current().deadline)
+                offers.append(best_offer(group.problem, "auto", evaluations, advice))
+                seconds += offers[-1].seconds
+                if seconds > allowed:
+                    raise TooLargeError(
+                        f"exact inference on these databases would take over {format_seconds(seconds)}, "
+                        f"and max_seconds is {current().max_seconds:g}. {advice}"
+                    )
+        except TooLargeError:
+            if flipping == math.inf:
+                raise
+            return None
+        return offers if seconds < flipping else None
+
+    def log_likelihood(self, method: str) -> float:
+        """At the model's own weights."""
+        values = weights_of(self.problem.factors)[self.is_soft]
+        offers = None if method == "pseudo" else self.exact_offers(1, current().max_seconds, SCORE_INSTEAD)
+        if offers is None:
+            return self.pseudo_likelihood(values)[0]
+        with Job("scoring databases", sum(offer.seconds for offer in offers)) as job:
+            return Likelihood(terms_of(self.groups, offers, False), self.is_soft, job)(values)[0]
+
+
+def fit(worlds: Sequence[World], query: Collection[str], request: Request) -> Fit:
+    """The report has a weight for each feature, the hard ones too."""
+    weights = weights_of(worlds[0].problem.factors)
+    is_soft = soft_features(worlds[0].problem)
+    with without_blas_threads(), limited(deadline=request.deadline):
+        report = _Fitting(worlds, query, request).run()
+    weights[is_soft] = report.weights
+    return replace(report, weights=weights)
+
+
+class _Fitting:
+    def __init__(self, worlds: Sequence[World], query: Collection[str], request: Request) -> None:
+        self._request = request
+        with limited(deadline=math.inf):  # bad data is refused, however little time there is
+            self._data = Data(worlds, query)
+        self._method = "exact" if request.method == "auto" else request.method  # that is under way
+        self._advice = ADVICE
+
+    def run(self) -> Fit:
+        methods: dict[str, Callable[[], Fit]] = {
+            "auto": self._by_the_best,
+            "exact": lambda: self._exactly(current().max_seconds),
+            "pseudo": self._by_pseudo_likelihood,
+            "sampled": lambda: self._by_sampling(math.inf),
+        }
+        try:
+            report = methods[self._request.method]()
+        except OutOfTime:
+            report = Fit(np.zeros(self._data.is_soft.sum()), self._method, False, math.inf, 0, None)
+        return self._request.checked(report, self._advice)
+
+    def _by_the_best(self) -> Fit:
+        allowed = max(min(AUTO_SHARE * current().max_seconds, self._request.seconds / 2), QUICK_SECONDS)
+        with suppress(TooLargeError):
+            return self._exactly(allowed)
+        reason = f"exact and sampled gradients are {PAST_LIMITS}"
+        with suppress(TooLargeError):
+            report = self._by_sampling(allowed)
+            if report.residual <= USEFUL_RESIDUAL or time.monotonic() > self._request.deadline:
+                warn(f"exact gradients are {PAST_LIMITS}, so they are sampled: this fit is approximate")
+                return report
+            reason = f"exact gradients are {PAST_LIMITS}, and sampled ones did not settle"
+        report = self._by_pseudo_likelihood()
+        warn(f"{reason}, so this fit maximises the pseudo-likelihood")
+        return report
+
+    def _exactly(self, allowed: float) -> Fit:
+        data = self._data
+        offers = data.exact_offers(EVALUATIONS, allowed, FIT_INSTEAD)
+        if offers is None:
+            return self._maximise(data.pseudo_likelihood, "exact")
+        with Job("fitting", sum(offer.seconds for offer in offers)) as job:
+            return self._maximise(Likelihood(terms_of(data.groups, offers, True), data.is_soft, job), "exact")
+
+    def _by_pseudo_likelihood(self) -> Fit:
+        self._method = "pseudo"
+        self._advice = ADVICE
+        objective = self._data.pseudo_likelihood
+        self._warn_of_locked_atoms(objective)
+        return replace(self._maximise(objective, "pseudo"), log_likelihood=None)
+
+    def _by_sampling(self, allowed: float) -> Fit:
+        self._method = "sampled"
+        request = self._request
+        chains, observed = self._chains(allowed)
+        if chains is None:
+            return Fit(np.zeros(len(observed)), "sampled", True, 0.0, 0, None)
+        l2 = max(request.l2, LEAST_START_L2)
+        start = maximise(self._data.pseudo_likelihood, "pseudo", l2, START_TOL, request.deadline).weights
+        effort = AUTO_SHARE * current().max_seconds if request.seconds == math.inf else math.inf
+        with Job("fitting", min(2 * chains.seconds(USUAL_STEPS), effort, request.seconds)) as job:
+            climb = Climb(chains, observed, request.l2, request.tolerances["sampled"], effort, job)
+            report = climb.run(start)
+        if climb.is_trapped:
+            self._advice = TRAPPED_ADVICE
+        return report
+
+    def _chains(self, allowed: float) -> tuple[Chains | None, Reals]:
+        """With the data's counts. There are no chains if no weight affects the query atoms."""
+        data = self._data
+        leaves = sum(guess_leaves(group.problem) * len(group.worlds) for group in data.groups)
+        if leaves * SECONDS_TO_SAMPLE_A_LEAF > allowed or leaves * SECONDS_A_LEAF > current().max_seconds:
+            raise TooLargeError(f'the chains would need about {leaves:.2g} atoms in formulas; use method="pseudo"')
+        parts = []
+        values = []
+        for group in data.groups:
+            own = ground(group.problem)
+            parts += [open_part(groundings_of(own))] * len(group.worlds)
+            values += [world.values_in(own) for world in group.worlds]
+        groundings = side_by_side(parts)
+        atoms = np.concatenate(values)
+        observed = observe_in(groundings, atoms)
+        if not observed.groundings[data.is_soft].any():
+            return None, observed.counts[data.is_soft]
+        chains = Chains(groundings, groundings.with_gates(atoms), data.is_soft, self._request.rng)
+        if chains.seconds(USUAL_STEPS) > allowed:
+            raise TooLargeError(f"the chains would take about {format_seconds(chains.seconds(USUAL_STEPS))}")
+        return chains, observed.counts[data.is_soft]
+
+    def _maximise(self, objective: Objective, method: str) -> Fit:
+        request = self._request
+        deadline = min(request.deadline, time.monotonic() + current().max_seconds)
+        return maximise(objective, method, request.l2, request.tolerances[method], deadline)
+
+    def _warn_of_locked_atoms(self, objective: PseudoLikelihood) -> None:
+        """The pseudo-likelihood learns nothing from atoms that cannot change alone."""
+        if not objective.locked:
+            return
+        silent = []
+        is_informed = np.ones(len(self._data.is_soft), bool)
+        is_informed[self._data.is_soft] = objective.observed.groundings > 0
+        problem = self._data.problem
+        for factor, informed in zip(problem.factors, np.split(is_informed, problem.feature_starts[1:-1]), strict=True):
+            if not informed.any() and any(atom.predicate.name in objective.locked for atom in atoms_in(factor)):
+                silent.append(shortened(factor.cited()))
+        if silent:
+            warn(
+                f"the hard formulas do not let atoms of {listed(list(objective.locked), 3)} change one at a time, so "
+                f'the pseudo-likelihood learns nothing of {listed(silent, 3, "; ")}. Use method="exact" or "sampled".'
+            )
