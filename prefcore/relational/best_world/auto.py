@@ -23,5 +23,9 @@ def best_world(problem: Problem, method: str, seconds: float | None, rng: Seed) 
     settled = zip(whole.settled, problem.factors, strict=True)
     log_weight = sum(float(counts[counts > 0] @ factor.logs[counts > 0]) for counts, factor in settled)
     if len(whole.ids) and (tree := find_junction_tree(network := whole.network)):
-        log_weight += Job().call(partial(tree._eliminate, network.logs, best=True)).log()
+        values = Job().call(partial(tree.sample, network.logs, 1, 0, True))
+        assert values is not None
+        for tables in whole.tables:
+            outcomes = tables.pattern[tuple(values[tables.scopes.T, 0])]
+            log_weight += float(problem.factors[tables.factor].logs[tables.variants, outcomes].sum())
     return BestWorld(truth, log_weight, log_weight, True)
