@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -48,6 +49,53 @@ def chains(rng):
     return model.require(pc.before(*range(10))).require(pc.before(*range(10, 20)))
 
 
+def narrow_island(rng):
+    """About half of the mass is where g > h, which forces a long chain and earns several weak pairs."""
+    length, pairs = rng.choice([6, 8, 10, 12]), rng.choice([2, 3, 4, 6])
+    weight = (math.lgamma(length + 1) + rng.uniform(-1, 1)) / pairs
+    model = pc.OrderingModel.parse("g > h => " + " > ".join(f"e{i}" for i in range(length)) + ".")
+    for i in range(pairs):
+        model.add(f"u{i} > w{i}", weight).require(f"u{i} > w{i} <=> g > h")
+    return model
+
+
+def soft_island(rng):
+    length = rng.choice([6, 8, 10])
+    model = pc.OrderingModel().add("g > h", math.lgamma(length + 1) + rng.uniform(-1, 1))
+    for i in range(length - 1):
+        model.add(f"g > h => e{i} > e{i + 1}", 6)
+    return model
+
+
+def network(size, *lines):
+    return pc.MarkovLogicNetwork.parse("\n".join([f"p = {{1, ..., {size}}}", "A(p)", *lines]))
+
+
+def friends(rng):
+    rules = [
+        f"{rng.uniform(-1, 1)} A(x)",
+        f"{rng.uniform(0, 1)} A(x) ^ F(x, y) => A(y)",
+        f"{rng.uniform(-2, 0)} F(x, y)",
+    ]
+    return network(6, "F(p, p)", *rules)
+
+
+def magnet(rng):
+    """Two wide modes, in which nearly all atoms are true or nearly all false."""
+    size = rng.choice([10, 14, 18])
+    return network(size, f"{rng.uniform(2, 6) / size} A(x) <=> A(y)", f"{rng.uniform(0, 1) / size} A(x)")
+
+
+def one_implies_many(rng):
+    size = rng.choice([6, 8, 10, 14, 20])
+    return network(size, "G", "G => A(x).", f"{size * math.log(2) + rng.uniform(-1.5, 1)} G")
+
+
+def one_heavy_world(rng):
+    size = rng.choice([6, 8, 10, 14, 20])
+    return network(size, f"{size * math.log(2) + rng.uniform(-1.5, 1)} FORALL x A(x)")
+
+
 FAMILIES = {
     "all pairs of 16, weights ±1": lambda rng: weighted(16, 120, 1, rng),
     "all pairs of 16, weights ±8": lambda rng: weighted(16, 120, 8, rng),
@@ -58,36 +106,83 @@ FAMILIES = {
     "hard formulas, 8 islands": islands,
     "one strong, rare formula": trap,
     "one strong pair between two chains": chains,
+    "relational: friends of 6": friends,
+    "relational: two wide modes": magnet,
 }
-QUESTIONS = ("probability", "rare probability", "ranks", "log Z")
+# A narrow region holds about half of the mass. Many of these cannot converge, so their effort is limited.
+HIDDEN = {
+    "a narrow island, by hard formulas": narrow_island,
+    "a narrow island, by soft formulas": soft_island,
+    "relational: one atom implies many": one_implies_many,
+    "relational: one heavy world": one_heavy_world,
+}
+QUESTIONS = ("probability", "rare probability", "matrix", "log Z")
+
+
+@dataclass
+class Record:
+    """By question: the estimates, those that converged, and how many of those hold the truth."""
+
+    total: Counter = field(default_factory=Counter)
+    converged: Counter = field(default_factory=Counter)
+    held: Counter = field(default_factory=Counter)
+    worst_miss: float = 0.0  # of a converged number from its truth, in half-widths of its interval
+
+    def note(self, question, found, truth, where=True):
+        self.total[question] += 1
+        if not found.converged or not np.any(where):
+            return
+        is_inside = (found.low <= truth + 1e-12) & (truth - 1e-12 <= found.high)
+        self.converged[question] += 1
+        self.held[question] += np.mean(is_inside, where=where)
+        misses = abs(found.value - truth) / np.maximum((found.high - found.low) / 2, 1e-12)
+        self.worst_miss = max(self.worst_miss, np.max(misses, where=where, initial=0))
+
+
+def is_in_doubt(chances):
+    return (chances > 0.01) & (chances < 0.99)
+
+
+def ask_ordering_model(model, generators, tol, record):
+    pairs, ranks, log_z = model.pairwise(), model.ranks(), model.log_partition()
+    for rng in generators:
+        how = {"method": "mcmc", "rng": rng}
+        for question, near in (("probability", 0.35), ("rare probability", 0.01)):
+            a, b = np.unravel_index(abs(np.log((pairs + 1e-300) / near)).argmin(), pairs.shape)
+            query = pc.before(model.elements[a], model.elements[b])
+            record.note(question, model.estimate(query, tol=tol, **how), pairs[a, b])
+        record.note("matrix", model.estimate_ranks(tol=tol, **how), ranks, is_in_doubt(ranks))
+        record.note("log Z", model.estimate_log_partition(tol=5 * tol, **how), log_z)
+
+
+def ask_network(model, generators, tol, record):
+    chance, marginals, log_z = model.probability("A(1) ^ A(2)"), model.marginals("A"), model.log_partition()
+    for rng in generators:
+        how = {"method": "gibbs", "rng": rng}
+        record.note("probability", model.estimate("A(1) ^ A(2)", tol=tol, **how), chance)
+        record.note("matrix", model.estimate_marginals("A", tol=tol, **how), marginals, is_in_doubt(marginals))
+        record.note("log Z", model.estimate_log_partition(tol=5 * tol, **how), log_z)
 
 
 def study(family, models, seeds, tol=0.02):
-    """By question: the intervals, how many hold the truth, and how many did not converge."""
-    total, held, unconverged = Counter(), Counter(), Counter()
-
-    def note(question, found, truth, where=True):
-        is_inside = (found.low <= truth + 1e-12) & (truth - 1e-12 <= found.high)
-        total[question] += 1
-        held[question] += np.mean(is_inside, where=where)
-        unconverged[question] += not found.converged
-
+    record = Record()
     for number in range(models):
-        model = FAMILIES[family](random.Random(number))
-        pairs, ranks, log_z = model.pairwise(), model.ranks(), model.log_partition()
-        for seed in range(seeds):
-            how = {"method": "mcmc", "rng": np.random.default_rng([number, seed])}
-            for question, near in (("probability", 0.35), ("rare probability", 0.01)):
-                a, b = np.unravel_index(abs(np.log((pairs + 1e-300) / near)).argmin(), pairs.shape)
-                note(question, model.estimate(pc.before(a, b), tol=tol, **how), pairs[a, b])
-            note("ranks", model.estimate_ranks(tol=tol, **how), ranks, (ranks > 0.01) & (ranks < 0.99))
-            note("log Z", model.estimate_log_partition(tol=5 * tol, **how), log_z)
-    return total, held, unconverged
+        model = (FAMILIES | HIDDEN)[family](random.Random(number))
+        ask = ask_ordering_model if isinstance(model, pc.OrderingModel) else ask_network
+        generators = [np.random.default_rng([number, seed]) for seed in range(seeds)]
+        with pc.options(max_seconds=3 if family in HIDDEN else None):
+            ask(model, generators, tol, record)
+    return record
+
+
+def table_row(family):
+    record = study(family, models=20, seeds=2 if family in HIDDEN else 5)
+    shares = [f"{record.held[q] / record.converged[q]:.0%}" if record.converged[q] else "" for q in QUESTIONS]
+    converged = record.converged.total() / record.total.total()
+    return f"| {family} | {' | '.join(shares)} | {converged:.0%} | {record.worst_miss:.1f} |"
 
 
 if __name__ == "__main__":
-    print("| family |", " | ".join(QUESTIONS), "| not converged |\n" + "|---" * (len(QUESTIONS) + 2) + "|")
-    for name in FAMILIES:
-        total, held, unconverged = study(name, models=20, seeds=10)
-        shares = [held[question] / total[question] for question in QUESTIONS] + [unconverged.total() / total.total()]
-        print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
+    print("| family |", " | ".join(QUESTIONS), "| converged | worst miss |\n" + "|---" * (len(QUESTIONS) + 3) + "|")
+    for name in FAMILIES | HIDDEN:
+        print(table_row(name), flush=True)

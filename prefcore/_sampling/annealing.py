@@ -1,7 +1,12 @@
-"""log Z by annealed importance sampling (Neal 2001), from a relaxation that is solved exactly."""
+"""log Z by annealed importance sampling (Neal 2001), from a relaxation that is solved exactly.
+
+Runs can all miss a region that holds much of the mass, and then their weights look even. So before an answer is
+trusted, runs are made backwards from where long chains end. With u a run's weight over the mean, the mean of u over
+backward runs is that of u ** 2 over forward ones (Crooks 2000): it gives the variance that the forward runs missed.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -14,8 +19,9 @@ from prefcore._kernels.core.runs import Run
 from prefcore._kernels.samplers.gibbs import CHAINS
 from prefcore._runtime.budgets import Target
 from prefcore._runtime.jobs import OutOfTime
+from prefcore._sampling.chains import Settled, settle
 from prefcore._sampling.intervals import normal_quantile, student_quantile
-from prefcore._sampling.walks import Walk
+from prefcore._sampling.walks import States, Walk, aligned_copy
 from prefcore.results import Estimate
 
 Draw: TypeAlias = Callable[[int, "np.random.Generator"], Indices]  # so many samples of the path's start
@@ -25,6 +31,16 @@ MAX_TASKS = 32
 MAX_START_ENTRIES = 20_000_000
 MIN_EFFECTIVE = 64  # runs; with fewer, the weights' variance cannot be trusted
 MAX_SWEEPS = 1e12
+BACKWARD_GROUPS = (8, 64)  # at least, and at most
+CHECK_SECONDS = 0.3  # nominal: what the chains may always take, where no trap is known
+CHECK_SHARE = 0.3  # of the annealing's own effort, if that is more
+
+
+class Check(NamedTuple):
+    """The chains that check the runs: their walk on the same variables, and states inside the traps that are known."""
+
+    walk: Walk
+    traps: Sequence[States] = ()
 
 
 class _Pool(NamedTuple):
@@ -32,6 +48,7 @@ class _Pool(NamedTuple):
 
     logs: Reals
     sweeps: NDArray[np.intp]
+    backward_logs: Reals | None = None  # of runs from the chains' states, as the weights that they would have forwards
 
     def log_mean(self) -> float:
         top = self.logs.max()
@@ -39,7 +56,16 @@ class _Pool(NamedTuple):
 
     def relative_variance(self) -> float:
         mean = self.log_mean()
-        return float(np.exp(self.logs - mean).var(ddof=1)) if mean > -math.inf else float(len(self.logs))
+        if mean == -math.inf:
+            return float(len(self.logs))
+        forward = float(np.exp(self.logs - mean).var(ddof=1))
+        if self.backward_logs is None or not len(self.backward_logs):
+            return forward
+        backward = float(np.exp(np.minimum(self.backward_logs - mean, 100)).mean()) - 1
+        return max(forward, backward)
+
+    def forward_only(self) -> "_Pool":
+        return _Pool(self.logs, self.sweeps)
 
     def effective_runs(self) -> float:
         return len(self.logs) / (1 + self.relative_variance())
@@ -51,9 +77,8 @@ class _Pool(NamedTuple):
     def half_width(self, confidence: float) -> float:
         error = math.sqrt(self.relative_variance() / len(self.logs))
         # Runs that all agree may still have missed something that happens once in as many sweeps.
-        return student_quantile(confidence, int(self.effective_runs()) + 1) * error + 3 / self.logs.size / int(
-            self.sweeps.sum()
-        )
+        unseen = 3 / self.logs.size / int(self.sweeps.sum())
+        return student_quantile(confidence, int(self.effective_runs()) + 1) * error + unseen
 
 
 def guess_seconds(walk: Walk, squared_length: float, target: Target) -> float:
@@ -62,25 +87,40 @@ def guess_seconds(walk: Walk, squared_length: float, target: Target) -> float:
     return 0.02 + walk.sweep_seconds / CHAINS * runs * squared_length
 
 
-def estimate_log_ratio(walk: Walk, draw: Draw, target: Target, method: str) -> Estimate[float] | None:
-    """Of the totals at the path's end and at its start. None if no run ends within the hard terms."""
-    pool = _Annealer(draw, walk, target).refine()
+def estimate_log_ratio(
+    walk: Walk, draw: Draw, check: Check | None, target: Target, method: str
+) -> Estimate[float] | None:
+    """Of the totals at the path's end and at its start. None if no run ends within the hard terms.
+
+    `check` is None only for a model in which no region can hide.
+    """
+    annealer = _Annealer(draw, walk, check, target)
+    pool = annealer.refine()
     if (value := pool.log_mean()) == -math.inf:
         return None
+    margin = math.log(2 / (1 - target.confidence))
+    if annealer.may_miss_a_region(pool):
+        return Estimate(value, value - margin, max(value, 0), method, False, "none")
     if pool.effective_runs() >= MIN_EFFECTIVE / 3:
         half = pool.half_width(target.confidence)
-        is_met = half <= target.tol and pool.effective_runs() >= MIN_EFFECTIVE
+        is_met = half <= target.tol and pool.effective_runs() >= MIN_EFFECTIVE and annealer.is_checked(pool)
         return Estimate(value, value - half, value + half, method, is_met, "confidence")
     # A few runs have all the weight. Markov's inequality still bounds it below; above, take the logs as normal.
     finite = pool.logs[np.isfinite(pool.logs)]
-    margin = math.log(2 / (1 - target.confidence))
     high = min(0, max(value, float(finite.mean() + finite.var())) + margin) if len(finite) > 8 else 0
     return Estimate(value, value - margin, high, method, False, "none")
 
 
 class _Annealer:
-    def __init__(self, draw: Draw, walk: Walk, target: Target) -> None:
-        self._draw, self._walk, self._target = draw, walk, target
+    def __init__(self, draw: Draw, walk: Walk, check: Check | None, target: Target) -> None:
+        self._draw = draw
+        self._walk = walk
+        self._check = check
+        self._target = target
+        self._settled: Settled | None = None
+        if check and check.traps:
+            self._settled = self._settle(check, target.part(1, 0.3))
+        self._spent_before = target.budget.spent
         affordable = 0.2 * target.budget.left() / walk.sweep_seconds
         self._groups = GROUPS if affordable > 50 * GROUPS else 2
         self._levels = walk.levels(affordable / self._groups)
@@ -91,18 +131,58 @@ class _Annealer:
         """Lengthen the runs until their weights are even enough, or add runs where that does as well."""
         pool = self._run(np.ones(len(self._lengths), np.intp), self._groups, must_finish=True)
         with suppress(OutOfTime):
-            while (need := self._need(pool)) > 1:
+            while True:
+                if self._need(pool) <= 1 or (self._check and self._check.traps):
+                    pool = self._checked(pool)
+                if (need := self._need(pool)) <= 1:
+                    break
                 should_add = pool.is_even() and (need <= 2.5 or self._is_length_useless)
                 if not (better := self._more_runs(pool, need) if should_add else self._longer_runs(pool, need)):
                     break
                 pool = better
         return pool
 
+    def is_checked(self, pool: _Pool) -> bool:
+        return self._check is None or pool.backward_logs is not None
+
+    def may_miss_a_region(self, pool: _Pool) -> bool:
+        """The backward runs show one; or the chains cannot say what a known trap holds; or most are stuck outside."""
+        if self._check is None or self._settled is None:
+            return False
+        if pool.effective_runs() < min(pool.forward_only().effective_runs(), MIN_EFFECTIVE / 3):
+            return True
+        if self._check.traps:
+            return not (self._settled.agree and self.is_checked(pool))
+        return bool(self._settled.is_valid.mean() < 0.5)
+
+    def _settle(self, check: Check, target: Target) -> Settled:
+        """With 3 / tol chains, a region that holds a share tol of the mass is seldom without one."""
+        wanted = 3 / self._target.tol / CHAINS
+        affordable = target.budget.left() / (2000 * check.walk.stride * check.walk.sweep_seconds)
+        groups = max(min(max(wanted, BACKWARD_GROUPS[0]), BACKWARD_GROUPS[1], affordable), 4)
+        return settle(check.walk, int(groups), target, check.traps)
+
+    def _checked(self, pool: _Pool) -> _Pool:
+        """With backward runs of the same length."""
+        if self._check is None or pool.backward_logs is not None:
+            return pool
+        walk, target = self._walk, self._target
+        if self._settled is None:
+            effort = max(CHECK_SECONDS, CHECK_SHARE * (target.budget.spent - self._spent_before))
+            self._settled = self._settle(self._check, target.part(1, 0.5, effort))
+        states = self._settled.states
+        tasks = [
+            partial(_anneal_backwards, walk, self._levels, pool.sweeps, state, seed)
+            for state, seed in zip(states, target.seeds(len(states)), strict=True)
+        ]
+        logs = target.run(tasks, "annealing", len(tasks) * self._group_seconds(pool), walk.memory())
+        return pool._replace(backward_logs=np.concatenate(logs)[self._settled.is_valid])
+
     def _more_runs(self, pool: _Pool, need: float) -> _Pool | None:
         groups, each = len(pool.logs) // CHAINS, self._group_seconds(pool)
         wanted = min(math.ceil(groups * min(1.15 * need - 1, 8)), self._most_groups())
         more = int(self._target.budget.grant(wanted * each, (need - 1) * groups * each) / each + 1e-9)
-        return _Pool(np.append(pool.logs, self._run(pool.sweeps, more).logs), pool.sweeps) if more else None
+        return pool._replace(logs=np.append(pool.logs, self._run(pool.sweeps, more).logs)) if more else None
 
     def _longer_runs(self, pool: _Pool, need: float) -> _Pool | None:
         """Islands keep the weights uneven however long a run is, so long ones also grow in number."""
@@ -168,3 +248,8 @@ def _anneal(
         logs.append(np.where(costs[-1, 1] > 0, -np.inf, weights))
         total += costs.sum(axis=2)
     return np.concatenate(logs), total
+
+
+def _anneal_backwards(walk: Walk, levels: Reals, sweeps: NDArray[np.intp], start: States, seed: int, run: Run) -> Reals:
+    weights, _ = walk.sampler(seed, run).anneal(aligned_copy(start), levels[::-1].copy(), sweeps[::-1].copy())
+    return -weights

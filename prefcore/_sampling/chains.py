@@ -6,6 +6,7 @@ Intervals come from the spread of the chains' own means, so they allow for autoc
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -70,17 +71,44 @@ def estimate_means(
     return _Chains(walk, tally, target, method).run(starts)
 
 
+class Settled(NamedTuple):
+    """Where some groups of chains end. If they agree, these are samples of the model."""
+
+    states: list[States]
+    is_valid: NDArray[np.bool_]  # for each chain in turn: it broke no hard term
+    agree: bool
+
+
+class _NoTally:
+    def zeros(self, size: int, chains: int) -> NDArray[Any]:
+        return np.zeros((1, chains))
+
+    def entries(self, size: int) -> int:
+        return 1
+
+    def add(self, seen: NDArray[np.int32], totals: NDArray[Any], run: Run) -> None:
+        pass
+
+
+def settle(walk: Walk, groups: int, target: Target, starts: Sequence[States]) -> Settled:
+    """Run chains until they agree, or the budget is spent."""
+    chains = _Chains(walk, _NoTally(), replace(target, tol=1), "", groups)
+    found = chains.run(starts)
+    return chains.settled(agree=bool(found and found.converged))
+
+
 class _Chains:
-    def __init__(self, walk: Walk, tally: Tally, target: Target, method: str) -> None:
+    def __init__(self, walk: Walk, tally: Tally, target: Target, method: str, least_groups: int = 4) -> None:
         self._walk, self._method = walk, method
         self._tally, self._target = tally, target
         entries = tally.entries(walk.size)
         self._tally_seconds = 1e-8 * walk.size + 2e-9 * entries
         is_costly = self._step_seconds(1) > min(0.005, target.budget.left() / 2000) or entries > 1e6
         many = min(_samples_needed(target) / (600 * CHAINS), 32, 1e7 / (entries + walk.size) / CHAINS)
-        self._groups = 2 if is_costly else max(4, int(many))
+        self._groups = 2 if is_costly else max(least_groups, int(many))
         check_memory(self._groups * self._memory(1) + 80 * entries, f"the chains on {walk.size:,} variables")
         self._states: list[States] = []
+        self._is_valid: list[NDArray[np.bool_]] = []
         self._levels = self._ladder = walk.levels()[-1:]
 
     def run(self, starts: Sequence[States]) -> Estimate[Reals] | None:
@@ -111,6 +139,9 @@ class _Chains:
                 pool = self._advance(steps, pool)
                 estimate = self._summarise(pool) or estimate
         return estimate
+
+    def settled(self, agree: bool) -> Settled:
+        return Settled([ladder[-1] for ladder in self._states], np.concatenate(self._is_valid), agree)
 
     def _step_seconds(self, rungs: int) -> float:
         return rungs * self._walk.stride * self._walk.sweep_seconds + self._tally_seconds
@@ -156,6 +187,7 @@ class _Chains:
         records = target.run(tasks, "sampling", seconds, self._memory(len(self._levels)), must_finish)
         self._states = [record.states for record in records]
         totals, is_valid = [record.totals for record in records], [record.is_valid for record in records]
+        self._is_valid = is_valid
         is_sound = all(valid.all() for valid in is_valid)
         if pool and pool.agreement.holds and steps < pool.tested_steps and is_sound:
             agreement, tested_steps = pool.agreement, pool.tested_steps

@@ -14,9 +14,9 @@ from prefcore._sampling.walks import Tally
 from prefcore.errors import ConvergenceError
 from prefcore.orderings.estimates.relaxations import Relaxation, decomposed, joined
 from prefcore.orderings.estimates.tallies import EventTally
-from prefcore.orderings.estimates.traps import cases_of, find_traps, one_case
+from prefcore.orderings.estimates.traps import MIN_PENALTY, cases_of, find_traps, one_case
 from prefcore.orderings.estimates.walks import make_walk
-from prefcore.orderings.representation.problem import ONE, Problem, empty_problem
+from prefcore.orderings.representation.problem import ONE, Problem
 from prefcore.results import Estimate
 
 MAX_MIXED = 3
@@ -38,16 +38,9 @@ def annealing_seconds(problem: Problem, target: Target) -> float:
 
 def log_total(problem: Problem, target: Target) -> Estimate[float]:
     """For an unscaled problem."""
-    traps = find_traps(walk := make_walk(problem), target)
-    if not traps.terms:
-        return _annealed(problem, target)
-    if len(traps.terms) > MAX_MIXED:
-        nothing = EventTally(empty_problem(problem.size))
-        check = chains.estimate_means(walk, nothing, target.part(1, 0.3), NAME, traps.states)
-        found = _annealed(problem, target)
-        if check and check.converged:
-            return found
-        return replace(found, high=math.lgamma(problem.size + 1), converged=False, guarantee="none")
+    traps = find_traps(make_walk(problem), target)
+    if not 0 < len(traps.terms) <= MAX_MIXED:
+        return _annealed(problem, target, traps.states)
     parts = _weigh_cases(list(cases_of(problem, traps.terms)), target)
     value, low, high = np.logaddexp.reduce([(part.value, part.low, part.high) for part in parts]).tolist()
     is_sound = all(part.guarantee != "none" or part.high < value - 20 for part in parts)
@@ -98,13 +91,16 @@ def _chained(problem: Problem, tally: Tally, target: Target, starts: list[Reals]
     raise ConvergenceError(NO_ORDERING)
 
 
-def _annealed(problem: Problem, target: Target) -> Estimate[float]:
+def _annealed(problem: Problem, target: Target, traps: list[Reals]) -> Estimate[float]:
     relaxation = Relaxation(problem)
     start = relaxation.total_weight().log()
     if relaxation.is_whole:
         return Estimate(start, start, start, NAME, True, "confidence")
     walk = make_walk(problem, relaxation.is_fixed)
-    found = annealing.estimate_log_ratio(walk, relaxation.sample, target, NAME)
+    # A partial order's positions are a convex set, and weights this small cannot hide a part of it.
+    is_plain = not problem.clauses and problem.terms.soft_total <= MIN_PENALTY
+    check = None if is_plain else annealing.Check(make_walk(problem), traps)
+    found = annealing.estimate_log_ratio(walk, relaxation.sample, check, target, NAME)
     least = -problem.terms.soft_total  # what any one ordering weighs
     if found is None and not one_case(problem):
         raise ConvergenceError(NO_ORDERING)
@@ -121,7 +117,7 @@ def _weigh_cases(cases: list[Problem], target: Target) -> list[Estimate[float]]:
         if parts:
             factor, whole = joined(parts)
             known *= factor
-            rest = _annealed(whole, target.part(target.tol, 1 / (len(cases) - done)))
+            rest = _annealed(whole, target.part(target.tol, 1 / (len(cases) - done)), [])
         found.append(shifted(rest, known.log()))
     return found
 

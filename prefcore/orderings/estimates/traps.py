@@ -29,6 +29,8 @@ MAX_PROBES = 8 * CHAINS
 STEPS = 32
 SELDOM = 0.3
 SEARCH_STEPS = 200_000
+QUICK_SEARCH_STEPS = 500
+MAX_KEPT_CLAUSES = 200
 
 
 class Traps(NamedTuple):
@@ -80,12 +82,12 @@ def cases_of(problem: Problem, traps: list[Clause]) -> Iterator[Problem]:
             yield case
 
 
-def one_case(problem: Problem, *more: Clause) -> Problem | None:
+def one_case(problem: Problem, *more: Clause, steps: int = SEARCH_STEPS) -> Problem | None:
     """A partial order within which the hard terms hold, and these too. None if a short search finds none."""
     hard = problem.hard_part()
     clauses = hard.clauses + tuple(clause._replace(penalty=math.inf) for clause in more)
     with suppress(SearchTooLong):
-        for case in split_into_cases(hard, clauses, SEARCH_STEPS + 50 * len(clauses)):
+        for case in split_into_cases(hard, clauses, steps + 50 * len(clauses)):
             return hard.with_clauses((), ONE).requiring(case.pairs)
     return None
 
@@ -95,16 +97,21 @@ def _survey(walk: OrderWalk, levels: Reals, steps: int, seed: int, run: Run) -> 
     problem, sampler, state = walk.problem, walk.sampler(seed, run), walk.random_state(np.random.default_rng(seed))
     sampler.anneal(state, levels, np.ones(len(levels) - 1, np.intp))
     ranks, costs = sampler.temper(state[None], levels[-1:], steps)
-    places = ranks.swapaxes(0, 1)
-    # Without hard pairs, the annealing itself weighs many weak pairs against each other.
-    pairs = np.flatnonzero(problem.penalty > (0 if problem.terms.hard_pairs else MIN_PENALTY))
-    pairs = pairs[(places[problem.first[pairs]] < places[problem.second[pairs]]).mean(axis=(1, 2)) < SELDOM]
+    # A chain that breaks a hard term may sit at a trap's door, with its reward, so it says nothing of what is usual.
+    is_valid = costs[:, 1] == 0
+    places = ranks.swapaxes(0, 1)[:, is_valid]
+    enough = SELDOM * max(int(is_valid.sum()), 1)
+    usual_cost = float(np.median(costs[:, 0][is_valid])) if is_valid.any() else math.inf
+    # Where there are only soft pairs, the annealing itself weighs many weak ones against each other.
+    can_tie_pairs = problem.terms.hard_pairs or problem.clauses
+    pairs = np.flatnonzero(problem.penalty > (0 if can_tie_pairs else MIN_PENALTY))
+    pairs = pairs[(places[problem.first[pairs]] < places[problem.second[pairs]]).sum(axis=1) < enough]
     columns = (column[pairs].tolist() for column in (problem.first, problem.second, problem.penalty))
     suspects = [Clause.of_pair(a, b, penalty) for a, b, penalty in zip(*columns, strict=True)]
-    suspects += [c for c in problem.clauses if c.penalty < math.inf and c.holds_in(places).mean() < SELDOM]
+    suspects += [c for c in problem.clauses if c.penalty < math.inf and c.holds_in(places).sum() < enough]
     suspects.sort(key=lambda clause: -clause.penalty)
     matters = sum(clause.penalty for clause in suspects) > MIN_PENALTY
-    return ranks[-1].T.argsort(axis=1).astype(np.int32), float(np.median(costs[:, 0])), suspects if matters else []
+    return ranks[-1].T.argsort(axis=1).astype(np.int32), usual_cost, suspects if matters else []
 
 
 def _probe(
@@ -112,13 +119,23 @@ def _probe(
 ) -> tuple[list[Clause], Reals]:
     orders = orders.copy()
     for chain, suspect in enumerate(suspects):
-        if poset := one_case(walk.problem, suspect):
+        if poset := _way_into(walk.problem, suspect, orders[chain]):
             orders[chain] = _repaired(orders[chain], poset)
     state, sampler = walk.state_from(orders, np.random.default_rng(seed)), walk.sampler(seed, run)
     for _ in range(2):
         ranks, costs = sampler.temper(state[None], walk.levels()[-1:], steps)
     is_better: NDArray[np.bool_] = costs[:, 0].mean(axis=0) < usual_cost - 1
     return [s for i, s in enumerate(suspects) if is_better[i] and s.holds_in(ranks[:, :, i].T).mean() > 0.9], state
+
+
+def _way_into(problem: Problem, suspect: Clause, order: Indices) -> Problem | None:
+    """A partial order within which the suspect holds; if that is easy, with the soft clauses that hold now."""
+    place = order.argsort().tolist()
+    if len(problem.clauses) <= MAX_KEPT_CLAUSES:
+        kept = [clause for clause in problem.clauses if clause.penalty < math.inf and clause.holds(place)]
+        if kept and (poset := one_case(problem, suspect, *kept, steps=QUICK_SEARCH_STEPS)):
+            return poset
+    return one_case(problem, suspect)
 
 
 def _repaired(order: Indices, poset: Problem) -> Indices:

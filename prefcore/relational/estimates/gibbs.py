@@ -87,13 +87,9 @@ def log_total(problem: Problem, target: Target) -> Estimate[float]:
     if not len(whole.ids):
         return shifted(exact_estimate(0.0, NAME), whole.log_outside)
     walk = _walk(whole)
-    is_sound = True
-    if traps := find_traps(walk, target):
-        check = chains.estimate_means(walk, ValueTally(slice(0, 1), 1), target.part(1, 0.3), NAME, traps)
-        is_sound = bool(check and check.converged)
-    if not (found := annealing.estimate_log_ratio(walk, walk.draw, target, NAME)):
+    check = annealing.Check(walk, find_traps(walk, target))
+    if not (found := annealing.estimate_log_ratio(walk, walk.draw, check, target, NAME)):
         raise ConvergenceError(NO_WORLD)
-    found = found if is_sound else replace(found, high=0.0, converged=False, guarantee="none")
     return shifted(found, walk.log_start + whole.log_outside)
 
 

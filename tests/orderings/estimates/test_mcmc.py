@@ -52,10 +52,10 @@ def test_a_dense_model_with_hard_pairs_and_a_long_sparse_one():
     "family", ["all pairs of 16, weights ±1", "40 pairs of 20, weights ±5", "hard formulas, 8 islands"]
 )
 def test_intervals_cover_as_often_as_they_claim(family):
-    total, held, unconverged = coverage_study.study(family, models=3, seeds=8, tol=0.04)
-    assert not unconverged.total()
-    assert 0.92 < held["ranks"] / total["ranks"] < 0.98
-    assert held.total() / total.total() > 0.88
+    record = coverage_study.study(family, models=3, seeds=8, tol=0.04)
+    assert record.converged == record.total
+    assert 0.92 < record.held["matrix"] / record.total["matrix"] < 0.98
+    assert record.held.total() / record.total.total() > 0.88
 
 
 @pytest.mark.parametrize("extra", [-3, 0, 3])
