@@ -35,7 +35,7 @@ LEAST_START_L2 = 0.1
 USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off
 SECONDS_TO_SAMPLE_A_LEAF = 2e-6  # in a whole fit, at the least
 ADVICE = "More seconds may help, or a larger l2 if the data say little."
-TRAPPED_ADVICE = 'Chains from random worlds see other counts than those from the data; method="pseudo" needs no chains.'
+TRAPPED_ADVICE = "The chains mix slowly: those from random worlds did not see the counts that those from the data did."
 PAST_LIMITS = "past the limits on time or memory"
 FIT_INSTEAD = 'For an approximate fit, use method="sampled" or method="pseudo".'
 SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'

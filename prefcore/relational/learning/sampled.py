@@ -1,7 +1,8 @@
 """The method "sampled": Newton's method, with the gradient and the curvature from chains that are kept between steps.
 
 The gradient is the data's counts less the chains' mean counts, and the curvature is the covariance of those (Lowd and
-Domingos 2007). The stretches of sampling grow longer as the gradient sinks into its noise.
+Domingos 2007). Once the gradient sinks into its noise, the steps' targets are averaged. Each chain has an average of
+its own, and their spread gives the error whatever the autocorrelation.
 """
 
 import math
@@ -11,98 +12,45 @@ import numpy as np
 
 from prefcore._base.arrays import Reals
 from prefcore._runtime.jobs import Job, OutOfTime
-from prefcore.relational.learning.chains import Chains, Draw
+from prefcore.relational.learning.chains import Chains
+from prefcore.relational.learning.readings import Reading
 from prefcore.results import Fit
 
 FIRST_STEPS = 8
-LEAST_FINAL_STEPS = 32
-USUAL_STEPS = 600  # in a whole fit
-MAX_GROWTH = 4
-MIN_RATE = 1e-3
+FIRST_TEMPERED_STEPS = 64  # a world takes time to come down the ladder
+LEAST_AVERAGED_STEPS = 32
+USUAL_STEPS = 300  # in a whole fit
+MAX_GROWTH = 3  # of the averaged steps, by one draw
+LEAST_GROWTH = 0.25
+LAGGING_GROWTH = 1.5
+USUAL_GAIN = 3  # the factor by which a whole step should lower the decrement
 MAX_MOVE = 1.0  # of any weight, in one step
-MAX_SHRINKAGE = 0.5
-CURVATURE_ERROR = 0.25  # the share of a step by which it may miss
+RETREAT = 4  # the factor by which a step that overshot is shortened
+MIN_RATE = 0.02
+HARMLESS = 1.0  # a decrement that is about one standard error
 DEVIATIONS = 2  # of the sampling error, in the residual
 NOISY = 4  # a decrement within this many times its noise is mostly noise
-STRANGE_DEVIATIONS = 5
-STRANGE_SHARE = 0.25  # of the chains, with a count that the kept ones never had
-STRANGE_VARIANCE = 6  # times that in the kept chains
 
 
-class Inverse:
-    """That of diag(diagonal) + rows.T @ rows. With fewer rows than columns, it is by Woodbury's identity."""
+class _Average:
+    """Of the targets of some readings, each weighted by its steps."""
 
-    def __init__(self, diagonal: Reals, rows: Reals) -> None:
-        self._scales = 1 / np.sqrt(diagonal)
-        # With the scaled rows as U S V, the inverse of I + V.T S^2 V is I - V.T (S^2 / (1 + S^2)) V.
-        scaled = rows * self._scales
-        if len(rows) < len(diagonal):
-            squares, left = np.linalg.eigh(scaled @ scaled.T)
-            self._factor = (left.T @ scaled) / np.sqrt(1 + np.maximum(squares, 0))[:, None]
-        else:
-            squares, right = np.linalg.eigh(scaled.T @ scaled)
-            squares = np.maximum(squares, 0)
-            self._factor = right.T * np.sqrt(squares / (1 + squares))[:, None]
+    def __init__(self) -> None:
+        self.steps = 0
+        self._targets = np.zeros(1)
+        self._bias = np.zeros(1)
 
-    def times(self, vectors: Reals) -> Reals:
-        """Along their last axis."""
-        scaled = vectors * self._scales
-        return np.asarray((scaled - (scaled @ self._factor.T) @ self._factor) * self._scales)
+    def add(self, reading: Reading, steps: int) -> None:
+        self.steps += steps
+        self._targets = self._targets + steps * reading.targets
+        self._bias = self._bias + steps * reading.bias
 
-    def diagonal(self) -> Reals:
-        return np.asarray(np.maximum(1 - np.square(self._factor).sum(axis=0), 1e-16) * self._scales**2)
+    def values(self) -> Reals:
+        return np.asarray(self._targets.mean(axis=0) / self.steps)
 
-
-class Reading:
-    """What a draw says of the penalised likelihood around the weights at which it was made."""
-
-    def __init__(self, draw: Draw, values: Reals, observed: Reals, l2: float) -> None:
-        self.values = values
-        self.means = draw.chain_means.mean(axis=0)
-        self.gradient = observed - self.means - l2 * values
-        samples = len(draw.samples)
-        gaps = (draw.samples - draw.samples.mean(axis=0)) / math.sqrt(samples)
-        self.variances = np.square(gaps).sum(axis=0)
-        # Few samples for the weights make some directions look flat, so the covariance is drawn towards its diagonal.
-        shrinkage = min((len(values) / samples) ** 2, MAX_SHRINKAGE)
-        diagonal = shrinkage * self.variances + l2 + 1 / samples
-        gaps *= math.sqrt(1 - shrinkage)
-        inverse = Inverse(diagonal, gaps)
-        self.standard_errors = np.sqrt(inverse.diagonal())
-        self.newton_step = inverse.times(self.gradient)
-        self.decrement = float(self.gradient @ self.newton_step)  # twice the gain that the step should bring
-        # A count that the chains seldom change would be sent too far by its variance alone.
-        unexplained = np.maximum(np.abs(self.gradient) - self.variances, 0)
-        self.step = self.newton_step
-        if unexplained.any():
-            self.step = Inverse(diagonal + unexplained, gaps).times(self.gradient)
-        chains = len(draw.chain_means)
-        self._scatter = (draw.chain_means - self.means) / math.sqrt(chains * (chains - 1))
-        step_scatter = inverse.times(self._scatter)
-        self.noise = float((step_scatter * self._scatter).sum())  # the decrement that is expected at the maximum
-        self.sampling_errors = np.sqrt(np.square(step_scatter).sum(axis=0))  # of the step
-        self._miss = max(CURVATURE_ERROR, 2 * shrinkage)
-
-    def residual(self, step: Reals) -> float:
-        """How far any weight may be from the best after this step, in its standard errors."""
-        errors = DEVIATIONS * self.sampling_errors + self._miss * np.abs(step) + np.abs(self.newton_step - step)
-        return float((errors / self.standard_errors).max())
-
-    def has_overshot(self, before: "Reading") -> bool:
-        """The slope along the last step has turned, and is steeper than it was. The step may then have lost."""
-        step = self.values - before.values
-        noise = float(np.linalg.norm(before._scatter @ step))
-        return float((self.gradient + before.gradient) @ step) < -STRANGE_DEVIATIONS * noise
-
-    def agrees_with(self, strangers: Reals) -> bool:
-        """Whether chains from elsewhere, with the counts [chain, weight], see what the kept ones do."""
-        if len(strangers) < 2:
-            return bool(self.variances.any())
-        usual = self.variances + 1  # a rare change of 1 is no surprise
-        gaps = np.abs(strangers.mean(axis=0) - self.means)
-        is_near = gaps <= STRANGE_DEVIATIONS * np.sqrt(usual / len(strangers))
-        is_frozen = (self.variances == 0) & ((strangers != self.means).mean(axis=0) > STRANGE_SHARE)
-        return bool(is_near.all() and not is_frozen.any() and (strangers.var(axis=0) <= STRANGE_VARIANCE * usual).all())
+    def errors(self) -> Reals:
+        sampling = self._targets.std(axis=0, ddof=1) / math.sqrt(len(self._targets))
+        return np.asarray((DEVIATIONS * sampling + self._bias) / self.steps)
 
 
 class Climb:
@@ -137,39 +85,46 @@ class Climb:
                 return True
             if self._chains.is_tempered or not self._chains.temper(ladder):
                 break
-            if self._chains.seconds(USUAL_STEPS // 2) > self._effort:
+            if self._chains.seconds(USUAL_STEPS) > self._effort:
                 break
         return False
 
     def _settle(self) -> Reading | None:
         """Take steps until the residual is within the tolerance. None if the effort runs out first."""
-        steps = FIRST_STEPS
+        steps = FIRST_TEMPERED_STEPS if self._chains.is_tempered else FIRST_STEPS
         rate = 1.0
+        average = _Average()
         before: Reading | None = None
         while self._chains.seconds(steps) <= self._effort:
             earlier_chains = self._chains.snapshot()
-            reading = Reading(self._draw(steps), self._values, self._observed, self._l2)
-            if before and rate > MIN_RATE and reading.has_overshot(before):
-                rate /= 4
+            reading = self._read(steps)
+            if before and rate > MIN_RATE and reading.decrement > HARMLESS and reading.has_overshot(before):
+                rate /= RETREAT
                 self._chains = earlier_chains
-                self._values = before.values + (self._values - before.values) / 4
+                self._values = before.values + (self._values - before.values) / RETREAT
                 continue
-            is_cut_short = rate < 1 or np.abs(reading.step).max() > MAX_MOVE
-            step = reading.step * rate / max(np.abs(reading.step).max() / MAX_MOVE, 1)
-            self._values = self._values + step
-            self._residual = reading.residual(step)
-            if self._residual <= self._tol and steps >= LEAST_FINAL_STEPS:
+            noise = reading.noise + (before.noise if before and average.steps else 0)
+            if reading.decrement > NOISY * noise:
+                average = _Average()
+            average.add(reading, steps)
+            step = rate * (average.values() - self._values if average.steps > steps else reading.careful_step())
+            is_whole = rate == 1 and np.abs(step).max() <= MAX_MOVE
+            self._values = self._values + step / max(np.abs(step).max() / MAX_MOVE, 1)
+            errors = average.errors() + np.abs(average.values() - self._values)
+            self._residual = float((errors / reading.standard_errors).max())
+            if self._residual <= self._tol and average.steps >= LEAST_AVERAGED_STEPS:
                 return reading
-            if reading.decrement <= NOISY * reading.noise:
-                steps = math.ceil(steps * np.clip((self._residual / self._tol) ** 2, 2, MAX_GROWTH))
-            elif before and reading.decrement > before.decrement / (1 if is_cut_short else 3):
-                steps = math.ceil(1.5 * steps)  # the chains lag behind the weights
+            if reading.decrement <= NOISY * noise:
+                growth = np.clip((self._residual / self._tol) ** 2 - 1, LEAST_GROWTH, MAX_GROWTH)
+                steps = max(math.ceil(growth * average.steps), LEAST_AVERAGED_STEPS)
+            elif before and reading.decrement > before.decrement / (USUAL_GAIN if is_whole else 1):
+                steps = math.ceil(LAGGING_GROWTH * steps)  # the chains lag behind the weights
             rate = min(2 * rate, 1)
             before = reading
         return None
 
-    def _draw(self, steps: int) -> Draw:
+    def _read(self, steps: int) -> Reading:
         self._effort -= self._chains.seconds(steps)
         draw = self._chains.draw(self._values, steps, self._job)
         self._draws += 1
-        return draw
+        return Reading(draw, self._values, self._observed, self._l2)
