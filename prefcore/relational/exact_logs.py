@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from prefcore._base.arrays import Reals
+from prefcore._kernels.relational.double_pairs import log_of
 
 
 class LogSum:
@@ -22,6 +23,13 @@ class LogSum:
             self.is_zero = True
         elif times and log:
             self._total += Fraction(log) * Fraction(times)
+        return self
+
+    def add_choices(self, values: int, times: int) -> "LogSum":
+        """For so many free choices among some values. Their log is as fine as a lifted sum over them would give."""
+        if values > 1:
+            for part in log_of(values):
+                self.add(part, times)
         return self
 
     def __float__(self) -> float:

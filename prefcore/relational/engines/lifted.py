@@ -3,17 +3,16 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from prefcore._base.arrays import Reals
-from prefcore._kernels.relational.cell_counts import LogFactorials
 from prefcore._runtime.jobs import Job
 from prefcore.errors import listed
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.lifting.counting import Counting, components_of
+from prefcore.relational.lifting.counting import Counting
 from prefcore.relational.lifting.moments import Moments
 from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partition, named_in
 from prefcore.relational.lifting.summing import MAX_TABLE_ENTRIES, Parfactor, Reduction, family_of
@@ -24,8 +23,6 @@ from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Va
 
 MAX_CHANNELS = 5000
 SECONDS_A_SHARD = 2e-4
-
-_log_factorials = lru_cache(1)(LogFactorials)
 
 
 class Lifted(Engine):
@@ -62,7 +59,7 @@ class Lifted(Engine):
             if question.predicate and shard.factor == len(problem.factors) and shard.atoms
         ]
         features = int(problem.feature_starts[-1]) if wants_counts else sum(shard.pattern.size for shard in self._read)
-        self._moments = Moments(features, question.goal is Goal.COVARIANCE)
+        self._moments = Moments(features, question.goal is Goal.COVARIANCE, is_fine=True)
         if (
             self._moments.channels * max((shard.pattern.size for shard in self._shards), default=1) > MAX_TABLE_ENTRIES
             or self._moments.channels > MAX_CHANNELS
@@ -93,21 +90,20 @@ class Lifted(Engine):
         for family in reduction.uses:
             inside[family[0]] += self._partition.count(self._partition.variables_in([family]))
         for name, predicate in self.problem.predicates.items():
-            reduction.log.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - inside[name])
+            reduction.log.add_choices(predicate.size, self.problem.unknowns(name) - inside[name])
         reduction.sum_out_all(self._order)
         self._order = reduction.order
         cite = partial(_cite, factors)
-        return reduction, [Counting(reduction, component, cite) for component in components_of(reduction)]
+        return reduction, [Counting(reduction, component, cite) for component in reduction.components()]
 
     def _most_counted(self) -> int:
         return max(self._partition.sizes) if any(countings for _, countings in self._runs) else 0
 
     def _finish(self) -> list[Reduction]:
-        factorials = _log_factorials(-(-self._most_counted() // 1024) * 1024)
         with Job("exact inference", self.seconds) as job:
             for _, countings in self._runs:
                 for counting in countings:
-                    counting.run(factorials, job)
+                    counting.run(job)
         if self._runs[0][0].log.is_zero:
             raise NoWorld
         return [reduction for reduction, _ in self._runs]

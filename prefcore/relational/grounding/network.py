@@ -117,7 +117,7 @@ class Ground:
             for log, times in zip(logs.tolist(), np.bincount(places, counts[counts > 0]).tolist(), strict=True):
                 total.add(log, times)
         for name, predicate in self.problem.predicates.items():
-            total.add(math.log(max(predicate.size, 1)), self.problem.unknowns(name) - len(self.keys(predicate)))
+            total.add_choices(predicate.size, self.problem.unknowns(name) - len(self.keys(predicate)))
         return total
 
     @cached_property

@@ -6,10 +6,10 @@ So it can be summed out of their product once, for all groundings together.
 
 import heapq
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import count, permutations, product
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from prefcore.relational.lifting.shattering import Instance, Member, Partition
 
 MAX_TABLE_ENTRIES = 1 << 21
 MAX_SYMMETRIES = 24
+MAX_AXES = 29
 
 
 class Parfactor(NamedTuple):
@@ -32,22 +33,23 @@ class Parfactor(NamedTuple):
     sources: frozenset[int]  # the factors that it came from
 
     def renamed(self, names: dict[Member, Member]) -> "Parfactor":
-        return Parfactor(tuple([(name, tuple(map(names.get, own, own))) for name, own in self.atoms]), *self[1:])
+        atoms = [(name, tuple([names.get(member, member) for member in members])) for name, members in self.atoms]
+        return Parfactor(tuple(atoms), self.table, self.sources)
 
     def along(self, atoms: Sequence[Instance]) -> Reals:
         """With an axis for each of these atoms, which include its own."""
-        places = [atoms.index(atom) for atom in self.atoms]
+        axes = [self.atoms.index(atom) for atom in atoms if atom in self.atoms]
         shape = [self.table.shape[self.atoms.index(atom)] if atom in self.atoms else 1 for atom in atoms]
-        return self.table.transpose(*sorted(range(len(places)), key=places.__getitem__), len(places)).reshape(
-            *shape, -1
-        )
+        return self.table.transpose(*axes, len(axes)).reshape(*shape, -1)
 
 
 def standard_names(members: Iterable[Member]) -> dict[Member, Member]:
     """Each group's stand-ins, numbered in order of first use."""
     names: dict[Member, Member] = {}
     for member in members:
-        names.setdefault(member, (member[0], sum(group == member[0] for group, _ in names)))
+        if member not in names:
+            earlier = [group for group, _ in names].count(member[0])
+            names[member] = member[0], earlier
     return names
 
 
@@ -59,12 +61,13 @@ def family_of(atom: Instance) -> Instance:
 
 
 class Reduction:
-    """A product of parfactors. The known part of its logarithm is in `log`."""
+    """A product of parfactors. The known part of its logarithm is in `log`, and that of its moments in `carried`."""
 
     def __init__(self, partition: Partition, moments: Moments) -> None:
-        self.partition, self.moments = partition, moments
+        self.partition = partition
+        self.moments = moments
         self.log = LogSum()
-        self.carried = np.zeros(moments.channels - 1)
+        self.carried = np.zeros(moments.channels)[moments.carried]
         self.parfactors: dict[int, Parfactor] = {}
         self.uses: defaultdict[Instance, dict[int, None]] = defaultdict(dict)
         self.order: list[Instance] = []  # of what has been summed out
@@ -72,15 +75,16 @@ class Reduction:
 
     def multiply(self, parfactor: Parfactor, power: int | Fraction = 1) -> None:
         """Its largest log is taken out, before the power can magnify it."""
-        table = parfactor.table.copy()
-        top = float(table[..., 0].max())
-        self.log.add(top, power * self.partition.count(self.partition.variables_in(parfactor.atoms)))
-        table[..., 0] -= top if top > -math.inf else 0
-        table *= float(power)
+        top = self.moments.largest_log(parfactor.table)
+        groundings = power * self.partition.count(self.partition.variables_in(parfactor.atoms))
+        for part in top:
+            self.log.add(part, groundings)
+        table = self.moments.power(parfactor.table, power, top if top[0] > -math.inf else (0.0, 0.0))
         if not parfactor.atoms:
-            self.carried += table[1:]
+            self.carried += table[self.moments.carried]
             return
-        self.parfactors[number := next(self._numbers)] = parfactor._replace(table=table)
+        number = next(self._numbers)
+        self.parfactors[number] = parfactor._replace(table=table)
         for atom in parfactor.atoms:
             self.uses[family_of(atom)][number] = None
 
@@ -90,16 +94,36 @@ class Reduction:
             for family in known_order:
                 self._sum_out(family)
             return
-        queue = [(cost, family) for family in list(self.uses) if (cost := self._cost(family))]
+        costs = ((self._cost(family), family) for family in list(self.uses))
+        queue = [(cost, family) for cost, family in costs if cost]
         heapq.heapify(queue)
         while queue:
-            cost, family = heapq.heappop(queue)
-            if (now := self._cost(family)) and now > cost:
-                heapq.heappush(queue, (now, family))
-            elif now:
-                for atom in self._sum_out(family):
-                    if cost := self._cost(other := family_of(atom), is_exact=False):
-                        heapq.heappush(queue, (cost, other))
+            expected, family = heapq.heappop(queue)
+            cost = self._cost(family)
+            if cost > expected:
+                heapq.heappush(queue, (cost, family))
+            elif cost:
+                for other in map(family_of, self._sum_out(family)):
+                    if guess := self._cost(other, is_exact=False):
+                        heapq.heappush(queue, (guess, other))
+
+    def components(self, links: Mapping[Instance, Sequence[Instance]] | None = None) -> Iterator[list[Parfactor]]:
+        """Sets of parfactors that share no atoms. `links` gives further families that each family is tied to."""
+        left = dict(self.parfactors)
+        seen: set[Instance] = set()
+        while left:
+            found = [left.pop(next(iter(left)))]
+            families = list(map(family_of, found[0].atoms))
+            for family in families:
+                if family in seen:
+                    continue
+                seen.add(family)
+                families += links.get(family, ()) if links else ()
+                for number in self.uses[family]:
+                    if number in left:
+                        found.append(left.pop(number))
+                        families += map(family_of, found[-1].atoms)
+            yield found
 
     def _cost(self, family: Instance, is_exact: bool = True) -> int:
         """The entries of the product, or 0 if the family cannot be summed out now."""
@@ -110,25 +134,31 @@ class Reduction:
             return 0
         parts, symmetries = self._aligned(family)
         sizes = {atom: size for part in parts for atom, size in zip(part.atoms, part.table.shape, strict=False)}
-        entries = math.prod(sizes.values()) * self.moments.channels
-        return entries if entries <= MAX_TABLE_ENTRIES and symmetries and len(sizes) < 30 else 0
+        entries = math.prod(sizes.values()) * self.moments.carried.stop
+        return entries if entries <= MAX_TABLE_ENTRIES and symmetries and len(sizes) <= MAX_AXES else 0
 
     def _aligned(self, family: Instance) -> tuple[list[Parfactor], int]:
-        """The family's parfactors, on its own stand-ins.
+        """The family's parfactors on its own stand-ins, and in how many orders of those; 0 if they are too many.
 
-        If one has it twice, as R(x, y) and R(y, x), each comes in all the orders of those, and so does each grounding.
+        If one has it twice, as R(x, y) and R(y, x), each comes in all the orders, and so does each grounding.
         """
-        parts, is_repeated = [], False
+        parts = []
+        is_repeated = False
         for number in self.uses[family]:
             first, *others = (atom for atom in self.parfactors[number].atoms if family_of(atom) == family)
             parts.append(self.parfactors[number].renamed(standard_names(first[1])))
-            is_repeated |= bool(others)
-        orders = list(_orders(sorted(set(family[1])))) if is_repeated and len(set(family[1])) < 6 else [{}]
-        if is_repeated and not 1 < len(orders) <= MAX_SYMMETRIES:
+            if others:
+                is_repeated = True
+        if not is_repeated:
+            return parts, 1
+        members = sorted(set(family[1]))
+        symmetries = math.prod(map(math.factorial, Counter(group for group, _ in members).values()))
+        if not 1 < symmetries <= MAX_SYMMETRIES:
             return parts, 0
-        return [part.renamed(order) for order in orders for part in parts], len(orders)
+        return [part.renamed(order) for order in _orders(members) for part in parts], symmetries
 
     def _sum_out(self, family: Instance) -> tuple[Instance, ...]:
+        """The result has the atoms that are left in the product."""
         parts, symmetries = self._aligned(family)
         self.order.append(family)
         for number in list(self.uses[family]):
@@ -137,9 +167,10 @@ class Reduction:
         atoms = list(dict.fromkeys(atom for part in parts for atom in part.atoms))
         summed = [atom for atom in atoms if family_of(atom) == family]
         kept = tuple(atom for atom in atoms if atom not in summed)
-        table = sum((part.along([*summed, *kept]) for part in parts[1:]), parts[0].along([*summed, *kept]))
+        table = reduce(self.moments.product, (part.along([*summed, *kept]) for part in parts))
         table = self.moments.sum_out(table.reshape(-1, *table.shape[len(summed) :]))
-        before, after = (self.partition.count(self.partition.variables_in(each)) for each in (atoms, kept))
+        before = self.partition.count(self.partition.variables_in(atoms))
+        after = self.partition.count(self.partition.variables_in(kept))
         sources = frozenset().union(*(part.sources for part in parts))
         self.multiply(Parfactor(kept, table, sources), Fraction(before, after * symmetries))
         return kept
