@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from prefcore._base.textfiles import FilePath, as_path, read_text
+from prefcore._base.textfiles import FilePath, as_path, format_suffix, read_text
 from prefcore.errors import ModelError
 from prefcore.orderings.io.ppln import SUFFIX as ORDERING_SUFFIX
 from prefcore.orderings.model import OrderingModel, read_model
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
-from prefcore.preferences.tabular.layouts import Columns
+from prefcore.preferences.tabular.named_columns import Columns
 
 if TYPE_CHECKING:
     from prefcore.relational.representation.evidence import Evidence
@@ -34,7 +34,7 @@ def load(
 ) -> Any:
     """Open a model by the file's suffix.
 
-    .ppln, ballots (.soc, .soi, .toc, .toi) and results (.csv, .tsv) give an `OrderingModel`, .mln a
+    .ppln, and the ballots and results that `read_preferences` takes, give an `OrderingModel`, .mln a
     `MarkovLogicNetwork`, .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a
     `DecisionNetwork`.
 
@@ -50,7 +50,7 @@ def load(
         For a file that is not UTF-8 and has no byte-order mark.
     """
     file = as_path(path)
-    suffix = file.suffix.lower()
+    suffix = format_suffix(file)
     if suffix not in MODEL_SUFFIXES:
         raise ModelError(f"{file}: expected a file whose name ends in one of {', '.join(MODEL_SUFFIXES)}")
     if suffix not in PREFERENCE_SUFFIXES and any(given is not None for given in (accuracy, unranked, columns)):

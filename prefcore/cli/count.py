@@ -11,7 +11,7 @@ from prefcore.cli.loading import load_model, load_poset
 from prefcore.cli.output import format_estimate, print_json, provenance_fields
 from prefcore.loading import MODEL_SUFFIXES
 from prefcore.orderings.model import count_orderings, require_all_hard
-from prefcore.preferences.readers import TABLE_SUFFIXES
+from prefcore.preferences.readers import SEPARATED_SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = estimate_options(arguments)
-    if arguments.poset is None and Path(arguments.file).suffix.lower() in {*MODEL_SUFFIXES} - {*TABLE_SUFFIXES}:
+    if arguments.poset is None and Path(arguments.file).suffix.lower() in {*MODEL_SUFFIXES} - {*SEPARATED_SUFFIXES}:
         model = load_model(arguments)
     else:
         model = prefcore.OrderingModel.from_poset(*load_poset(arguments))

@@ -11,7 +11,7 @@ from prefcore.orderings.planning.planner import APPROXIMATE
 from prefcore.relational import planner as relational
 from prefcore.relational.markov import DIALECTS
 
-DATA_KINDS = "PrefLib ballots (.soc .soi .toc .toi) or a table of results (.csv .tsv)"
+DATA_KINDS = "ballots (.soc .soi .toc .toi .cat .blt) or results (.csv .tsv .xlsx .parquet .json .jsonl .pgn)"
 
 
 class _Once(argparse.Action):

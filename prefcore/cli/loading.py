@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
+from prefcore._base.textfiles import format_suffix
 from prefcore.cli.flags import names_in
 from prefcore.errors import warn
 from prefcore.loading import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.io.poset_files import read_poset_file
+from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.summary import note_on_groups, summary_of
 from prefcore.relational.model import RelationalModel
 
@@ -18,7 +20,8 @@ POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
 
 def load_results(arguments: argparse.Namespace) -> prefcore.Preferences:
     """Read a command's ballots or results, and say on standard error what was read."""
-    data = prefcore.read_preferences(arguments.file, columns=arguments.columns, encoding=arguments.encoding)
+    columns = getattr(arguments, "columns", None)
+    data = prefcore.read_preferences(arguments.file, columns=columns, encoding=arguments.encoding)
     print(f"prefcore: read {summary_of(data)}", file=sys.stderr)
     if note := note_on_groups(data):
         warn(note)
@@ -33,9 +36,9 @@ def load_poset(arguments: argparse.Namespace) -> tuple[object, list[str]]:
 
 
 def is_relational(arguments: argparse.Namespace) -> bool:
-    if Path(arguments.file).suffix.lower() == ".mldn":
+    if format_suffix(arguments.file) == ".mldn":
         raise prefcore.ModelError(f"{arguments.file}: only decide reads decision networks")
-    return Path(arguments.file).suffix.lower() in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
+    return format_suffix(arguments.file) in RELATIONAL_SUFFIXES + KNOWLEDGE_SUFFIXES
 
 
 def load_any_model(
@@ -65,6 +68,9 @@ def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
         raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
     for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}
+    if format_suffix(arguments.file) in PREFERENCE_SUFFIXES:
+        given = {name: for_ballots[name] for name in ("accuracy", "unranked") if for_ballots[name] is not None}
+        return prefcore.OrderingModel.from_preferences(load_results(arguments), **given)
     model: prefcore.OrderingModel = prefcore.load(arguments.file, encoding=arguments.encoding, **for_ballots)
     if not model.elements:
         raise prefcore.ModelError(f"{arguments.file}: the file has no elements")

@@ -17,7 +17,7 @@ from prefcore.cli.flags import add_estimate_arguments, add_model_arguments, add_
 from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset
 from prefcore.cli.output import check_folder, print_json, provenance, provenance_fields
 from prefcore.orderings.model import break_ties, estimate_standings
-from prefcore.preferences.tabular.layouts import HINT
+from prefcore.preferences.tabular.headings import UnclearSheetError
 
 EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
 PLOT_SECONDS = 10
@@ -123,9 +123,7 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if arguments.poset is None and suffix not in POSET_SUFFIXES:
         try:
             return load_model(arguments)
-        except prefcore.ParseError as error:
-            if not error.reason.endswith(HINT):
-                raise
+        except UnclearSheetError as error:
             reason = f"{error.reason} If the table is a poset, add --poset edges or matrix."
             raise prefcore.ParseError(reason, error.file, error.line) from None
     if any(flag is not None for flag in (arguments.accuracy, arguments.unranked, arguments.columns)):

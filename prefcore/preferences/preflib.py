@@ -1,9 +1,9 @@
-"""PrefLib's four ordinal formats (Mattei and Walsh 2013), in both layouts."""
+"""PrefLib's four ordinal formats, in both layouts, and its categories (Mattei and Walsh 2013)."""
 
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from prefcore.errors import ParseError, shortened
 from prefcore.logic.symbols import name_key
 from prefcore.preferences.ballots import MAX_VOTERS, NO_HOME, Ballots, Preferences
 
-DATA_TYPES = ("soc", "soi", "toc", "toi")  # strict or with ties; complete or incomplete
+DATA_TYPES = ("soc", "soi", "toc", "toi", "cat")  # strict or with ties, and complete or incomplete; or categories
 
 _NUMBER = r"\s*[0-9]{1,18}\s*"
 _TIER = rf"(?:{_NUMBER}|\s*\{{(?:{_NUMBER}(?:,{_NUMBER})*+|\s*)\}}\s*)"
@@ -64,7 +64,7 @@ class _Reader:
             np.array(self._counts, np.int64),
             np.full(len(self._counts), NO_HOME, np.int32),
         )
-        return Preferences(self._distinct_names(), ballots)
+        return Preferences(distinct_names(self._names, self._index), ballots)
 
     def _filled_lines(self, text: str) -> Iterator[str]:
         for number, line in enumerate(text.split("\n"), 1):
@@ -155,10 +155,10 @@ class _Reader:
             )
         return elements
 
-    def _distinct_names(self) -> list[str]:
-        """Alternatives that share a name, as write-ins do, get their numbers too."""
-        names = self._names
-        while len(uses := Counter(map(name_key, names))) < len(names):
-            numbered = zip(names, self._index, strict=True)
-            names = [name if uses[name_key(name)] == 1 else f"{name} #{number}" for name, number in numbered]
-        return names
+
+def distinct_names(names: list[str], numbers: Collection[int]) -> list[str]:
+    """Alternatives that share a name, as write-ins do, get their numbers too."""
+    while len(uses := Counter(map(name_key, names))) < len(names):
+        numbered = zip(names, numbers, strict=True)
+        names = [name if uses[name_key(name)] == 1 else f"{name} #{number}" for name, number in numbered]
+    return names

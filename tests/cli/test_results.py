@@ -22,7 +22,8 @@ def test_columns_and_notes(run):
     for columns in ("winner=X,loser=Y,count=N", "x,y,n", "count=N,ranking=X,Y"):
         status, output, errors = run(f"query odd.csv a>b --columns {columns} --accuracy 0.75 --json")
         assert json.loads(output)[0]["probability"] == pytest.approx(9 * 29 / (9 * 29 + 55))
-        assert errors == "prefcore: note: names that differ only in case are one element: read 'B' as 'b'\n"
+        assert errors.startswith("prefcore: note: names that differ only in case are one element: read 'B' as 'b'\n")
+        assert "prefcore: read 3 elements, 7 matches, 0 draws; " in errors
 
 
 def test_fit_saves_the_model_that_it_reports(run, root):

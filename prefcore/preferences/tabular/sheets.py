@@ -1,235 +1,171 @@
-"""Find the table in a CSV file or a DataFrame: its separator, its header and its rows."""
+"""A sheet is a user's rows and columns, whatever they came from. Equal cells are given one number, their code."""
 
-import csv
-import io
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import partial
-from itertools import chain, islice
-from typing import Any, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from prefcore.errors import ModelError, ParseError, listed, shortened, warn
-from prefcore.preferences.tabular import layouts
-from prefcore.preferences.tabular.cells import is_missing, is_written_ranking, readings
-from prefcore.preferences.tabular.layouts import HINT, Columns, Layout, heading_key
-from prefcore.preferences.tabular.reader import Table
+import numpy as np
 
-SEPARATORS = "\t;,|"
-MAX_TITLE_ROWS = 50
+from prefcore._base.arrays import Indices
+from prefcore._base.limits import check_memory
+from prefcore.errors import ModelError, ParseError, PrefcoreError, TooLargeError
+
+EMPTY = 0  # the code of an empty cell
+INVISIBLE = "\0\u200b\u2060\ufeff\u200e\u200f"
+MAX_COLUMNS = 20_000
 SAMPLED_ROWS = 1000
+SAMPLED_CELLS = 200_000  # a wide sheet's sample has fewer rows
+MIN_SAMPLED_ROWS = 60
+BYTES_A_CELL = 80  # at the peak of reading, for each cell of the columns that are used
+BYTES_A_DISTINCT_CELL = 400
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u2060\ufeff\u200e\u200f"))
-_WINS: Layout = {"winner": [0], "loser": [1], "count": [2]}
-_Row: TypeAlias = tuple[int, list[Any]]
+Row: TypeAlias = tuple[int, list[Any]]  # its place, such as its line, and its cells up to the last that is not empty
+Column: TypeAlias = tuple[Sequence[Any], Indices]  # some values, and each row's index in them; -1 if it is empty
 
-
-def table_in_text(text: str, file: str, columns: Columns | None) -> Table:
-    separators, skipped = SEPARATORS, 0
-    if hint := re.match(r'"?sep=(.)"?[\t;,]*\n', text, re.IGNORECASE):  # as Excel reads it
-        separators, text, skipped = hint[1], text[hint.end() :], 1
-    separator = max(separators, key=lambda mark: _fitness(text, mark))
-    rows = _rows(text, separator, file, skipped)
-    if not (sample := list(islice(rows, SAMPLED_ROWS))):
-        raise ParseError("the file is empty", file)
-
-    def error(reason: str, line: int) -> ParseError:
-        return ParseError(reason, file, line or None)
-
-    (corner, *across), down = sample[0][1], [cells[0] for _, cells in sample[1:]]
-    if columns is None and _is_square(down, across) and any(readings(c) for _, cells in sample[1:] for c in cells[1:]):
-        wins = _as_wins(down, across, ((line, cells[1:]) for line, cells in sample[1:]), corner)
-        return Table([*_WINS], _WINS, wins, error, separator == ",")
-    try:
-        headings, start, layout = _find_header([cells for _, cells in sample], columns)
-    except ModelError as refusal:
-        raise error(str(refusal), sample[0][0]) from None
-    body: Iterator[_Row] = (row for row in chain(sample[start:], rows) if not _is_comment(row[1]))
-    if headings is not None:
-        body = _under(headings, body, file)
-    elif columns is None:  # a later ranking may be longer than any in the sample
-        body = iter(everything := list(body))
-        layout = {"ranking": list(range(max(len(cells) for _, cells in everything)))}
-    return Table(
-        headings or range(1 << 30),
-        layout,
-        body,
-        error,
-        separator == ",",
-    )
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 
 
-def table_in_frame(frame: Any, columns: Columns | None, counts: list[Any] | None) -> Table:
-    headings = list(frame.columns)
-    rows = list(zip(*(_column(frame.iloc[:, i]) for i in range(len(headings))), strict=True))
-    sample, error = rows[:SAMPLED_ROWS], partial(_frame_error, frame)
-    if (
-        columns is counts is None
-        and _is_square([*frame.index], headings)
-        and (frame.index.name == "winner" or all(isinstance(h, str) for h in headings))
-    ):
-        wins = _as_wins([*frame.index], headings, enumerate(map(list, rows), 1), frame.index.name)
-        return Table([*_WINS], _WINS, wins, error, True)
-    if columns is not None:
-        layout = layouts.from_user(columns, headings, sample)
-    elif rows and _is_range(headings) and frame.columns.name is None:
-        layout = layouts.from_cells(sample)
-    else:
-        layout = layouts.from_headings(headings) or _refuse_headings(headings, sample)
-        layouts.check_guess(headings, layout, sample, counts is not None)
-    if counts is not None:
-        if "count" in layout or len(counts) != len(rows):
-            raise ModelError("counts= needs one number for each row, and a table without counts of its own")
-        layout["count"], rows = [len(headings)], [(*row, count) for row, count in zip(rows, counts, strict=True)]
-    return Table([*headings, "counts"], layout, enumerate(rows, 1), error, True)
+class Cells(NamedTuple):
+    """Some columns of a sheet. Row r has values[codes[c, r]] in the cth of them."""
+
+    values: list[Any]
+    codes: Indices
+    places: Indices
+    widths: Indices | None = None  # of whole rows, where they can differ
 
 
-def _is_range(headings: list[Any]) -> bool:
-    return headings == list(range(len(headings)))
+class Sheet(ABC):
+    """`headings` is None where the header is still to be found among the rows."""
+
+    headings: list[Any] | None = None
+    decimal_mark = "."  # "" where the format leaves it open
+    place_name = "line"
+    title = ""  # where a file has several sheets
+    is_numbered = False  # its headings are only the columns' numbers
+
+    def __init__(self, file: str | None) -> None:
+        self.file = file
+
+    @abstractmethod
+    def first_rows(self) -> list[Row]:
+        """A sample, from which to tell the layout."""
+
+    @abstractmethod
+    def cells(self, columns: Sequence[int], after: int) -> Cells:
+        """These columns, in the rows past the place `after`."""
+
+    def width(self) -> int:
+        """That of the widest row."""
+        return len(self.headings or ())
+
+    def place(self, place: int) -> str:
+        return f"{self.place_name} {place}"
+
+    def error(self, reason: str, place: int = 0, kind: type[ParseError] = ParseError) -> PrefcoreError:
+        """The place 0 stands for the whole sheet. `kind` is for a sheet with lines."""
+        if self.place_name == "line":
+            return kind(reason, self.file, place or None)
+        located = f"{self.place(place)}: {reason}" if place else reason
+        return ModelError(located) if self.file is None else ParseError(located, self.file)
+
+    def check_size(self, rows: int, columns: int) -> None:
+        name = self.file or "the DataFrame"
+        if columns > MAX_COLUMNS:
+            raise TooLargeError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
+        check_memory(BYTES_A_CELL * rows * (columns + 1), f"reading {rows:,} rows of {name}")
 
 
-def _frame_error(frame: Any, reason: str, number: int) -> ModelError:
-    return ModelError(f"row {frame.index[number - 1]}: {reason}" if number else reason)
+class Pool:
+    """The distinct cells, by their codes."""
+
+    def __init__(self) -> None:
+        self.values: list[Any] = [None]
+        self._codes: dict[Hashable, int] = {None: EMPTY}
+
+    def codes_of(self, cells: Iterable[Any]) -> Indices:
+        return np.fromiter(map(self._code_of, cells), np.int32)
+
+    def _code_of(self, cell: Any) -> int:
+        cell = tidy(cell)
+        key = (bool, cell) if isinstance(cell, bool) else cell  # or else True would be 1
+        code = self._codes.setdefault(key, len(self.values))
+        if code == len(self.values):
+            self.values.append(cell)
+        return code
 
 
-def _column(series: Any) -> list[Any]:
-    """A missing value turns a column of whole numbers into floats."""
-    values = [None if is_missing else value for value, is_missing in zip(series.tolist(), series.isna(), strict=True)]
-    return [
-        _tidy(v) if isinstance(v, str) else int(v) if isinstance(v, float) and v.is_integer() else v for v in values
-    ]
+class ColumnSheet(Sheet):
+    """For a source that has headings. `fetch(column, rows)` gives a column's first rows."""
+
+    place_name = "row"
+
+    def __init__(
+        self, file: str | None, headings: list[Any], places: Indices, fetch: Callable[[int, int], Column]
+    ) -> None:
+        super().__init__(file)
+        self.headings = headings
+        self._places = places
+        self._fetch = fetch
+
+    def first_rows(self) -> list[Row]:
+        return as_rows(self._top(range(self.width()), sampled_rows(self.width())))
+
+    def cells(self, columns: Sequence[int], after: int) -> Cells:
+        values, codes, places, _ = self._top(columns, len(self._places))
+        start = np.searchsorted(places, after, "right")
+        return Cells(values, codes[:, start:], places[start:])
+
+    def _top(self, columns: Sequence[int], rows: int) -> Cells:
+        places = self._places[:rows]
+        self.check_size(len(places), len(columns))
+        pool = Pool()
+        codes = np.empty((len(columns), len(places)), np.int32)
+        for own, column in zip(codes, columns, strict=True):
+            values, indices = self._fetch(column, len(places))
+            check_memory(BYTES_A_DISTINCT_CELL * (len(pool.values) + len(values)), "the distinct cells of a sheet")
+            own[:] = pool.codes_of([*values, None])[indices]
+        return Cells(pool.values, codes, places)
 
 
-def _tidy(cell: str) -> str | None:
-    return " ".join(cell.translate(_INVISIBLE).split()) or None
+def tidy(cell: Any) -> Any:
+    """Text loses invisible marks and spare spaces. A whole float is an int, since a gap in a column makes them so."""
+    if isinstance(cell, str):
+        return " ".join((cell if cell.isprintable() else cell.translate(_WITHOUT_INVISIBLE)).split()) or None
+    if isinstance(cell, tuple):
+        return tuple(map(tidy, cell)) or None
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
 
-class _Tidied(dict[str, str | None]):
-    def __missing__(self, cell: str) -> str | None:
-        self[cell] = _tidy(cell)
-        return self[cell]
+def as_column(cells: Iterable[Hashable], convert: Callable[[Any], Any] = lambda cell: cell) -> Column:
+    """`convert` sees each distinct cell once."""
+    indices: dict[Hashable, int] = {}
+    found = np.array([indices.setdefault(cell, len(indices)) for cell in cells], np.int32)
+    return list(map(convert, indices)), found
 
 
-def _rows(text: str, separator: str, file: str, skipped: int = 0) -> Iterator[_Row]:
-    """Each with its line, and without empty cells at the end. Blank rows and comments are left out."""
-    quoted_with_spaces = re.compile(rf'(?<=")[ ]+(?=[{re.escape(separator)}\n]|\Z)')
-    reader = csv.reader(
-        io.StringIO(quoted_with_spaces.sub("", text)), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    line, tidied = skipped + 1, _Tidied()
-    try:
-        for fields in reader:
-            cells = list(map(tidied.__getitem__, fields))
-            while cells and cells[-1] is None:
-                cells.pop()
-            if cells and not (len(cells) == 1 and _is_comment(cells)):
-                yield line, cells
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise ParseError(f"a quote is not closed where its cell ends ({error})", file, line) from None
+def as_text(value: object, depth: int = 2) -> Any:
+    """A typed value in a file, as the cell that a CSV file would have. A list is a tuple, and may hold lists."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, list | tuple):
+        return tuple(as_text(item, depth - 1) for item in value) if depth else None
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if value is None or isinstance(value, dict) or value != value:
+        return None
+    return str(tidy(value))
 
 
-def _fitness(text: str, separator: str) -> tuple[bool, int]:
-    """Whether it shows a known header, and how many of the first rows it splits."""
-    rows: list[list[Any]] = []
-    with suppress(ParseError):
-        rows.extend(cells for _, cells in islice(_rows(text[:200_000], separator, ""), 2 * MAX_TITLE_ROWS))
-    try:
-        has_header = any(len(row) > 1 and layouts.from_headings(row) for row in rows)
-    except ModelError:
-        has_header = True
-    return has_header, sum(len(row) > 1 for row in rows)
+def sampled_rows(width: int) -> int:
+    return min(max(SAMPLED_CELLS // max(width, 1), MIN_SAMPLED_ROWS), SAMPLED_ROWS)
 
 
-def _find_header(rows: list[list[Any]], columns: Columns | None) -> tuple[list[Any] | None, int, Layout]:
-    """The headings if there are any, the first row of results, and the layout."""
-    width = max(map(len, rows))
-    start = next(i for i, row in enumerate(rows) if width == 1 or not _is_title(row, rows))
-    if columns is not None:
-        return _find_named_header(rows, start, columns)
-    for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        is_data = _recurs(row, rows) and at + 1 < len(rows)
-        if (width == 1 or len(row) > 1) and not is_data and (layout := layouts.from_headings(row)):
-            if "ranking" in layout and any(len(earlier) >= len(row) for earlier in rows[:at]):
-                continue  # scores such as 2, 1 look like places
-            layouts.check_guess(row, layout, rows[at + 1 :])
-            return row, at + 1, layout
-    first = rows[start]
-    if not (_recurs(first, rows[start:]) or is_written_ranking(first[0])):
-        _refuse_headings(first, rows[start + 1 :])
-    if all(map(readings, first)) and first == sorted(first, key=readings) and len(first) > 2:
-        raise ModelError(f"the first row may be a header or a ranking. {HINT}")
-    return None, start, layouts.from_cells([row for row in rows[start:] if not _is_comment(row)])
-
-
-def _find_named_header(rows: list[list[Any]], start: int, columns: Columns) -> tuple[list[Any] | None, int, Layout]:
-    """Ranks need a header for the elements' names, so there a number may be a heading too."""
-    names, first = layouts.named_in(columns), rows[start]
-    has_ranks = isinstance(columns, Mapping) and "ranks" in columns
-    if not all(type(name) is int for name in names) or (has_ranks and all(str(name) in first for name in names)):
-        wanted, early = set(map(heading_key, names)), rows[:MAX_TITLE_ROWS]
-        at = max(range(len(early)), key=lambda i: len(wanted & set(map(heading_key, early[i]))))
-        return rows[at], at + 1, layouts.from_user(columns, rows[at], rows[at + 1 :])
-    layout = layouts.from_user(columns, range(max(map(len, rows))), rows[start + 1 :] or rows)
-    numbers = [i for role in ("count", "home_score", "away_score", "rank", "ranks") for i in layout.get(role, ())]
-    if any(i < len(first) and not is_missing(first[i]) and not readings(first[i]) for i in numbers):
-        return [*first, *[None] * (max(map(len, rows)) - len(first))], start + 1, layout
-    if not numbers and len(rows) > start + 2 and not _recurs(first, rows[start:]):
-        warn(f"the first row, {shortened(repr(first))}, is read as a result; if it is a header, name the columns by it")
-    return None, start, layout
-
-
-def _as_wins(labels: Sequence[Any], headings: Sequence[Any], rows: Iterable[_Row], corner: object) -> list[_Row]:
-    """A square with the same names down and across, as rows of a winner, a loser and a count."""
-    if heading_key(corner) != "winner":
-        warn("the table is read as a matrix of how often each row beat each column")
-    return [
-        (number, [winner, loser, cell])
-        for winner, (number, cells) in zip(labels, rows, strict=True)
-        for loser, cell in zip(headings, cells, strict=False)
-        if not is_missing(cell) and (winner != loser or any(readings(cell)))
-    ]
-
-
-def _is_square(labels: Sequence[Any], headings: Sequence[Any]) -> bool:
-    return len(set(labels)) == len(labels) == len(headings) > 1 and set(labels) == set(headings)
-
-
-def _is_comment(row: list[Any]) -> bool:
-    return str(row[0]).startswith(("# ", "//"))
-
-
-def _is_title(row: list[Any], rows: list[list[Any]]) -> bool:
-    return len(row) == 1 and not _recurs(row, rows) and not is_written_ranking(row[0])
-
-
-def _recurs(row: list[Any], rows: list[list[Any]]) -> bool:
-    """Names come up again, and headings do not, unless the whole header does."""
-    own = {cell.casefold() for cell in row if cell}
-    if len(rows) == 1:
-        return False
-    others = {cell.casefold() for other in rows if not _is_same(other, row) for cell in other if cell}
-    return 2 * len(own & others) >= len(own) or not others
-
-
-def _refuse_headings(headings: Sequence[Any], rows: Sequence[Sequence[Any]]) -> Layout:
-    names = listed([shortened(repr(heading), 30) for heading in headings], 8)
-    if rows and len(headings) > 1 and all(cell is None or readings(cell) for row in rows for cell in row[1:]):
-        raise ModelError(
-            f"the numbers under {names} may be ranks, scores or names. If each column has an element's rank, with 1 "
-            f"the best, give them all the role ranks. {HINT}"
-        )
-    raise ModelError(f"cannot tell what the columns {names} hold. {HINT}")
-
-
-def _is_same(row: list[Any], other: list[Any]) -> bool:
-    return str(row[0]).casefold() == str(other[0]).casefold() and str(row).casefold() == str(other).casefold()
-
-
-def _under(headings: list[Any], rows: Iterator[_Row], file: str) -> Iterator[_Row]:
-    for line, cells in rows:
-        if len(cells) > len(headings):
-            reason = f"this row has {len(cells)} cells, and the header {len(headings)}"
-            raise ParseError(f"{reason}; a name that contains the separator needs double quotes", file, line)
-        if not _is_same(cells, headings) or all(map(readings, cells)):  # files that were joined repeat their header
-            yield line, cells
+def as_rows(cells: Cells) -> list[Row]:
+    """Without those that are blank."""
+    rows = []
+    for place, codes in zip(cells.places.tolist(), cells.codes.T.tolist(), strict=True):
+        while codes and codes[-1] == EMPTY:
+            codes.pop()
+        if codes:
+            rows.append((place, [cells.values[code] for code in codes]))
+    return rows

@@ -1,0 +1,192 @@
+"""The usual headings of each role that a column can have."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+from prefcore.errors import ModelError, ParseError
+from prefcore.preferences.tabular.cells import ORDINALS, PLACE, is_missing, readings
+
+Roles: TypeAlias = dict[str, list[int]]  # the columns in each role
+
+MAX_HEADING_LENGTH = 1000  # a longer cell is not searched for a meaning
+SIDE = "(?:team|player|side|model|item|option|competitor|fighter|name|club|system|candidate)"
+_SCORE = "(?:scores?|goals?|goalcount|points|pts|runs)"
+_AWAY = "(?:away|visitors?|visiting|guest|road)"
+_FIRST = f"(?:home{SIDE}?|{SIDE}(?:1|a|one|home)|p1|white{SIDE}?|left{SIDE}?)"
+_SECOND = f"(?:{_AWAY}{SIDE}?|{SIDE}(?:2|b|two|away)|p2|black{SIDE}?|right{SIDE}?)"
+_WINNER = f"(?:winners?{SIDE}?|winning{SIDE}|w(?:team|player))"
+_LOSER = f"(?:losers?{SIDE}?|losing{SIDE}|l(?:team|player))"
+_VOTER = "(?:voter|judge|race|ballot|respondent|user|event|contest|participant)"
+_ELEMENT = f"(?:{SIDE}|driver|element|alternative|athlete|horse|choice)"
+_FULL_TIME = "(?:ft|fulltime|final)"
+
+# A role's later patterns count only where no column has an earlier one: names come before ids, for example.
+HEADINGS = {
+    "winner": (
+        f"{_WINNER}(?:name)?|wname|won|win|better|preferred|chosen|victor|top{SIDE}",
+        f"{_WINNER}id|matchwinner|gamewinner",
+    ),
+    "loser": (f"{_LOSER}(?:name)?|lname|lost|loss|lose|worse|rejected|defeated|bottom{SIDE}", f"{_LOSER}id"),
+    "home": (f"{_FIRST}(?:name)?", f"{_FIRST}(?:id|username|abbr|code)|(?:r|red){SIDE}|first{SIDE}|host"),
+    "away": (f"{_SECOND}(?:name)?", f"{_SECOND}(?:id|username|abbr|code)|(?:b|blue){SIDE}|second{SIDE}"),
+    "home_score": (
+        f"{_FIRST}{_SCORE}|{_SCORE}(?:1|a|home)|(?:ft)?hg",
+        f"{_SCORE}{_FULL_TIME}?{_FIRST}|{_FULL_TIME}home{_SCORE}?|home{_SCORE}?{_FULL_TIME}|h{_SCORE}",
+    ),
+    "away_score": (
+        f"{_SECOND}{_SCORE}|{_SCORE}(?:2|b|away)|(?:ft)?ag",
+        f"{_SCORE}{_FULL_TIME}?{_SECOND}|{_FULL_TIME}away{_SCORE}?|away{_SCORE}?{_FULL_TIME}|[av]{_SCORE}",
+    ),
+    "home_wins": (f"winner(?:{_FIRST}|a|1)|(?:{_FIRST}|a)(?:wins?|won)|wins?(?:{_FIRST}|a|1)",),
+    "away_wins": (f"winner(?:{_SECOND}|b|2)|(?:{_SECOND}|b)(?:wins?|won)|wins?(?:{_SECOND}|b|2)",),
+    "draws": ("(?:winner|is)?(?:draw|tie)s?|tied|drawn",),
+    "voter": (f"{_VOTER}(?:id|name)?", "(?:game|match|heat|annotator|rater|subject)(?:id)?|track|circuit|grandprix"),
+    "element": (f"(?!team|club){_ELEMENT}(?:name)?|runner|rider|skater", "(?:team|club)(?:name)?", f"{_ELEMENT}id"),
+    "rank": ("rank|ranking|position|pos|place|preference|finish", "placement|placing|finish(?:ing)?(?:position|pos)"),
+    "result": ("result|outcome|ftr", f"score|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res"),
+    "draw": ("(?:is)?(?:draw|tie|tied|drawn)",),
+    "neutral": ("(?:is)?neutral(?:site|ground|venue|field|court|location)?",),
+    "venue": ("venue|location|w?loc|gamelocation|site|homeaway|ha",),
+    "count": (
+        "counts?|n|votes|voters|weights?|freq|frequency|times|wins|ballots|num(?:ber)?(?:of)?(?:votes|voters|wins)",
+    ),
+    "ranking": ("rankings?|order|ordering|ballot|preferences?|vote",),
+    "opponent": (f"opp(?:onent)?{SIDE}?",),
+    "date": ("date|gamedate|matchdate|datetime",),
+    "season": ("season|year|round|date",),
+    "plain_score": (_SCORE,),
+}
+HINT = (
+    "Name the columns, as in columns={'winner': 'A', 'loser': 'B'} (--columns winner=A,loser=B). The roles are winner, "
+    "loser; home, away, and result or home_score, away_score; voter, element, rank; ranking or ranks; and count. "
+    "Without a header, use numbers from 0."
+)
+
+_PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in HEADINGS.items()}
+_ORDINAL = rf"(\d{{1,6}})(?:st|nd|rd|th)|({'|'.join(ORDINALS)})"
+_PLACE_ALONE = re.compile(rf"{PLACE}?(?:{_ORDINAL}|(\d{{1,6}})){PLACE}?")
+_PLACE_AMONG_WORDS = re.compile(rf"\b(?:(?:{_ORDINAL}) (?:ranked )?{PLACE}|{PLACE} ?(\d{{1,6}}))\b")
+_HOME_SIDE = re.compile("home|white|host")
+
+
+class UnclearColumns(ModelError):
+    """The columns' roles cannot be told. The message goes on to say how to name them."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. {HINT}"
+
+
+class UnclearSheetError(ParseError):
+    """The same, in separated text, with the file and the line. Such a file may be something other than results."""
+
+
+class Header(NamedTuple):
+    """What is known of a sheet's columns. Its results are in the rows past `place`."""
+
+    headings: Sequence[Any]
+    roles: Roles
+    place: int
+    is_written: bool = True  # or else the sheet has no header, and the headings are numbers
+    is_named: bool = False  # the roles are the user's
+    has_home: bool = False  # the side in the role "home" really is at home, or has white
+    names: Sequence[Any] = ()  # of the elements whose columns have the role "ranks"
+
+
+class Sample:
+    """A row that may be the header, and the first rows under it."""
+
+    def __init__(self, headings: Sequence[Any], rows: Sequence[Sequence[Any]], is_cut_short: bool = False) -> None:
+        self.is_cut_short = is_cut_short  # the sheet may have more rows
+        self.headings = headings
+        self.rows = rows
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """pandas tells a second PTS apart as PTS.1, and a form may have its question before a heading in brackets."""
+        texts = ["" if heading is None else str(heading)[:MAX_HEADING_LENGTH] for heading in self.headings]
+        present = set(texts)
+        keys = []
+        for text in texts:
+            base = re.sub(r"\.\d+$", "", text)
+            key = heading_key(re.sub(r"(?i)/ ?(?:tie|neutral)$", "", base if base in present else text))
+            question, item = question_and_item(text)
+            keys.append(heading_key(item) if question and text.endswith("]") and not roles_of(key) else key)
+        return keys
+
+    @cached_property
+    def headed(self) -> Roles:
+        """The columns whose headings are usual for each role. A column may be in several."""
+        found: dict[str, dict[int, list[int]]] = {}
+        for column, key in enumerate(self.keys):
+            for role, choice in roles_of(key).items():
+                found.setdefault(role, {}).setdefault(choice, []).append(column)
+        return {role: by_choice[min(by_choice)] for role, by_choice in found.items()}
+
+    @cached_property
+    def places(self) -> list[list[int]]:
+        """For each contest, the columns headed 1st, 2nd, ..., in that order. Bare places come before all others."""
+        contests: dict[str, list[tuple[int, int]]] = {}
+        for column, (heading, key) in enumerate(zip(self.headings, self.keys, strict=True)):
+            if place := _place(str(heading)[:MAX_HEADING_LENGTH], key):
+                contests.setdefault(place[0], []).append((place[1], column))
+        runs = {contest: sorted(places) for contest, places in contests.items() if _is_run(places)}
+        return [[column for _, column in run] for contest, run in runs.items() if not contest or "" not in runs]
+
+    def column(self, column: int) -> list[Any]:
+        """Its cells that are not empty."""
+        return [row[column] for row in self.rows if column < len(row) and row[column] is not None]
+
+    def has_numbers(self, *columns: int) -> bool:
+        """Whether these have numbers and nothing else."""
+        filled = {cell for column in columns for cell in self.column(column) if not is_missing(cell)}
+        return bool(filled) and all(map(readings, filled))
+
+
+def heading_key(heading: object) -> str:
+    return re.sub(r"[\W_]", "", str(heading).casefold())
+
+
+@lru_cache(4096)
+def roles_of(key: str) -> dict[str, int]:
+    """The roles that a heading is usual for, each with the number of its pattern."""
+    choices = {
+        role: [i for i, own in enumerate(patterns) if own.fullmatch(key)] for role, patterns in _PATTERNS.items()
+    }
+    return {role: found[0] for role, found in choices.items() if found}
+
+
+def count_known(row: Sequence[Any]) -> int:
+    """How many of its cells are usual headings."""
+    keys = [heading_key(cell) for cell in row if isinstance(cell, str) and len(cell) < MAX_HEADING_LENGTH]
+    return sum(bool(roles_of(key) or (not key.isdecimal() and _PLACE_ALONE.fullmatch(key))) for key in keys)
+
+
+def is_home_side(heading: object) -> bool:
+    return bool(_HOME_SIDE.search(heading_key(heading)))
+
+
+def question_and_item(heading: object) -> tuple[str, str]:
+    """The parts of "Question [item]" or "Question - item". Any other heading is an item without a question."""
+    text = str(heading)
+    question, mark, item = text[:-1].partition("[") if text.endswith("]") else text.partition(" - ")
+    return (question.strip(), item.strip()) if mark and item.strip() else ("", text)
+
+
+def _place(heading: str, key: str) -> tuple[str, int] | None:
+    """The contest and the place in a heading such as "For Mayor Choice 1 (45)"."""
+    words = " ".join(re.split(r"[\W_]+", re.sub(r"\(\d+\)$", "", heading.casefold())))
+    if match := _PLACE_ALONE.fullmatch(key):
+        question, _ = question_and_item(heading)
+        contest = heading_key(question) if heading.endswith("]") else ""
+    elif match := _PLACE_AMONG_WORDS.search(words):
+        contest = heading_key(words[: match.start()] + words[match.end() :])
+    else:
+        return None
+    return contest, ORDINALS.index(match[2]) + 1 if match[2] else int(match[1] or match[3])
+
+
+def _is_run(places: list[tuple[int, int]]) -> bool:
+    numbers = sorted(number for number, _ in places)
+    return len(numbers) > 1 and numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))

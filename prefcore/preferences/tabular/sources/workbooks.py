@@ -1,0 +1,81 @@
+"""The worksheets of an Excel workbook, which openpyxl reads."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from prefcore._base.limits import check_memory
+from prefcore._base.textfiles import MAX_FILE_BYTES
+from prefcore._base.units import format_bytes
+from prefcore.errors import ParseError, PrefcoreError, TooLargeError, shortened
+from prefcore.preferences.tabular.sheets import Sheet, as_text
+from prefcore.preferences.tabular.sources.extras import library_for
+from prefcore.preferences.tabular.sources.separated import SeparatedSheet, as_line
+
+MAX_ROWS = 2**20  # Excel's own limit
+MAX_CELLS = 50_000_000  # in a worksheet, with the empty ones before a row's last
+
+# For each byte of XML. Worksheets are streamed; the other parts, such as the shared strings, are held as objects.
+BYTES_A_WORKSHEET_BYTE = 4
+BYTES_AN_OTHER_BYTE = 30
+
+
+def sheets_in_workbook(path: Path, _: str | None) -> Iterator[Sheet]:
+    """Those that are not hidden. A formula is read as the value that was saved with it."""
+    openpyxl = library_for(path, "openpyxl")
+    with path.open("rb") as stream:
+        with _as_parse_errors(path):
+            _check_size(stream, path)
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        with closing(workbook):
+            worksheets = [own for own in workbook.worksheets if own.sheet_state == "visible"]
+            for worksheet in worksheets:
+                with _as_parse_errors(path):
+                    text = _as_text(worksheet, path)
+                if text.strip():
+                    sheet = SeparatedSheet(text, ",", str(path))
+                    sheet.title = worksheet.title
+                    sheet.place_name = "row"
+                    yield sheet
+
+
+@contextmanager
+def _as_parse_errors(path: Path) -> Iterator[None]:
+    """A damaged workbook can raise almost anything. openpyxl's warnings are about styles and the like."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (PrefcoreError, MemoryError):
+        raise
+    except Exception as error:
+        raise ParseError(f"this is not a workbook that can be read ({shortened(str(error))})", str(path)) from None
+
+
+def _check_size(stream: Any, path: Path) -> None:
+    """By the sizes that the archive states, past which zipfile does not unpack."""
+    with zipfile.ZipFile(stream) as archive:
+        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
+    if (size := sum(part.file_size for part in parts)) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{path} unpacks to {size:,} bytes; the limit is {format_bytes(MAX_FILE_BYTES)}")
+    streamed = sum(part.file_size for part in parts if "/worksheets/" in part.filename)
+    check_memory(BYTES_A_WORKSHEET_BYTE * streamed + BYTES_AN_OTHER_BYTE * (size - streamed), f"reading {path}")
+
+
+def _as_text(worksheet: Any, path: Path) -> str:
+    """As CSV, with a line for each row. One long shared string may be in many cells, so the size is checked again."""
+    worksheet.reset_dimensions()  # some programs state them wrongly
+    lines: list[str] = []
+    cells = size = 0
+    for row in worksheet.iter_rows(values_only=True):
+        cells += len(row)
+        if cells > MAX_CELLS or len(lines) == MAX_ROWS:
+            raise TooLargeError(f"{path}: a worksheet may have at most {MAX_ROWS:,} rows and {MAX_CELLS:,} cells")
+        size += len(row) + sum(len(cell) for cell in row if isinstance(cell, str))
+        if size > MAX_FILE_BYTES:
+            raise TooLargeError(f"{path} has more than {format_bytes(MAX_FILE_BYTES)} of text")
+        check_memory(BYTES_A_WORKSHEET_BYTE * size, "reading the workbook")
+        lines.append(as_line([None if cell is None else as_text(cell) for cell in row]))
+    return "\n".join(lines)
