@@ -6,6 +6,7 @@ A cell is text, a tuple for a list, None if it is empty, or any value in a DataF
 import math
 import re
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -55,10 +56,7 @@ def is_missing(cell: object) -> bool:
 def readings(cell: object, decimal_mark: str = "") -> list[float]:
     """What a number may mean: nothing, one value, or for 1,250 and 1.250 first the thousands and then the fraction."""
     if not isinstance(cell, str):
-        is_number = (
-            isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and cell == cell and abs(cell) < 1e300
-        )  # type: ignore[operator]
-        return [float(cell)] if is_number else []  # type: ignore[arg-type]
+        return _typed_number(cell)
     if cell.isdecimal():
         return [float(cell)]
     if cell in ("½", "1/2"):
@@ -69,6 +67,14 @@ def readings(cell: object, decimal_mark: str = "") -> list[float]:
     if (grouped := _GROUPED.fullmatch(text)) and not (is_plain and grouped[1] == decimal_mark):
         found.append(float(text.replace(grouped[1], "").replace(",", ".")))
     return [*found, float(text.replace(",", "."))] if is_plain else found
+
+
+def _typed_number(cell: object) -> list[float]:
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        with suppress(OverflowError, ValueError):
+            if math.isfinite(cell):
+                return [float(cell)]
+    return []
 
 
 def decimal_mark_in(cells: Iterable[object]) -> str:
