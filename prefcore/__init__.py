@@ -98,7 +98,13 @@ __all__ = [
 
 
 def get_include() -> str:
-    """The folder to put on Cython's include path, for ``from prefcore.capi cimport ...``."""
+    """Find the folder that holds the Cython header, for ``from prefcore.capi cimport ...``.
+
+    Returns
+    -------
+    str
+        The folder to put on Cython's include path.
+    """
     return os.path.dirname(os.path.dirname(_kernels.__path__[0]))
 
 

@@ -10,7 +10,17 @@ class PrefcoreError(Exception):
 
 
 class ParseError(PrefcoreError, ValueError):
-    """Text that breaks its format. `file`, `line` and `column` (from 1) are None where unknown."""
+    """Text that breaks its format.
+
+    Parameters
+    ----------
+    reason : str
+        What is wrong.
+    file : str, optional
+        The file that holds the text.
+    line, column : int, optional
+        The place, counted from 1. Like `file`, each is an attribute, which is None where it is unknown.
+    """
 
     def __init__(
         self, reason: str, file: str | None = None, line: int | None = None, column: int | None = None
@@ -30,17 +40,24 @@ class ModelError(PrefcoreError, ValueError):
 
 
 class InconsistentError(PrefcoreError):
-    """No world satisfies the hard statements and the evidence. The message names the conflict."""
+    """Nothing satisfies the hard statements and the evidence.
+
+    The message names a cycle, or a set of statements in conflict.
+    """
 
 
 class TooLargeError(PrefcoreError):
-    """The job is past a limit. It is raised before the memory is taken."""
+    """The job is past a limit.
+
+    It is raised before the memory is taken. The message gives each engine's cost, the options that would allow the
+    job, and the estimate call to use instead.
+    """
 
     _reason: str | None = None  # the message without its advice, where it has some
 
 
 class ConvergenceError(PrefcoreError):
-    """An iterative method stopped short of its tolerance."""
+    """An iterative method stopped short of its tolerance, or before it found anything that is allowed."""
 
 
 class PrefcoreWarning(UserWarning):

@@ -19,19 +19,33 @@ def options(
     progress: bool | None = None,
     max_seconds: float | None = None,
 ) -> Iterator[None]:
-    """Set limits inside a ``with`` block, for the current thread. What is left out stays as it was.
+    """Set limits inside a ``with`` block, for the current thread.
+
+    What is left out stays as it was.
 
     Parameters
     ----------
-    memory : bytes, or text such as "4 GB"
-        The most that one computation may take. By default half of what the process can have.
-    threads : int
-        By default OMP_NUM_THREADS, or else every usable core. Results do not depend on it.
-    progress : bool
+    memory : float or str, optional
+        The most that one computation may take: bytes, or text such as "4 GB". By default it is half of what the
+        process can have, within the limits of its cgroups.
+    threads : int, optional
+        For the kernels. By default OMP_NUM_THREADS, or else every usable core within the CPU quota. A forked process
+        always uses one. Results do not depend on it.
+    progress : bool, optional
         Whether long work shows a bar on standard error. By default only on a terminal.
-    max_seconds : float
-        Exact work estimated to take longer on one core is refused; it is not a timer. An estimate that is
-        given no `seconds` stops within it. By default 600.
+    max_seconds : float, optional
+        Exact work that is priced higher on one core is refused; it is not a timer. An estimate that is given no
+        `seconds` stops within it. By default 600.
+
+    Yields
+    ------
+    None
+        The limits hold until the block ends.
+
+    Raises
+    ------
+    ModelError
+        If a limit is not a positive number.
 
     Examples
     --------

@@ -20,19 +20,19 @@ _Value = TypeVar("_Value", float, NDArray[np.float64])
 
 @dataclass(frozen=True, repr=False)
 class Estimate(Generic[_Value]):
-    """An answer with its error bar.
+    """An answer with its error bar, as the estimate calls return it.
 
     Attributes
     ----------
-    value, low, high : float, or arrays of one shape
-        In an array, each entry has an interval of its own.
+    value, low, high : float or ndarray
+        The answer and the ends of its interval. In an array, each entry has an interval of its own.
     method : str
         What gave the answer.
     converged : bool
         Whether the interval is within the tolerance and passed the method's own checks.
-    guarantee : "exact", "bounds", "confidence" or "none"
-        The value is exact up to rounding; or the truth is certainly in the interval; or it is there with
-        the confidence that was asked for; or the interval is only the method's own reading of its error.
+    guarantee : {"exact", "bounds", "confidence", "none"}
+        The value is exact up to rounding; or the truth is certainly in the interval; or it is there with the
+        confidence that was asked for; or the interval is only the method's own reading of its error.
     report : str
         How an iteration went, for "bp".
     """
@@ -64,7 +64,20 @@ def exact_estimate(value: _Value, method: str) -> Estimate[_Value]:
 
 
 class BestOrder(list[Hashable]):
-    """A list of the elements, best first. `optimal` is False if time ran out before it was proven best."""
+    """A list of the elements, best first, as `OrderingModel.most_probable` returns it.
+
+    Parameters
+    ----------
+    elements : iterable of hashable
+        The order.
+    optimal : bool
+        Whether it is proven best.
+
+    Attributes
+    ----------
+    optimal : bool
+        True if no order is more probable by over 0.0001 in log probability. False if the search ended without a proof.
+    """
 
     def __init__(self, elements: Iterable[Hashable] = (), optimal: bool = True) -> None:
         super().__init__(elements)
@@ -238,12 +251,14 @@ class Component:
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """How a question would be answered. Print it.
+    """How a question would be answered, as `explain` returns it.
+
+    Print it to see each component's engine, and why the others lost.
 
     Attributes
     ----------
-    components : tuple of Component
-        Each has `purpose`, `elements`, the `chosen` option and the `rejected` ones.
+    components : tuple
+        One for each independent part, with its `purpose`, `elements`, the `chosen` option and the `rejected` ones.
     seconds, memory : float
         Estimates of the whole time on one core, and of the peak in bytes.
     feasible : bool

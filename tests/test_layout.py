@@ -23,7 +23,8 @@ LAYERS = """
     origins
 
     relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
-    relational.engines relational.planner relational.inference relational.reweighting relational.best_world relational.estimates
+    relational.engines relational.planner relational.inference relational.reweighting relational.best_world
+    relational.estimates
     relational.origins relational.learning relational
 
     maxent decisions loading plot cli __main__

@@ -31,7 +31,8 @@ def spread(
 
     A task must pickle, and must leave its own data as it was, since an executor may run it twice.
     """
-    settings, start = current(), time.monotonic()
+    settings = current()
+    start = time.monotonic()
     with Job(label, seconds) as job:
         workers = max(1, int(min(job.threads, len(tasks), settings.memory / (2 * memory + 1))))
 

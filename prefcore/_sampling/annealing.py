@@ -166,7 +166,8 @@ class _Annealer:
         """With backward runs of the same length."""
         if self._check is None or pool.backward_logs is not None:
             return pool
-        walk, target = self._walk, self._target
+        walk = self._walk
+        target = self._target
         if self._settled is None:
             effort = max(CHECK_SECONDS, CHECK_SHARE * (target.budget.spent - self._spent_before))
             self._settled = self._settle(self._check, target.part(1, 0.5, effort))
@@ -179,17 +180,20 @@ class _Annealer:
         return pool._replace(backward_logs=np.concatenate(logs)[self._settled.is_valid])
 
     def _more_runs(self, pool: _Pool, need: float) -> _Pool | None:
-        groups, each = len(pool.logs) // CHAINS, self._group_seconds(pool)
+        groups = len(pool.logs) // CHAINS
+        each = self._group_seconds(pool)
         wanted = min(math.ceil(groups * min(1.15 * need - 1, 8)), self._most_groups())
         more = int(self._target.budget.grant(wanted * each, (need - 1) * groups * each) / each + 1e-9)
         return pool._replace(logs=np.append(pool.logs, self._run(pool.sweeps, more).logs)) if more else None
 
     def _longer_runs(self, pool: _Pool, need: float) -> _Pool | None:
         """Islands keep the weights uneven however long a run is, so long ones also grow in number."""
-        groups, sweeps = len(pool.logs) // CHAINS, int(pool.sweeps.sum())
+        groups = len(pool.logs) // CHAINS
+        sweeps = int(pool.sweeps.sum())
         if not pool.is_even() and sweeps > 5000 and 2 * groups <= self._most_groups():
             groups *= 2
-        wanted, cost = min(1.25 * need, 200) if pool.is_even() else 5, groups * self._group_seconds(pool)
+        wanted = min(1.25 * need, 200) if pool.is_even() else 5
+        cost = groups * self._group_seconds(pool)
         factor = self._target.budget.grant(wanted * cost, self._guess_need(pool) * cost) / cost
         if factor < 1.3 or sweeps * factor > MAX_SWEEPS:
             return None
@@ -223,7 +227,8 @@ class _Annealer:
         return np.asarray(np.ceil(sweeps * shares / shares.sum()), np.intp)
 
     def _run(self, sweeps: NDArray[np.intp], groups: int, must_finish: bool = False) -> _Pool:
-        walk, target = self._walk, self._target
+        walk = self._walk
+        target = self._target
         starts = self._draw(groups * CHAINS, target.rng).reshape(groups, CHAINS, -1)
         shares = np.array_split(starts, min(groups, MAX_TASKS))
         tasks = [
@@ -241,8 +246,10 @@ def _anneal(
     walk: Walk, levels: Reals, sweeps: NDArray[np.intp], starts: Indices, seed: int, run: Run
 ) -> tuple[Reals, Reals]:
     """Each run's log weight, and the sum of the runs' costs at each level."""
-    sampler, rng = walk.sampler(seed, run), np.random.default_rng(seed)
-    logs, total = [], np.zeros((len(levels), 2))
+    sampler = walk.sampler(seed, run)
+    rng = np.random.default_rng(seed)
+    logs = []
+    total = np.zeros((len(levels), 2))
     for samples in starts:
         weights, costs = sampler.anneal(walk.state_from(samples, rng), levels, sweeps)
         logs.append(np.where(costs[-1, 1] > 0, -np.inf, weights))

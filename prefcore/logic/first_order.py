@@ -72,7 +72,24 @@ class BothSigns(Connective):
 
 
 def atom(predicate: str, *constants: Hashable) -> Formula:
-    """A ground atom of a relational model, on the constants themselves, so that no name needs quoting.
+    """Make a ground atom of a relational model on the constants themselves, so that no name needs quoting.
+
+    Parameters
+    ----------
+    predicate : str
+        The predicate's name.
+    *constants : hashable
+        Its arguments.
+
+    Returns
+    -------
+    Formula
+        The atom. Its names are looked up when a model is given it.
+
+    Raises
+    ------
+    ModelError
+        If `predicate` is not text.
 
     Examples
     --------

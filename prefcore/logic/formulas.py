@@ -44,7 +44,16 @@ def term_depth(term: Term) -> int:
 
 
 class Formula:
-    """A formula as an object. Start from `before`, and combine with ``&``, ``|`` and ``~``."""
+    """A formula as an object, for any call that takes one as text.
+
+    Start from `before` or `atom`, and combine with ``&``, ``|`` and ``~``. Do not call the class itself.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> pc.before("a", "b") | ~pc.before("b", "c")
+    (before('a', 'b') | ~before('b', 'c'))
+    """
 
     __slots__ = ("_depth",)
     _depth: int
@@ -133,7 +142,19 @@ class Iff(Connective):
 
 
 def before(first: Hashable, second: Hashable, *others: Hashable) -> Formula:
-    """The formula ``first > second > ...``, on the elements themselves, so that no name needs quoting.
+    """Make the formula ``first > second > ...`` on the elements themselves, so that no name needs quoting.
+
+    Parameters
+    ----------
+    first, second : hashable
+        Two elements, of which the first comes before the second.
+    *others : hashable
+        More elements, each after the one before it.
+
+    Returns
+    -------
+    Formula
+        The conjunction of those comparisons.
 
     Examples
     --------

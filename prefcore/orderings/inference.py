@@ -205,7 +205,8 @@ class Inference:
 
         An event that hard pairs rule out needs only the first, and one that they imply needs none.
         """
-        base, both = self.problem, self.problem.times(event)
+        base = self.problem
+        both = self.problem.times(event)
         if both.is_plainly_impossible:
             return [Task(purpose, both, self._everyone, Impossible())]
         if not event.clauses and (base.size > 12 or not len(event.first)) and base.implies(event):
@@ -226,7 +227,8 @@ class Inference:
 
     def settle(self) -> None:
         """Where a search could not tell whether the hard statements can hold, weigh them."""
-        parts, self._unsettled = self._unsettled, []
+        parts = self._unsettled
+        self._unsettled = []
         for part in parts:
             if not self._weigh([self._task("the hard statements", part.problem, part.members)])[0]:
                 raise inconsistency(self._sources, part)
@@ -249,7 +251,8 @@ class Inference:
     def _running(self, tasks: list[Task], goal: Goal, more_seconds: float = 0) -> Iterator[tuple[Planner, Job]]:
         """Refuse the tasks if they are too large, before they start or as soon as that shows."""
         self.settle()
-        planner, elements = self.planner.aiming_at(goal), self._vocabulary.elements.values
+        planner = self.planner.aiming_at(goal)
+        elements = self._vocabulary.elements.values
         cost = in_sequence(task.node for task in tasks)
         if not planner.fits(cost):
             raise self._with_estimate(reports.too_large(tasks, planner, elements, self._advice(tasks, goal)), goal)

@@ -21,7 +21,7 @@ from prefcore.logic.symbols import as_list
 from prefcore.orderings.best_order.search import sorted_within
 from prefcore.orderings.io.posets import read_poset
 from prefcore.orderings.io.ppln import SUFFIX, read_contents, write_contents
-from prefcore.orderings.model_queries import Queries
+from prefcore.orderings.model_estimates import Estimates
 from prefcore.orderings.representation.statements import Statements, check_pairs
 from prefcore.orderings.representation.vocabulary import Vocabulary, as_sequence, read_formula
 from prefcore.preferences.ballots import Unranked
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from prefcore.orderings.compiled import CompiledModel
 
 
-class OrderingModel(Queries):
+class OrderingModel(Estimates):
     """Weighted statements about the order of some elements (Lukasiewicz, Martinez and Simari 2014).
 
     An ordering's probability is proportional to exp(the sum of the weights of the statements that it
@@ -60,7 +60,31 @@ class OrderingModel(Queries):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Build a model from text in the .ppln format."""
+        """Build a model from text in the .ppln format.
+
+        Parameters
+        ----------
+        text : str
+            One statement a line: a weight and a formula, or a formula and a period if it is hard.
+
+        Returns
+        -------
+        OrderingModel
+            Its elements are those that the text declares or names.
+
+        Raises
+        ------
+        ParseError
+            If the text breaks the format. It gives the line and the column.
+        ModelError
+            If a name or a weight cannot be used.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> pc.OrderingModel.parse("1.5 tea > coffee \\n coffee > juice.")
+        <OrderingModel: 3 elements, 2 statements>
+        """
         check_text(text)
         model = cls()
         model._vocabulary, model._statements = read_contents(text, None)
@@ -68,15 +92,31 @@ class OrderingModel(Queries):
 
     @classmethod
     def from_poset(cls, p: Any, elements: Iterable[Hashable] = ()) -> Self:
-        """The uniform distribution over the linear extensions of a partial order.
+        """Make the uniform distribution over the linear extensions of a partial order.
 
         Parameters
         ----------
-        p : (before, after) pairs, a square matrix or a directed NetworkX graph
-            In a matrix, a true [i, j] puts i before j. It need not be transitive.
-        elements : iterable of hashables, optional
-            The names of a matrix's rows, which are otherwise 0, 1, ... With pairs or a graph, these
-            come first in `elements`, and may include some that no pair names.
+        p : pairs, square matrix or networkx.DiGraph
+            A pair is (before, after). In a matrix, a true [i, j] puts i before j. It need not be transitive.
+        elements : iterable of hashable, optional
+            The names of a matrix's rows, which are otherwise 0, 1, and so on. With pairs or a graph, these come first,
+            and may include some that no pair names.
+
+        Returns
+        -------
+        OrderingModel
+            It has a hard statement for each pair.
+
+        Raises
+        ------
+        ModelError
+            If `p` is none of these, or a matrix does not match `elements`.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> round(pc.OrderingModel.from_poset([("a", "c"), ("b", "c"), ("b", "d")]).probability("a > b"), 6)
+        0.4
         """
         names, first, second = read_poset(p, elements)
         model = cls(names)
@@ -88,10 +128,37 @@ class OrderingModel(Queries):
 
     @classmethod
     def mallows(cls, center: Iterable[Hashable], phi: float) -> Self:
-        """The model of Mallows (1957): an ordering weighs phi ** (its Kendall distance from `center`).
+        """Make the Mallows model, in which an ordering weighs phi ** (its Kendall distance from a center).
 
-        Until statements are added to it, closed forms answer at any size: for `log_partition`, `sample`,
-        `pairwise`, `ranks`, `most_probable`, `order_probability` and the probability of one pair.
+        Until statements are added to it, closed forms answer at any size: for `log_partition`, `sample`, `pairwise`,
+        `ranks`, `most_probable`, `order_probability` and the probability of one pair.
+
+        Parameters
+        ----------
+        center : iterable of hashable
+            The elements, best first.
+        phi : float
+            The dispersion: 0 allows only the center, and 1 makes all orderings alike.
+
+        Returns
+        -------
+        OrderingModel
+            Its elements are in the order of `center`.
+
+        Raises
+        ------
+        ModelError
+            If `phi` is negative or infinite.
+
+        References
+        ----------
+        Mallows (1957). Non-null ranking models. I.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> round(pc.OrderingModel.mallows("abc", 0.5).probability("a > b"), 6)
+        0.666667
         """
         dispersion = as_real(phi, "phi")
         if not 0 <= dispersion < math.inf:
@@ -207,18 +274,38 @@ class OrderingModel(Queries):
 
     @classmethod
     def from_probabilities(cls, probabilities: Any, elements: Iterable[Hashable] = (), *, tol: float = 1e-10) -> Self:
-        """The model of maximum entropy among those that give each statement its probability, within `tol`.
+        """Find the model of maximum entropy among those that give some statements their probabilities.
 
         Parameters
         ----------
-        probabilities : a mapping, pairs, or text
+        probabilities : mapping, pairs or str
             Such as ``{"a > b": 0.8, "b > c | a > c": 0.6}``, or lines such as ``P(a > b) = 0.8``. A tuple of two
             formulas is the first given the second. What is given must keep some probability.
+        elements : iterable of hashable, optional
+            By default, those that the statements name.
+        tol : float, default 1e-10
+            How far each probability may be from the one that is asked for.
+
+        Returns
+        -------
+        OrderingModel
+            It has a weighted statement for each probability, or a hard one for 0 and 1.
 
         Raises
         ------
         InconsistentError
             If no distribution over orderings has them. It names those in conflict.
+        ConvergenceError
+            If the solver misses `tol`.
+        TooLargeError
+            If no exact engine fits the limits.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel.from_probabilities({"a > b": 0.8, "b > c": 0.6})
+        >>> round(model.probability("a > b"), 6)
+        0.8
         """
         from prefcore.orderings.learning.probabilities import maximise_entropy
 
@@ -227,30 +314,138 @@ class OrderingModel(Queries):
         return model
 
     def declare(self, name: str, members: Iterable[Hashable]) -> Self:
-        """Name a set for statements to range over, as in ``"x > soup for x in pasta"``."""
+        """Name a set for statements to range over.
+
+        Parameters
+        ----------
+        name : str
+            Its name, as in ``"x > soup for x in pasta"``.
+        members : iterable of hashable
+            Its elements.
+
+        Returns
+        -------
+        OrderingModel
+            This model, so that calls can be chained.
+
+        Raises
+        ------
+        ModelError
+            If the name is taken, or cannot be written in a formula.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel().declare("pasta", ["penne", "ravioli"])
+        >>> round(model.require("x > soup for x in pasta").probability("penne > ravioli > soup"), 6)
+        0.5
+        """
         self._vocabulary.declare(name, map(Constant, as_list(members, "a set's members")))
         return self
 
     def add(self, formula: str | Formula, weight: float | None = None, *, factor: float | None = None) -> Self:
-        """Add a soft statement, with a log `weight` or with a `factor` = exp(weight), which may be 0.
+        """Add a soft statement, which makes the orderings that satisfy it more probable or less.
 
         A statement that is refused leaves the model as it was.
+
+        Parameters
+        ----------
+        formula : str or Formula
+            Such as ``"a > b or a > c"``. One that ranges over sets adds a statement for each choice of members.
+        weight : float, optional
+            What it adds to the log weight of each ordering that satisfies it.
+        factor : float, optional
+            In place of `weight`, what it multiplies that weight by. It may be 0.
+
+        Returns
+        -------
+        OrderingModel
+            This model, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If the text is not a formula.
+        ModelError
+            If it names an unknown element or set, or not exactly one of `weight` and `factor` is given.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> round(pc.OrderingModel().add("a > b", factor=3).probability("a > b"), 6)
+        0.75
         """
         return self._add(read_formula(formula), log_weight(weight, factor))
 
     def require(self, formula: str | Formula) -> Self:
-        """Add a hard statement: orderings that break it have probability zero."""
+        """Add a hard statement: the orderings that break it have probability zero.
+
+        Parameters
+        ----------
+        formula : str or Formula
+            As for `add`. A conflict among hard statements shows at the next question.
+
+        Returns
+        -------
+        OrderingModel
+            This model, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If the text is not a formula.
+        ModelError
+            If it names an unknown element or set.
+        """
         return self._add(read_formula(formula), math.inf)
 
     def save(self, path: FilePath) -> None:
-        """Write a .ppln file for `load`. Elements come back as their names, and statements ground."""
+        """Write the model to a .ppln file, which `load` opens.
+
+        Elements come back as their names, and ranging statements as the ground ones that they stand for.
+
+        Parameters
+        ----------
+        path : str or path
+            It must end in .ppln. A file that is there is replaced only once the new one is whole.
+
+        Raises
+        ------
+        ModelError
+            If the suffix is another.
+        OSError
+            If the file cannot be written.
+        """
         file = path_to_save(path, "an ordering model", SUFFIX)
         write_lines(file, write_contents(self._vocabulary, self._statements))
 
     def compile(self, given: str | Formula | None = None, *, method: str = "auto") -> "CompiledModel[Self]":
-        """Plan once, to find log Z and its gradient for many vectors of weights. `given` joins the hard statements.
+        """Plan once, to find log Z and its gradient for many vectors of weights.
 
-        `method` is "auto", "tables" or "subsets". The errors are those of `log_partition`.
+        Parameters
+        ----------
+        given : str or Formula, optional
+            Evidence, which joins the hard statements.
+        method : {"auto", "tables", "subsets"}, default "auto"
+            The exact engine.
+
+        Returns
+        -------
+        CompiledModel
+            Later changes to this model do not reach it.
+
+        Raises
+        ------
+        InconsistentError
+            If no ordering satisfies the hard statements and the evidence.
+        TooLargeError
+            If no exact engine fits the limits that `options` sets.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> pc.OrderingModel.parse("1 a > b").compile().evaluate([0])[1]
+        array([0.5])
         """
         from prefcore.orderings.compiled import CompiledModel
 
@@ -291,7 +486,20 @@ class OrderingModel(Queries):
 
 
 def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:
-    """The exact number of orderings that agree with a partial order, given as to `OrderingModel.from_poset`.
+    """Count the orderings that agree with a partial order, exactly.
+
+    Parameters
+    ----------
+    p : pairs, square matrix or networkx.DiGraph
+        A pair is (before, after). In a matrix, a true [i, j] puts i before j. It need not be transitive.
+    elements : iterable of hashable, optional
+        The names of a matrix's rows, which are otherwise 0, 1, and so on. With pairs or a graph, these come first,
+        and may include some that no pair names.
+
+    Returns
+    -------
+    int
+        The number of linear extensions, with all its digits.
 
     Raises
     ------

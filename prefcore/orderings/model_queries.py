@@ -1,25 +1,22 @@
-"""The questions that an ordering model answers."""
+"""The questions that an ordering model answers exactly."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._base.arrays import Reals
+from prefcore._base.docstrings import sharing
 from prefcore._base.seeds import Seed, as_generator
 from prefcore._base.validation import as_count, as_real
 from prefcore._kernels.core.magnitude import Magnitude
-from prefcore._runtime.budgets import Budget, Target, make_target
 from prefcore.errors import ModelError, check_choice
 from prefcore.logic.formulas import And, Formula, before
 from prefcore.logic.grounding import Template
 from prefcore.orderings import frames, mallows_queries
-from prefcore.orderings.estimates import anytime
-from prefcore.orderings.estimates.dispatch import Estimation, exact_method
 from prefcore.orderings.inference import Inference
 from prefcore.orderings.planning.plan_cache import PlanCache
 from prefcore.orderings.representation.problem import Problem
@@ -27,14 +24,30 @@ from prefcore.orderings.representation.statements import Statements
 from prefcore.orderings.representation.vocabulary import Vocabulary, read_formula, read_question
 from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import as_preferences
-from prefcore.results import BestOrder, Estimate, Plan
+from prefcore.results import BestOrder, Plan
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+documented = sharing(
+    query="""
+        query : str or Formula
+            Such as ``"a > b or a > c"``. Text may also be ``"query | given"``.
+    """,
+    method="""
+        method : {"auto", "enumerate", "tables", "subsets", "classes"}, default "auto"
+            All are exact. "auto" picks the cheapest for each connected component.
+    """,
+    order="""
+        order : iterable of hashable, optional
+            All the elements, in the order in which to eliminate them. It implies the method "tables".
+    """,
+    estimate_method="""
+        method : str, default "auto"
+            "mcmc", "grid", "classes", "tpa", or an exact one. "auto" answers exactly where that is about as cheap.
+    """,
+)
 
 
 class Queries:
-    """The half of `OrderingModel` that leaves it as it is."""
+    """The exact calls of `OrderingModel`, which leave it as it is."""
 
     _vocabulary: Vocabulary
     _statements: Statements
@@ -48,25 +61,42 @@ class Queries:
             self._elements = tuple(values)
         return self._elements
 
+    @documented
     def log_partition(self, *, method: str = "auto", order: Iterable[Hashable] | None = None) -> float:
-        """log Z, where Z is the total weight of all orderings. For a poset, Z counts linear extensions.
+        """Find log Z, where Z is the total weight of all orderings.
+
+        For a partial order, Z is the number of its linear extensions.
 
         Parameters
         ----------
-        method : "auto", "enumerate", "tables", "subsets" or "classes"
-            All are exact. "auto" picks the cheapest for each connected component.
-        order : all the elements, optional
-            Eliminate them in this order. It implies the method "tables".
+        {method}
+        {order}
+
+        Returns
+        -------
+        float
+            The natural logarithm of Z.
 
         Raises
         ------
-        InconsistentError
-            If no ordering satisfies the hard statements.
-        TooLargeError
-            If no engine fits the limits that `options` sets.
+        {exact_errors}
+
+        References
+        ----------
+        Lukasiewicz, Martinez, Poole and Simari (2016). Probabilistic models over weighted orderings: fixed-parameter
+        tractable variable elimination.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> import math
+        >>> round(math.exp(model.log_partition()), 6)
+        5.0
         """
         return self._inference([], None, method, order).partition().log()
 
+    @documented
     def probability(
         self,
         query: str | Formula,
@@ -75,13 +105,36 @@ class Queries:
         method: str = "auto",
         order: Iterable[Hashable] | None = None,
     ) -> float:
-        """The exact probability of `query`, conditional on `given`. Text may also be "query | given".
+        """Find the exact probability of a formula.
 
-        `method`, `order` and the errors are those of `log_partition`; impossible evidence is inconsistent.
-        A probability below 1e-308 rounds to 0.0, and `log_probability` still has it.
+        Parameters
+        ----------
+        {query}
+        {given}
+        {method}
+        {order}
+
+        Returns
+        -------
+        float
+            A probability below 1e-308 rounds to 0.0, and `log_probability` still has it.
+
+        Raises
+        ------
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> round(model.probability("a > b"), 6)
+        0.6
+        >>> round(model.probability("a > b", given="a > c"), 6)
+        0.75
         """
         return float(self._probability(query, given, method, order))
 
+    @documented
     def log_probability(
         self,
         query: str | Formula,
@@ -90,19 +143,87 @@ class Queries:
         method: str = "auto",
         order: Iterable[Hashable] | None = None,
     ) -> float:
-        """The logarithm of `probability`. It is -inf only if the query is impossible."""
+        """Find the logarithm of the exact probability of a formula.
+
+        Parameters
+        ----------
+        {query}
+        {given}
+        {method}
+        {order}
+
+        Returns
+        -------
+        float
+            It is -inf only if the query is impossible.
+
+        Raises
+        ------
+        {exact_errors}
+        """
         return self._probability(query, given, method, order).log()
 
+    @documented
     def order_probability(self, order: Iterable[Hashable], *, method: str = "auto") -> float:
-        """The probability of one ordering of all the elements, best first."""
+        """Find the probability of one ordering.
+
+        Parameters
+        ----------
+        order : iterable of hashable
+            All the elements, best first.
+        {method}
+
+        Returns
+        -------
+        float
+            The ordering's weight, divided by Z.
+
+        Raises
+        ------
+        ModelError
+            If `order` does not hold each element once.
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> round(model.order_probability("bac"), 6)
+        0.2
+        """
         numbers = self._vocabulary.permutation(order, "the ordering")
         return min(float(self._inference([], None, method).order_probability(numbers)), 1.0)
 
+    @documented
     def log_likelihood(self, data: Any, unranked: Unranked = "unknown") -> float:
-        """The exact log probability of some ballots, summed over their voters, if each is drawn from the model.
+        """Find the exact log probability of some ballots, if each is drawn from the model.
 
-        A partial or tied ballot has the probability of all the orderings that agree with it. `data` is anything
-        that `read_preferences` takes or returns, and `unranked` is as for `Preferences.wins`.
+        A partial or tied ballot has the probability of all the orderings that agree with it.
+
+        Parameters
+        ----------
+        data : Preferences, or anything that `read_preferences` takes
+            The ballots.
+        unranked : {"unknown", "last"}, default "unknown"
+            Whether a ballot says nothing of what it leaves out, or puts that below all that it ranks.
+
+        Returns
+        -------
+        float
+            The sum over all voters. It is -inf if the hard statements rule out a ballot.
+
+        Raises
+        ------
+        ModelError
+            If a ballot names an element that the model does not have.
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> round(model.log_likelihood([["a", "b"], ["b", "a", "c"]]), 4)
+        -2.1203
         """
         from prefcore.orderings.learning.evidence import as_evidence
         from prefcore.orderings.learning.scoring import log_likelihood
@@ -113,32 +234,96 @@ class Queries:
         evidence = as_evidence(as_preferences(data), self._vocabulary, unranked)
         return log_likelihood(evidence, self._inference([], None), self._written_out, log_chance)
 
+    @documented
     def pairwise(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
-        """The matrix whose [i, j] is the probability that element i comes before element j.
-
-        The diagonal is zero. Entries keep their precision down to 1e-200, and smaller ones may be zero.
-        """
-        return self._inference([], given, method).pairwise()
-
-    def ranks(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
-        """The matrix whose [i, r] is the probability that element i has rank r, where rank 0 is best."""
-        return self._inference([], given, method).ranks()
-
-    def to_frame(self, table: str = "standings", values: Any = None, *, given: str | Formula | None = None) -> Any:
-        """A pandas DataFrame, with the elements as labels. Ranks count from 0.
+        """Find the exact probability that each element comes before each other one.
 
         Parameters
         ----------
-        table : "standings", "ranks" or "pairwise"
+        {given}
+        {method}
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            [i, j] is the probability that ``elements[i]`` comes before ``elements[j]``. The diagonal is zero. Entries
+            keep their precision down to 1e-200, and smaller ones may be zero.
+
+        Raises
+        ------
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> model.pairwise().round(3)
+        array([[0. , 0.6, 0.8],
+               [0.4, 0. , 1. ],
+               [0.2, 0. , 0. ]])
+        """
+        return self._inference([], given, method).pairwise()
+
+    @documented
+    def ranks(self, given: str | Formula | None = None, *, method: str = "auto") -> NDArray[np.float64]:
+        """Find the exact probability of each rank for each element.
+
+        Parameters
+        ----------
+        {given}
+        {method}
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            [i, r] is the probability that ``elements[i]`` has rank r, where rank 0 is best.
+
+        Raises
+        ------
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> model.ranks().round(3)
+        array([[0.6, 0.2, 0.2],
+               [0.4, 0.6, 0. ],
+               [0. , 0.2, 0.8]])
+        """
+        return self._inference([], given, method).ranks()
+
+    @documented
+    def to_frame(self, table: str = "standings", values: Any = None, *, given: str | Formula | None = None) -> Any:
+        """Put standings, rank probabilities or pair probabilities in a pandas DataFrame.
+
+        Parameters
+        ----------
+        table : {"standings", "ranks", "pairwise"}, default "standings"
             The standings are each element's expected rank and its chance of being best, in order of the first.
-        values : array or Estimate, optional
+        values : ndarray or Estimate, optional
             Rank or pair probabilities that you already have. By default they are found exactly.
+        {given}
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has the elements as labels. Ranks count from 0.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        ModelError
+            If `values` are not such probabilities for this model.
+        {exact_errors}
         """
         check_choice("table", table, frames.TABLES)
         if values is None:
             values, given = self.pairwise(given) if table == "pairwise" else self.ranks(given), None
         return frames.labelled(table, frames.as_matrix(values, table, self.elements, given), self.elements)
 
+    @documented
     def sample(
         self,
         size: int,
@@ -147,18 +332,67 @@ class Queries:
         *,
         method: str = "auto",
     ) -> NDArray[np.intp]:
-        """Draw exact, independent orderings: `size` rows of indices into `elements`, best first.
+        """Draw exact, independent orderings.
 
-        `rng` is a seed or a NumPy Generator. One seed gives one result, whatever the number of threads.
+        Parameters
+        ----------
+        size : int
+            How many to draw.
+        {given}
+        {rng}
+        {method}
+
+        Returns
+        -------
+        ndarray of shape (size, n)
+            Each row has indices into `elements`, best first.
+
+        Raises
+        ------
+        {exact_errors}
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> model.sample(2, given="c > a", rng=0)
+        array([[1, 2, 0],
+               [1, 2, 0]])
         """
         size = as_count(size, "size", "of samples")
         return self._inference([], given, method).sample(size, as_generator(rng))
 
+    @documented
     def most_probable(self, given: str | Formula | None = None, *, seconds: float | None = None) -> BestOrder:
-        """A list of the elements in an order of greatest probability. For ballots it is a Kemeny order.
+        """Find an ordering of greatest probability.
 
-        It needs no partition function, and so reaches far larger models. Without `seconds` it runs until
-        the order is proven optimal. With it, the list's `optimal` is False if time ran out first.
+        For ballots it is a Kemeny order. It needs no partition function, and so reaches far larger models than the
+        other exact calls.
+
+        Parameters
+        ----------
+        {given}
+        seconds : float, optional
+            Return the best order found by then. Without it, the search runs until it has a proof.
+
+        Returns
+        -------
+        BestOrder
+            A list of the elements, best first. Its `optimal` says whether it is proven best.
+
+        Raises
+        ------
+        InconsistentError
+            If no ordering satisfies the hard statements and the evidence.
+        ConvergenceError
+            If time runs out before any ordering is found that does.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> model.most_probable()
+        ['a', 'b', 'c']
         """
         limit = math.inf if seconds is None else as_real(seconds, "seconds")
         if limit < 0:
@@ -166,107 +400,7 @@ class Queries:
         order, is_proven = self._inference([], given).best_order(limit)
         return BestOrder(map(self.elements.__getitem__, order.tolist()), is_proven)
 
-    def estimate(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[float]:
-        """`probability` with an error bar, for a model of any size. Read `converged` before relying on it.
-
-        Parameters
-        ----------
-        method : "auto", "mcmc", "grid", "classes", "tpa", or an exact one
-            "auto" answers exactly where that is about as cheap.
-        tol : float
-            How far each end of the interval may be from the value.
-        confidence : float
-            How often a sampled interval should hold the truth.
-        seconds : float, optional
-            Return what there is by then. Without it, the `max_seconds` of `options` bounds the work.
-        rng : a seed or a NumPy Generator
-            Unless `seconds` is given, one seed gives one result, whatever the threads or the executor.
-        executor : concurrent.futures.Executor, optional
-            Runs the chains, TPA walks, grids or classes, in place of this process's threads.
-
-        Raises
-        ------
-        ConvergenceError
-            If no chain finds an ordering that satisfies the hard statements.
-        """
-        target = make_target(tol, confidence, seconds, rng, executor)
-        template, *evidence = read_question(query)
-        return self._estimation(evidence, given, method, target, template).probability(template)
-
-    def estimate_log_partition(
-        self,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[float]:
-        """`log_partition` with an error bar. The arguments are those of `estimate`."""
-        return self._estimation([], None, method, make_target(tol, confidence, seconds, rng, executor)).log_partition()
-
-    def estimate_pairwise(
-        self,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[Reals]:
-        """`pairwise` with an interval for each entry. The arguments are those of `estimate`."""
-        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).pairwise()
-
-    def estimate_ranks(
-        self,
-        given: str | Formula | None = None,
-        *,
-        method: str = "auto",
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        seconds: float | None = None,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Estimate[Reals]:
-        """`ranks` with an interval for each entry. The arguments are those of `estimate`."""
-        return self._estimation([], given, method, make_target(tol, confidence, seconds, rng, executor)).ranks()
-
-    def anytime(
-        self,
-        query: str | Formula,
-        given: str | Formula | None = None,
-        method: str = "classes",
-        *,
-        tol: float = 0.01,
-        confidence: float = 0.95,
-        rng: Seed = None,
-        executor: "Executor | None" = None,
-    ) -> Iterator[Estimate[float]]:
-        """One estimate after each class of orderings that satisfy the same statements, from the highest score down.
-
-        Its value is the query's share of the classes so far (Lukasiewicz, Martinez and Simari 2014), and its
-        interval allows for all the others. "classes" counts exactly, so the interval is certain and the last
-        estimate is exact. "tpa" counts approximately, well enough for the last to meet `tol` and `confidence`.
-        """
-        check_choice("anytime method", method, anytime.METHODS)
-        target = replace(make_target(tol, confidence, None, rng, executor), budget=Budget(math.inf))
-        template, *evidence = read_question(query)
-        return self._estimation(evidence, given, method, target, template).anytime(template)
-
+    @documented
     def explain(
         self,
         query: str | Formula | None = None,
@@ -275,7 +409,33 @@ class Queries:
         method: str = "auto",
         order: Iterable[Hashable] | None = None,
     ) -> Plan:
-        """The plan for `probability`, or with no query for `log_partition`, without running it."""
+        """Show how an exact answer would be found, and at what cost, without finding it.
+
+        Parameters
+        ----------
+        query : str or Formula, optional
+            The formula that `probability` would be asked. Without it, the plan is for `log_partition`.
+        {given}
+        {method}
+        {order}
+
+        Returns
+        -------
+        Plan
+            The engine and the price for each connected component. Print it.
+
+        Raises
+        ------
+        InconsistentError
+            If the hard statements and the evidence plainly conflict.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel("abc").add("a > b", factor=3).require("b > c")
+        >>> model.explain().feasible
+        True
+        """
         template, *evidence = [None] if query is None else read_question(query)
         return self._inference([e for e in evidence if e], given, method, order, template).explain(template)
 
@@ -289,16 +449,6 @@ class Queries:
     ) -> Magnitude:
         template, *evidence = read_question(query)
         return self._inference(evidence, given, method, order, template).probability(template)
-
-    def _estimation(
-        self,
-        evidence: Sequence[Template],
-        given: str | Formula | None,
-        method: str,
-        target: Target,
-        query: Template | None = None,
-    ) -> Estimation:
-        return Estimation(self._inference(evidence, given, exact_method(method), None, query), method, target)
 
     def _inference(
         self,

@@ -9,8 +9,9 @@ from typing import Generic, TypeVar
 from prefcore._base.arrays import Reals
 from prefcore._base.limits import current, limited
 from prefcore._runtime.budgets import Target
+from prefcore._runtime.fallback import estimate_or_fall_back
 from prefcore._runtime.jobs import OutOfTime
-from prefcore.errors import ConvergenceError, TooLargeError
+from prefcore.errors import TooLargeError
 from prefcore.logic.grounding import Template
 from prefcore.orderings.engines.base import Goal
 from prefcore.orderings.inference import Inference
@@ -36,7 +37,8 @@ class ExactRoute(Generic[_Value]):
 
     def run(self, inference: Inference | None = None) -> Estimate[_Value]:
         inference = inference or self._inference
-        value, method = self._answer(inference), inference.planner.method
+        value = self._answer(inference)
+        method = inference.planner.method
         if method == "auto":
             visits = (visit for task in inference.tasks(self._question) for visit in leaves(task.node, task.members))
             engines = [engine for visit in visits for engine in visit.leaf.fitting[:1]]
@@ -53,14 +55,7 @@ class ExactRoute(Generic[_Value]):
             if found := self._in_time(hurried, target, 0.7):
                 return found
             price = math.inf
-        can_fall_back = price < min(target.budget.left() / 2, current().max_seconds)
-        try:
-            found = approximate(target.part(target.tol, 0.4, 4 * price) if can_fall_back else target)
-        except ConvergenceError:
-            if found := self._as_last_resort(hurried, target):
-                return found
-            raise
-        return found if found.converged else self._as_last_resort(hurried, target) or found
+        return estimate_or_fall_back(approximate, lambda: self._as_last_resort(hurried, target), price, target)
 
     def _price(self, inference: Inference) -> float:
         return in_sequence(task.node for task in inference.tasks(self._question)).seconds

@@ -35,7 +35,9 @@ def exact_method(method: str) -> str:
 
 class Estimation:
     def __init__(self, inference: Inference, method: str, target: Target) -> None:
-        self._inference, self._method, self._target = inference, method, target
+        self._inference = inference
+        self._method = method
+        self._target = target
         self._is_exact = inference.has_closed_forms or method not in ("auto", "classes", *APPROXIMATE)
 
     def anytime(self, query: Template) -> Iterator[Estimate[float]]:
@@ -46,7 +48,8 @@ class Estimation:
         exact = ExactRoute(self._inference, query, lambda inference: float(inference.probability(query)))
         if self._is_exact:
             return exact.run()
-        method, target = self._method, self._target
+        method = self._method
+        target = self._target
         problem, event = self._inference.touched_by(self._inference.event(query))
         if (certain := _certain(problem, event)) is not None:
             with suppress(TooLargeError):
@@ -58,7 +61,8 @@ class Estimation:
             return mcmc.probability(problem, event, target)
         if method == "grid":
             return grid.probability(problem, event, target) or grid.refuse()
-        sampling, gridding = mcmc.chain_seconds(problem, target), 2 * grid.typical_seconds(problem.times(event))
+        sampling = mcmc.chain_seconds(problem, target)
+        gridding = 2 * grid.typical_seconds(problem.times(event))
 
         def approximate(own: Target) -> Estimate[float]:
             by_grid = (
@@ -108,7 +112,8 @@ class Estimation:
     def _matrix(
         self, goal: Goal, answer: Callable[[Inference], Reals], tally: Tally, least_guess: float = 0
     ) -> Estimate[Reals]:
-        problem, exact = self._inference.problem, ExactRoute(self._inference, goal, answer)
+        problem = self._inference.problem
+        exact = ExactRoute(self._inference, goal, answer)
         if self._method in ("tpa", "grid"):
             raise ModelError(f'the method {self._method!r} gives one probability or log Z; for a matrix, use "mcmc"')
         if self._is_exact or self._method == "classes" or problem.size < 2:

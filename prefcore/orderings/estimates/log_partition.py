@@ -26,10 +26,12 @@ MAX_SORTED_PARTS = 500
 
 def without_cheap_parts(inference: Inference, limit: float, target: Target) -> Remainder:
     """Weigh exactly each part that costs no more than its share of the limit, unless the grid is far quicker."""
-    limit, deadline = min(limit, target.budget.left() / 3), target.budget.share(0.5).deadline
+    limit = min(limit, target.budget.left() / 3)
+    deadline = target.budget.share(0.5).deadline
 
     def weigh(node: Leaf | Sum) -> Magnitude | None:
-        problem, seconds = node.problem, node.cost.seconds
+        problem = node.problem
+        seconds = node.cost.seconds
         is_cheap = seconds <= limit * problem.size / inference.problem.size + 1e-4
         if is_cheap and (seconds <= PATIENT_SECONDS or seconds <= 2 * grid.typical_seconds(problem)):
             with suppress(DoesNotFit, OutOfTime), limited(deadline=deadline + 0.01):

@@ -94,7 +94,9 @@ def one_case(problem: Problem, *more: Clause, steps: int = SEARCH_STEPS) -> Prob
 
 def _survey(walk: OrderWalk, levels: Reals, steps: int, seed: int, run: Run) -> tuple[Indices, float, list[Clause]]:
     """Where some chains end, their cost, and the terms that they seldom satisfy, strongest first."""
-    problem, sampler, state = walk.problem, walk.sampler(seed, run), walk.random_state(np.random.default_rng(seed))
+    problem = walk.problem
+    sampler = walk.sampler(seed, run)
+    state = walk.random_state(np.random.default_rng(seed))
     sampler.anneal(state, levels, np.ones(len(levels) - 1, np.intp))
     ranks, costs = sampler.temper(state[None], levels[-1:], steps)
     # A chain that breaks a hard term may sit at a trap's door, with its reward, so it says nothing of what is usual.
@@ -121,7 +123,8 @@ def _probe(
     for chain, suspect in enumerate(suspects):
         if poset := _way_into(walk.problem, suspect, orders[chain]):
             orders[chain] = _repaired(orders[chain], poset)
-    state, sampler = walk.state_from(orders, np.random.default_rng(seed)), walk.sampler(seed, run)
+    state = walk.state_from(orders, np.random.default_rng(seed))
+    sampler = walk.sampler(seed, run)
     for _ in range(2):
         ranks, costs = sampler.temper(state[None], walk.levels()[-1:], steps)
     is_better: NDArray[np.bool_] = costs[:, 0].mean(axis=0) < usual_cost - 1
@@ -140,7 +143,8 @@ def _way_into(problem: Problem, suspect: Clause, order: Indices) -> Problem | No
 
 def _repaired(order: Indices, poset: Problem) -> Indices:
     """Delay each element until all that must precede it have gone."""
-    place, turn = order.argsort().tolist(), poset.precedence.sorted_elements().argsort()
+    place = order.argsort().tolist()
+    turn = poset.precedence.sorted_elements().argsort()
     by_turn = turn[poset.first].argsort()
     for first, second in zip(poset.first[by_turn].tolist(), poset.second[by_turn].tolist(), strict=True):
         place[second] = max(place[second], place[first])

@@ -22,7 +22,8 @@ class Counting(Execution):
             return sum(self.count(self.case(node, i)) for i in range(len(node.cases)))
         if not isinstance(node, Product):
             return 0
-        total, placed = 1, 0
+        total = 1
+        placed = 0
         for members, branch in node.branches:
             placed += len(members)
             total *= self.count(branch) * (math.comb(placed, len(members)) if node.stages is None else 1)

@@ -32,8 +32,10 @@ class _Piece:
 
     def add_to(self, chances: Reals, weights: Reals, job: Job) -> Magnitude:
         """Returns the total, whose ratios keep the digits that differences of large logarithms would lose."""
-        template, own = self.leaf.problem, weights[self.features]
-        signed, pairs = np.full(len(self.is_soft), np.inf), len(template.first)
+        template = self.leaf.problem
+        own = weights[self.features]
+        signed = np.full(len(self.is_soft), np.inf)
+        pairs = len(template.first)
         signed[self.is_soft] = own
         is_flipped = signed < 0
         first = np.where(is_flipped[:pairs], template.second, template.first)
@@ -85,8 +87,10 @@ class Evaluator:
     """It is never changed once it is made, so threads can share it. `root` is the planner's for `template`."""
 
     def __init__(self, features: Features, root: Node, planner: Planner, job: Job) -> None:
-        self._features, self.seconds = features, root.cost.seconds
-        self._planner, self._execution = planner, Execution(planner, job)
+        self._features = features
+        self.seconds = root.cost.seconds
+        self._planner = planner
+        self._execution = Execution(planner, job)
         found = self._term(root, np.arange(features.size, dtype=np.int32), np.arange(features.count))
         self._root = found[0] if found else None
         del self._execution
@@ -122,8 +126,10 @@ class Evaluator:
         if (witness := self._gather(term, node, members)) is None:
             return None
         term.decided = np.setdiff1d(features, np.concatenate([features[:0], *(p.features for p in term.parts)]))
-        ranks, known = dict(zip(members.tolist(), witness.tolist(), strict=True)), self._features
-        pairs, clauses = term.decided[term.decided < known.pairs], term.decided[term.decided >= known.pairs]
+        ranks = dict(zip(members.tolist(), witness.tolist(), strict=True))
+        known = self._features
+        pairs = term.decided[term.decided < known.pairs]
+        clauses = term.decided[term.decided >= known.pairs]
         truth = [
             ranks[a] < ranks[b] for a, b in zip(known.first[pairs].tolist(), known.second[pairs].tolist(), strict=True)
         ]
@@ -156,7 +162,8 @@ class Evaluator:
         return np.asarray(np.lexsort(keys).argsort(), np.int32)
 
     def _features_in(self, problem: Problem, members: Indices) -> Offsets:
-        is_soft, index = np.isfinite(problem.penalty), members.tolist() if problem.clauses else []
+        is_soft = np.isfinite(problem.penalty)
+        index = members.tolist() if problem.clauses else []
         pairs = self._features.find_pairs(members[problem.first[is_soft]], members[problem.second[is_soft]])
         clauses = [self._features.find_clause(c.renumbered(index)) for c in problem.clauses if c.penalty < math.inf]
         return np.append(pairs, np.array(clauses, np.intp))

@@ -79,7 +79,8 @@ class Marginals(Execution):
         if node.stages is not None:
             result = (node.stages[:, None] < node.stages).astype(np.float64)
         else:
-            result, groups = np.empty((node.size, node.size)), self._by_size(node)
+            result = np.empty((node.size, node.size))
+            groups = self._by_size(node)
             for rows, own in groups:
                 for columns, others in groups:
                     if len(rows) > own.shape[1] or rows is not columns:

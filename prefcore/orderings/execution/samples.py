@@ -50,10 +50,12 @@ class Sampler(Execution):
         if node.is_whole:
             return self.sample(node.branches[0].node, count)
         parts = [(members, self.sample(branch, count)) for members, branch in node.branches]
-        orders, alone = np.empty((count, node.size), np.int32), node.loose_elements()
+        orders = np.empty((count, node.size), np.int32)
+        alone = node.loose_elements()
         in_turn = np.arange(node.size) if node.stages is None else node.stages.argsort(kind="stable").argsort()
         for block in row_blocks(count, node.size):
-            places, rows = np.tile(in_turn, (block.stop - block.start, 1)), np.arange(block.start, block.stop)[:, None]
+            places = np.tile(in_turn, (block.stop - block.start, 1))
+            rows = np.arange(block.start, block.stop)[:, None]
             if node.stages is None:
                 self._rng.permuted(places, axis=1, out=places)
             orders[rows, places[:, alone]] = alone

@@ -60,7 +60,8 @@ class _Order:
         self.spend(3)
         if not self._after[first] or not self._before[second]:
             return False
-        seen, stack = {first}, [first]
+        seen = {first}
+        stack = [first]
         while stack and second not in seen:
             following = self._after[stack.pop()]
             self.spend(2 + len(following) // 4)
@@ -99,7 +100,8 @@ def split_into_cases(problem: Problem, clauses: Sequence[Clause], steps: float =
             else:
                 if at == FAILS:
                     penalties.append(clause.penalty)
-                number, at = number + 1, 0
+                number += 1
+                at = 0
         else:
             order.spend(10 + len(order.assumed) // 20)
             yield Case(tuple(order.assumed), tuple(penalties))

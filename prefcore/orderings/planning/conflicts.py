@@ -86,7 +86,8 @@ def _shrink(conflict: list[Ground], size: int) -> list[Ground]:
     deadline = time.monotonic() + SHRINKING_SECONDS
     run = len(conflict)
     while run > 1:
-        run, at = (run + 1) // 2, 0
+        run = (run + 1) // 2
+        at = 0
         while at < len(conflict) and time.monotonic() < deadline:
             rest = conflict[:at] + conflict[at + run :]
             statements = Statements()

@@ -31,14 +31,16 @@ class ClassList:
     """
 
     def __init__(self, problem: Problem, event: Problem | None = None, most_steps: float = math.inf) -> None:
-        self._hard, is_soft = problem.hard_part(), np.isfinite(problem.penalty)
+        self._hard = problem.hard_part()
+        is_soft = np.isfinite(problem.penalty)
         soft = [clause for clause in problem.clauses if clause.penalty < math.inf]
         self._has_query = event is not None and bool(len(event.first) or event.clauses)
         if event is not None and self._has_query:
             soft.append(_as_one_clause(event))
         penalties = np.append(problem.penalty[is_soft], [clause.penalty for clause in soft])
         order = np.argsort(-penalties, kind="stable")
-        turn, pairs = order.argsort(), int(is_soft.sum())
+        turn = order.argsort()
+        pairs = int(is_soft.sum())
         # Keeping term t takes the pairs of stretch 2t + 1, and breaking it those of stretch 2t + 2.
         ends = np.stack([problem.first[is_soft], problem.second[is_soft]])
         blocks = [np.stack([self._hard.first, self._hard.second]), ends, ends[::-1]]
@@ -52,7 +54,8 @@ class ClassList:
                 else:
                     self._clauses.append((stretch, side._replace(penalty=math.inf)))
         by_stretch = (stretch_of := np.concatenate(stretches)).argsort(kind="stable")
-        self._stretch_of, self._penalties = stretch_of[by_stretch], penalties[order]
+        self._stretch_of = stretch_of[by_stretch]
+        self._penalties = penalties[order]
         self._first, self._second = np.ascontiguousarray(np.hstack(blocks)[:, by_stretch])
         starts = np.searchsorted(self._stretch_of, np.arange(2 * len(order) + 2))
         self._search = ClassSearch(problem.size, starts, self._first, self._second, self._penalties, most_steps)
@@ -64,9 +67,11 @@ class ClassList:
     def breaking(self, is_broken: "np.typing.NDArray[np.bool_]") -> Class:
         """The class that breaks these terms, of which the heaviest is first and the query last."""
         is_chosen = np.zeros(2 * len(is_broken) + 1, bool)
-        is_chosen[1::2], is_chosen[2::2] = ~is_broken, is_broken
+        is_chosen[1::2] = ~is_broken
+        is_chosen[2::2] = is_broken
         is_added = is_chosen[self._stretch_of]
-        first, second = self._first[is_added], self._second[is_added]
+        first = self._first[is_added]
+        second = self._second[is_added]
         problem = self._hard.with_pairs(first, second, np.full(len(first), np.inf))
         if clauses := tuple(clause for stretch, clause in self._clauses if is_chosen[stretch]):
             problem = problem.with_clauses(problem.clauses + clauses, problem.scale)

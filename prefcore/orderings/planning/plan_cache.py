@@ -29,7 +29,9 @@ class PlanCache:
         if key in self._recent:
             return
         if self._load > CAPACITY:
-            self._older, self._recent, self._load = self._recent, {}, 0
+            self._older = self._recent
+            self._recent = {}
+            self._load = 0
         self._recent[key] = node
         self._load += 100 + 5 * problem.size + len(problem.first) + 20 * len(problem.clauses)
         if goal in (Goal.RANKS, Goal.PAIRWISE):

@@ -33,6 +33,9 @@ CASE_SECONDS = 2e-4  # to set up and plan one case
 MAX_CASES = 50_000
 PLANNED_CASES = 4
 WIDE_SCOPE = 5
+MAX_CHEAP_MALLOWS = 12  # elements; up to this the other engines are as quick as its closed forms
+CASE_STEPS_A_SECOND = 3e5  # of the rival's price, that the search for cases may spend
+MIN_CASE_STEPS = 1000
 MAX_DEPTH = 60  # of parts within parts, which recursion follows
 
 
@@ -62,7 +65,8 @@ class Planner:
     def within_classes(self) -> "Planner":
         """A planner for the size of one equivalence class."""
         planner = Planner("auto", Goal.WEIGHT, self.cache, self.rival)
-        planner.settings, planner._offers_classes = self.settings, False
+        planner.settings = self.settings
+        planner._offers_classes = False
         return planner
 
     def plan(self, problem: Problem) -> Node:
@@ -78,10 +82,12 @@ class Planner:
         limits = self.settings.memory, self.settings.max_seconds, self.rival, self._offers_classes
         for members, part in parts:
             key = self.method, self.goal, limits, part.fingerprint()
-            self._depth, cut_short = self._depth + 1, self._cut_short
+            cut_short_before = self._cut_short
+            self._depth += 1
             node = self.cache.get(key) or self._plan_connected(part)
             self._depth -= 1
-            if self._cut_short == cut_short or not self._depth:  # or else the plan depends on where it was met
+            depends_on_depth = self._depth > 0 and self._cut_short > cut_short_before
+            if not depends_on_depth:
                 self.cache.put(key, node, part, self.goal)
             branches.append(Branch(members, node))
         return branches
@@ -94,13 +100,8 @@ class Planner:
             return self._leaf(problem, engines)
         if self._depth >= MAX_DEPTH:
             self._cut_short += 1
-        elif (has_closure := has_useful_closure(problem)) or is_long_poset(problem):
-            if has_closure and (reduced := without_decided_pairs(problem)):
-                return self.plan(reduced)
-            if cut := cut_into_stages(problem):
-                inside, count, stages = cut
-                branches = [Branch(members, self.plan(part)) for members, part in inside.split(count, stages)]
-                return Product(problem.size, ONE, branches, stages)
+        elif reduced := self._plan_reduced(problem):
+            return reduced
         best: Node | None = None
         engines += self._costly_engines(problem, engines)
         if self.method == "auto" and self.goal is Goal.WEIGHT and self._offers_classes and has_few_classes(problem):
@@ -113,16 +114,31 @@ class Planner:
         leaf = self._leaf(problem, engines)
         return best if best and best.cost.seconds <= leaf.cost.seconds else leaf
 
+    def _plan_reduced(self, problem: Problem) -> Node | None:
+        """None unless the hard pairs decide some other pair, or cut the problem into stages."""
+        if has_useful_closure(problem):
+            if reduced := without_decided_pairs(problem):
+                return self.plan(reduced)
+        elif not is_long_poset(problem):
+            return None
+        cut = cut_into_stages(problem)
+        if cut is None:
+            return None
+        inside, count, stages = cut
+        branches = [Branch(members, self.plan(part)) for members, part in inside.split(count, stages)]
+        return Product(problem.size, ONE, branches, stages)
+
     def _plan_classes(self, problem: Problem) -> Node:
         """For any other goal than the total, the classes' partial orders are the cases of all the soft terms."""
         if self.goal is Goal.WEIGHT:
             return self._leaf(problem, [Classes(problem, self.goal, self._price_class, math.inf)])
-        free, whole = Planner("auto", self.goal, self.cache), with_soft_pairs_as_clauses(problem)
+        free = Planner("auto", self.goal, self.cache)
+        whole = with_soft_pairs_as_clauses(problem)
         if not whole.clauses:
             return free.plan(problem)
-        return free._plan_cases(whole, whole.clauses, math.inf) or Leaf(
-            problem, [TooManyClasses(problem, self.goal)], []
-        )
+        if cases := free._plan_cases(whole, whole.clauses, math.inf):
+            return cases
+        return Leaf(problem, [TooManyClasses(problem, self.goal)], [])
 
     def _price_class(self, problem: Problem) -> Cost:
         return self.within_classes().plan(problem).cost
@@ -141,7 +157,7 @@ class Planner:
             return [DenseSubsets(problem, self.goal)] if self._allows(DenseSubsets) else []
         kinds = filter(self._allows, (DenseSubsets, Enumeration))
         engines: list[Engine] = [kind(problem, self.goal) for kind in kinds]
-        if self._allows(Mallows) and problem.size > 12 and (centre := find_centre(problem)) is not None:
+        if self._allows(Mallows) and problem.size > MAX_CHEAP_MALLOWS and (centre := find_centre(problem)) is not None:
             engines.append(Mallows(problem, self.goal, centre, float(problem.penalty[0])))
         return engines
 
@@ -175,7 +191,7 @@ class Planner:
         seconds = min(rival_seconds, self.settings.max_seconds)
         most = int(min(MAX_CASES, seconds / CASE_SECONDS))
         try:
-            steps = min(MAX_STEPS, 1000 + 3e5 * seconds)
+            steps = min(MAX_STEPS, MIN_CASE_STEPS + CASE_STEPS_A_SECOND * seconds)
             cases = list(islice(split_into_cases(problem, clauses, steps), most + 1))
         except SearchTooLong:
             return None
@@ -187,8 +203,9 @@ class Planner:
         rest = problem.with_clauses(tuple(clause for clause in problem.clauses if clause not in split), ONE)
         by_length = sorted(range(len(cases)), key=lambda i: len(cases[i].pairs))
         planned: dict[int, Node] = {}
-        spread = {k * (len(cases) - 1) // (PLANNED_CASES - 1) for k in range(PLANNED_CASES)}
-        for i in (by_length[k] for k in sorted(spread)):
+        evenly_spaced = {k * (len(cases) - 1) // (PLANNED_CASES - 1) for k in range(PLANNED_CASES)}
+        for place in sorted(evenly_spaced):
+            i = by_length[place]
             planned[i] = self.plan(cases[i].applied_to(rest))
             if planned[i].cost.seconds >= rival_seconds:
                 break

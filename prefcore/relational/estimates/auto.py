@@ -8,8 +8,9 @@ from typing import TypeVar
 from prefcore._base.arrays import Reals
 from prefcore._base.limits import limited
 from prefcore._runtime.budgets import Target
+from prefcore._runtime.fallback import estimate_or_fall_back
 from prefcore._runtime.jobs import OutOfTime
-from prefcore.errors import ConvergenceError, TooLargeError
+from prefcore.errors import TooLargeError
 from prefcore.relational.engines.base import Question
 from prefcore.relational.estimates import gibbs
 from prefcore.relational.planner import plan
@@ -51,11 +52,4 @@ def choose(
     is_cheap = best.seconds <= PATIENT_SECONDS or (best.method == "lifted" and not offers.can_ground)
     if (is_cheap or best.seconds <= 2 * gibbs.guess_seconds(problem, question, target)) and (found := in_time()):
         return found
-    can_fall_back = best.seconds < target.budget.left() / 2
-    try:
-        found = sampled(target.part(target.tol, 0.4, 4 * best.seconds) if can_fall_back else target)
-    except ConvergenceError:
-        if found := in_time():
-            return found
-        raise
-    return found if found.converged else in_time() or found
+    return estimate_or_fall_back(sampled, in_time, best.seconds, target)
