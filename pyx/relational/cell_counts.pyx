@@ -125,7 +125,8 @@ cdef class Counts:
 
     def scout(self, Run run not None):
         """A floor for `total`, from a few of the counts. It spares the fine work on the way up to the largest."""
-        return self.walk(0, SCOUTING_STRIDE, -INFINITY, True, None, run).floor
+        cdef Sum found = self.walk(0, SCOUTING_STRIDE, -INFINITY, True, None, run)
+        return found.floor
 
     def total(self, int part, int parts, double floor, Run run not None):
         """The log of one part of the sum, as two numbers to add."""
@@ -148,11 +149,14 @@ cdef class Counts:
         cdef Arena arena = Arena()
         cdef Pulse pulse = pulse_of(&run.control)
         cdef Stretch stretch
-        cdef Sum found = Sum(pair(-INFINITY, 0), 0, floor)
+        cdef Sum found
         cdef Py_ssize_t groups = self.sizes.shape[0], last = terms.cells - 1, g, wait = part
         cdef bint has_row = self.starts[groups] - self.starts[groups - 1] > 1
         cdef int64_t shared, start, pool_work = terms.member_starts[terms.cells] * terms.cells
         cdef double base
+        found.top = pair(-INFINITY, 0)
+        found.total = 0
+        found.floor = floor
         terms.counts = <int64_t*> arena.zeros(terms.cells, 8)
         for g in range(groups):
             terms.counts[self.starts[g + 1] - 1] = self.sizes[g]

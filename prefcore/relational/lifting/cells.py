@@ -117,7 +117,7 @@ def simplified(spans: list[Span], constant: Reals, unary: Reals, pairs: Reals, m
     for span in sorted(spans, key=lambda span: -span.size):
         cells: list[int] = []
         for cell in (span.cells.start + np.flatnonzero(is_possible[span.cells])).tolist():
-            alike = np.flatnonzero(_are_equal(rows[cells], rows[cell], rounding).all(axis=1)) if cells else []
+            alike = np.flatnonzero(_are_equal(rows[cells], rows[cell], rounding).all(axis=1))
             if len(alike):
                 first_alike = cells[alike[0]]
                 unary[first_alike] = moments.sum_out(unary[[first_alike, cell]])
