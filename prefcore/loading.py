@@ -28,6 +28,7 @@ def load(
     evidence: "Evidence | None" = None,
     closed_world: Iterable[str] = (),
     dialect: str | None = None,
+    query: Iterable[str] | None = None,
     actions: Iterable[str] = (),
     columns: Columns | None = None,
     encoding: str | None = None,
@@ -42,7 +43,7 @@ def load(
     ----------
     accuracy, unranked, columns
         For ballots and results only; see `OrderingModel.from_preferences` and `read_preferences`.
-    evidence, closed_world, dialect
+    evidence, closed_world, dialect, query
         See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
     actions
         See `DecisionNetwork.parse`. With them, an .mln file is a decision network.
@@ -60,15 +61,17 @@ def load(
 
         if suffix not in (".mln", ".mldn") or dialect is not None:
             raise ModelError(f"{file}: a decision network is an .mldn or .mln file, in the default dialect")
+        if query is not None:
+            raise ModelError(f"{file}: a decision network takes no query; name its closed predicates in closed_world")
         text = read_text(file, encoding)
         return DecisionNetwork()._read_text(text, str(file), evidence, closed_world, actions, encoding)
     if suffix == ".mln":
         from prefcore.relational.markov import MarkovLogicNetwork
 
         text = read_text(file, encoding)
-        return MarkovLogicNetwork()._read_text(text, str(file), evidence, closed_world, dialect, encoding)
-    if dialect is not None or list(closed_world):
-        raise ModelError(f"{file}: closed_world and dialect apply only to .mln files")
+        return MarkovLogicNetwork()._read_text(text, str(file), evidence, closed_world, dialect, encoding, query)
+    if dialect is not None or query is not None or list(closed_world):
+        raise ModelError(f"{file}: closed_world, dialect and query apply only to .mln files")
     if suffix in RELATIONAL_SUFFIXES:
         from prefcore.relational.parfactors import ParfactorModel
 

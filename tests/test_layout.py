@@ -22,7 +22,8 @@ LAYERS = """
 
     origins
 
-    relational.exact_logs relational.representation relational.grounding relational.io relational.lifting
+    relational.exact_logs relational.representation relational.grounding relational.reopening relational.io
+    relational.lifting
     relational.engines relational.planner relational.inference relational.reweighting relational.best_world
     relational.estimates
     relational.origins relational.learning relational

@@ -9,7 +9,7 @@ from prefcore.orderings.estimates.dispatch import METHODS
 from prefcore.orderings.io.poset_files import LAYOUTS
 from prefcore.orderings.planning.planner import APPROXIMATE
 from prefcore.relational import planner as relational
-from prefcore.relational.markov import DIALECTS
+from prefcore.syntax.dialects import DIALECTS
 
 DATA_KINDS = "ballots (.soc .soi .toc .toi .cat .blt) or results (.csv .tsv .xlsx .parquet .json .jsonl .pgn)"
 

@@ -7,13 +7,15 @@ from typing import cast
 import numpy as np
 
 from prefcore._base.arrays import Reals
-from prefcore.errors import InconsistentError, ModelError, shortened
+from prefcore.errors import InconsistentError, ModelError, ParseError, shortened
 from prefcore.logic.first_order import UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import Formula
+from prefcore.relational.io.databases import read_database, read_evidence
 from prefcore.relational.io.mln_files import write_model
-from prefcore.relational.markov import MarkovLogicNetwork, shaped
-from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, read_database, read_evidence
+from prefcore.relational.markov import MarkovLogicNetwork
+from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations
 from prefcore.relational.representation.problem import Factor, Problem, formula_factor, lower, with_new_constants
+from prefcore.relational.statements import shaped
 from prefcore.syntax.mln import Numbers, PredicateDeclaration, Rule
 
 MAX_UTILITY = 1e100
@@ -32,7 +34,7 @@ class Rules(MarkovLogicNetwork):
     @property
     def closed(self) -> frozenset[str]:
         """Nothing is queried here, so both kinds of closed world hold."""
-        return self._closed | self._closed_unless_queried
+        return self._closed_world() | self._closed_unless_queried
 
     def name_actions(self, names: Iterable[str]) -> None:
         self.actions |= self._names(names)
@@ -58,7 +60,7 @@ class Rules(MarkovLogicNetwork):
         if chosen is not None:
             seen, closed = self.with_chosen(chosen), closed | self.actions
         counted = [replace(factor, logs=np.zeros_like(factor.logs)) for factor in self.utilities]
-        problem = lower(self._signature, [*counted, *self._factors], seen, closed, closed)
+        problem = lower(self._signature, [*counted, *self._factors], seen, closed)
         problem = problem.with_factors(problem.factors, len(counted))
         if chosen is None:
             self._problems["choices"] = problem
@@ -97,13 +99,15 @@ class Rules(MarkovLogicNetwork):
 
     def lines(self) -> Iterator[str]:
         decisions = frozenset(self.actions), self.utilities
-        return write_model(self._signature, self._factors, self._seen, self.closed, frozenset(), None, decisions)
+        return write_model(self._signature, self._factors, self._seen, {"closed": self.closed or None}, None, decisions)
 
-    def _declare(self, item: PredicateDeclaration, line: int) -> None:
-        super()._declare(item._replace(is_action=False), line)
+    def _declare(self, item: PredicateDeclaration, place: str) -> None:
+        super()._declare(item._replace(is_action=False), place)
         self.actions |= {item.name} if item.is_action else set()
 
     def _take(self, rule: Rule, place: str) -> Callable[[], None]:
+        if rule.weight is None:
+            raise ParseError("a formula needs a weight or a utility in front, or a period at the end to make it hard")
         has_weight = bool(np.ndim(rule.weight) or rule.weight)
         finish_weight = super()._take(rule._replace(utility=None), place)
         formulas = self._check(rule.formula, UTILITY_MARK)

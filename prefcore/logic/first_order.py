@@ -8,8 +8,10 @@ from prefcore.logic.formulas import Atom, Connective, Constant, Formula
 
 # As predicates: comparisons of two terms, and an atom whose last term is its value.
 EQUALS, LESS, TAKES = "=", "<", "takes "
+# Built-in predicates: that one name is part of another, and that one constant comes before another in their type.
+SUBSTRING, EARLIER = "substr", "earlier"
 # As functions: a term plus a whole number, and the marks of a variable with a weight or a utility for each constant.
-SUM, WEIGHT_MARK, UTILITY_MARK = "sum", "+", "*"
+SUM, WEIGHT_MARK, UTILITY_MARK = "sum of", "+", "*"
 
 
 class Quantifier(Formula):

@@ -26,7 +26,7 @@ class Function:
     def __init__(self, name: str, arguments: tuple["Term", ...]) -> None:
         self.name = name
         self.arguments = arguments
-        self.depth: int = 1 + max(term_depth(argument) for argument in arguments)
+        self.depth: int = 1 + max(map(term_depth, arguments), default=0)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Function) and (self.name, self.arguments) == (other.name, other.arguments)

@@ -14,7 +14,7 @@ from prefcore._base.display import long_frame
 from prefcore._base.seeds import Seed, as_generator
 from prefcore._base.validation import as_count, as_real
 from prefcore._runtime.budgets import make_target
-from prefcore.errors import ModelError, shortened
+from prefcore.errors import ModelError, shortened, warn
 from prefcore.logic.formulas import And, Formula, check_nesting
 from prefcore.origins.answers import Origins
 from prefcore.origins.search import find_origins
@@ -23,13 +23,16 @@ from prefcore.relational.compiled import CompiledRelationalModel
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.estimates import bp, gibbs
 from prefcore.relational.estimates.auto import choose
+from prefcore.relational.grounding.joins import with_function_values
+from prefcore.relational.io.databases import read_evidence
 from prefcore.relational.origins.events import read_events
 from prefcore.relational.origins.scorers import scorer_for
 from prefcore.relational.planner import APPROXIMATE, METHODS, check_method
-from prefcore.relational.representation.evidence import Evidence, Observations, read_evidence
+from prefcore.relational.reopening import reopened_by
+from prefcore.relational.representation.evidence import Evidence, Observations
 from prefcore.relational.representation.problem import Factor, Problem, lower
 from prefcore.relational.representation.signature import Signature
-from prefcore.relational.representation.terms import Test, all_leaves
+from prefcore.relational.representation.terms import Test, all_leaves, free_calls
 from prefcore.relational.representation.type_check import Checker
 from prefcore.relational.reweighting.weights import with_weights
 from prefcore.results import BestWorld, Estimate, Plan
@@ -45,6 +48,7 @@ class RelationalModel:
     """A distribution over the values of ground atoms. In a query every term is a constant, unless it is quantified."""
 
     _learns_constants = False
+    _dialect: str | None = None
 
     def __init__(self) -> None:
         self._signature = Signature()
@@ -62,18 +66,38 @@ class RelationalModel:
     @property
     def predicates(self) -> dict[str, tuple[str, ...]]:
         """Each predicate's types. A many-valued one's include that of its value."""
-        return {name: tuple(domain.name for domain in own.domains) for name, own in self._signature.predicates.items()}
+        predicates = (own for own in self._signature.predicates.values() if not own.is_function)
+        return {own.name: tuple(domain.name for domain in own.domains) for own in predicates}
 
     def observe(self, evidence: Evidence) -> Self:
-        """Add evidence for good: .db text, the path of a .db file, or {predicate: rows of constants}.
+        """Add evidence for good. Evidence that is refused changes nothing.
 
-        Rows may be an (n, arity) array. They are true, or false if the predicate's name starts with "!".
+        Parameters
+        ----------
+        evidence : str, path, dict, or a list of those
+            The text of a .db file, its path, or ``{predicate: rows of constants}``. Rows may be an (n, arity) array.
+            They are true, or false if the predicate's name starts with "!", or unknown if it starts with "?". A
+            function's rows have its arguments and then its value. The items of a list are parts of one database.
+
+        Returns
+        -------
+        self
+            The model, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If text is not in the .db format, or holds several databases.
+        ModelError
+            If a fact does not fit its predicate.
+        InconsistentError
+            If the evidence contradicts itself.
         """
         before = dict(vars(self))
         with self._signature.undoing_on_error():
             try:
                 self._observe(evidence, None)
-                self._problem()  # refuses evidence that contradicts itself
+                self._check_evidence()
             except BaseException:
                 vars(self).update(before, _problems={})
                 raise
@@ -223,12 +247,12 @@ class RelationalModel:
         """
         from prefcore.relational.best_world.auto import best_world  # it imports HiGHS
 
-        return best_world(self._problem(self._given(given)), method, seconds, rng)
+        return best_world(_with_unknowns(self._problem(self._given(given))), method, seconds, rng)
 
     def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
         """Exact, independent worlds, laid out as by `most_probable` behind a first axis of this size."""
         size = as_count(size, "size", "of samples")
-        drawn = inference.worlds(self._problem(self._given(given)), size, as_generator(rng))
+        drawn = inference.worlds(_with_unknowns(self._problem(self._given(given))), size, as_generator(rng))
         return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
 
     def most_likely_origins(
@@ -286,7 +310,8 @@ class RelationalModel:
         target = make_target(tol, confidence, seconds, rng, executor)
         asked, evidence = self._question(query, given)
         if _is_propagation(method, damping):
-            return bp.Beliefs(self._problem(None, _predicates_in(asked)), evidence, target, damping).probability(asked)
+            before = self._problem_before(evidence, _predicates_in(asked))
+            return bp.Beliefs(before, evidence, target, damping).probability(asked)
         problem = self._problem(evidence, _predicates_in(asked))
         question = Question(Goal.TOTAL) if inference.is_long_conjunction(asked) else Question(Goal.QUERY, asked)
 
@@ -330,7 +355,7 @@ class RelationalModel:
         target = make_target(tol, confidence, seconds, rng, executor)
         own, evidence = self._signature.predicate(predicate), self._given(given)
         if _is_propagation(method, damping):
-            return bp.Beliefs(self._problem(None, [predicate]), evidence, target, damping).marginals(own)
+            return bp.Beliefs(self._problem_before(evidence, [predicate]), evidence, target, damping).marginals(own)
         problem = self._problem(evidence, [predicate])
         exactly, sampled = partial(inference.marginals, problem, own), partial(gibbs.marginals, problem, own)
         return choose(problem, Question(Goal.MARGINALS, predicate=own), method, target, exactly, sampled)
@@ -350,7 +375,7 @@ class RelationalModel:
         """`expected_counts` with intervals. `tol` is a share of the groundings that the evidence leaves open."""
         target, evidence = make_target(tol, confidence, seconds, rng, executor), self._given(given)
         if _is_propagation(method, damping):
-            return bp.Beliefs(self._problem(), evidence, target, damping).counts()
+            return bp.Beliefs(self._problem_before(evidence), evidence, target, damping).counts()
         problem = self._problem(evidence)
 
         def exactly(how: str) -> Reals:
@@ -375,10 +400,6 @@ class RelationalModel:
         )
         return deepcopy(self, {id(value): value for value in kept})
 
-    @property
-    def _or_binds_tighter(self) -> bool:
-        return False
-
     def _forget(self) -> None:
         self._problems: dict[Hashable, Problem] = {}
 
@@ -391,19 +412,51 @@ class RelationalModel:
         self._forget()
 
     def _problem(self, given: Formula | None = None, queried: Iterable[str] = ()) -> Problem:
-        closed = self._closed | (self._closed_unless_queried - set(queried))
+        """What a question about the queried predicates is put to."""
+        self._check_question(queried := frozenset(queried))
+        return self._lowered(given, queried)
+
+    def _problem_before(self, given: Formula | None, queried: Iterable[str] = ()) -> Problem:
+        """That problem, for a caller that conditions it on `given` itself."""
+        self._check_question(queried := frozenset(queried))
+        return self._unconditioned(given, queried)
+
+    def _structure(self, given: str | Formula | None) -> Problem:
+        """The problem, for a caller that brings its own weights."""
+        return self._lowered(self._given(given))
+
+    def _check_evidence(self) -> None:
+        """Refuse evidence that contradicts itself. A type that has no constants yet may still get some."""
+        if all(own.size or not own.count for own in self._signature.predicates.values()):
+            self._lowered()
+
+    def _check_question(self, queried: frozenset[str]) -> None:
+        """A subclass refuses a question here, or warns of it."""
+
+    def _closed_world(self) -> frozenset[str]:
+        """The predicates that are closed for every question."""
+        return self._closed
+
+    def _lowered(self, given: Formula | None = None, queried: frozenset[str] = frozenset()) -> Problem:
+        closed = self._closed_world() | (self._closed_unless_queried - queried)
         if (problem := self._problems.get((closed, given))) is None:
             if given is None:
-                problem = lower(self._signature, self._factors, self._seen, closed, self._closed)
+                problem = lower(self._signature, self._factors, self._seen, closed)
             else:
-                problem = self._problem(None, queried).given(given)
+                problem = self._unconditioned(given, queried).given(given)
             recent = sorted(self._problems.items(), key=lambda item: isinstance(item[0], tuple) and item[0][1] is None)
             self._problems = {**dict(recent[-MAX_PROBLEMS:]), (closed, given): problem}
         return problem
 
-    def _structure(self, given: str | Formula | None) -> Problem:
-        """The problem, for a caller that brings its own weights."""
-        return self._problem(self._given(given))
+    def _unconditioned(self, given: Formula | None, queried: frozenset[str]) -> Problem:
+        """A predicate that is closed only because it is not queried yields the atoms that `given` is about."""
+        closed = self._closed_world()
+        by_default = self._closed_unless_queried - queried - closed
+        if given is not None and (yielding := by_default.intersection(_predicates_in(given))):
+            reopened = reopened_by(given, self._lowered(None, queried | yielding), yielding)
+            if any(len(each.rows) for each in reopened):
+                return lower(self._signature, self._factors, [*self._seen, *reopened], closed | by_default)
+        return self._lowered(None, queried)
 
     def _reweigh(self, weights: Reals) -> Self:
         self._commit(with_weights(self._factors, weights), self._seen)
@@ -411,23 +464,34 @@ class RelationalModel:
 
     def _read(self, formula: str | Formula, start: str = "whole") -> list[Formula]:
         if isinstance(formula, str):
-            return parse_formulas(formula, start, self._or_binds_tighter)
+            return parse_formulas(formula, start, self._dialect)
         if not isinstance(formula, Formula):
             raise ModelError(f"expected a formula such as 'Smokes(Anna)', not {shortened(repr(formula))}")
         check_nesting(formula)
         return [formula]
 
+    def _checked(self, formula: Formula) -> Formula:
+        checked = Checker(self._signature).check(formula)
+        return with_function_values(self._lowered(), checked) if any(free_calls(checked)) else checked
+
     def _given(self, given: str | Formula | None) -> Formula | None:
-        return None if given is None else Checker(self._signature).check(self._read(given)[0])
+        return None if given is None else self._checked(self._read(given)[0])
 
     def _question(self, query: str | Formula, given: str | Formula | None) -> tuple[Formula, Formula | None]:
-        asked, *evidence = (Checker(self._signature).check(part) for part in self._read(query, "question"))
+        asked, *evidence = (self._checked(part) for part in self._read(query, "question"))
         evidence += [part for part in [self._given(given)] if part is not None]
         return asked, And.flat(*evidence) if evidence else None
 
 
 def _predicates_in(formula: Formula | None) -> list[str]:
     return [] if formula is None else [leaf.predicate.name for leaf in all_leaves(formula) if isinstance(leaf, Test)]
+
+
+def _with_unknowns(problem: Problem) -> Problem:
+    """The problem, after a warning if its worlds will be empty."""
+    if not any(map(problem.unknowns, problem.predicates)):
+        warn("no atom is unknown, so the world is empty; name the open predicates with query=, or close fewer")
+    return problem
 
 
 def _is_propagation(method: str, damping: float | None) -> bool:

@@ -127,5 +127,5 @@ class ParfactorModel(RelationalModel):
         contents = (read_blog if is_blog else read_forclift)(text, file)
         self._signature, self._factors, self._seen, self._variables = contents
         self._observe({} if evidence is None else evidence, encoding)
-        self._problem()
+        self._lowered()
         return self

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from prefcore._base.textfiles import clean_text
 from prefcore.errors import ModelError, ParseError, located, shortened
 from prefcore.logic.formulas import MAX_NESTING, Formula
-from prefcore.syntax.names import NAME_CHARACTER, read_quoted
+from prefcore.syntax.names import CONSTANT, NAME_CHARACTER, read_quoted
 
 # Repeats are possessive here and in the patterns built on these, or a line that fails could take exponential time.
 NAME = f"{NAME_CHARACTER}++"
 QUOTED = r'(?<!\\)"(?:[^"\\\n]|\\.)*+"'
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
-_COMMENT = re.compile(rf"({QUOTED})|//[^\n]*|/\*.*?\*/|(/\*)", re.DOTALL)
+_COMMENT = re.compile(rf'((?:[^"/]++|{QUOTED}|"|/(?![/*]))++)|//[^\n]*|/\*(?s:.*?)\*/|(/\*)')
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -24,7 +24,7 @@ def without_comments(text: str, file: str | None) -> str:
     def blank(match: re.Match[str]) -> str:
         if match[2]:
             raise ParseError("this comment is never closed", file, text.count("\n", 0, match.start()) + 1)
-        return match[1] or re.sub(r"[^\n]", " ", match[0])
+        return match[1] or "\n".join(" " * len(line) for line in match[0].split("\n"))
 
     text = clean_text(text)
     return _COMMENT.sub(blank, text) if "/" in text else text
@@ -38,7 +38,7 @@ def constant_of(name: str) -> Hashable:
 def split_constants(text: str) -> list[str]:
     """The names in a list with commas. Raises ParseError, without a place."""
     names, at = [], 0
-    item = re.compile(rf"\s*(?:({QUOTED})|(\.\.\.|-?{NAME}(?:-{NAME})*))\s*(,|\Z)")
+    item = re.compile(rf"\s*(?:({QUOTED})|(\.\.\.|{CONSTANT}))\s*(,|\Z)")
     while text[at : at + 80].strip() or text[at:].strip():
         if not (match := item.match(text, at)):
             found = shortened(text[at:].strip(), 30)
@@ -51,10 +51,10 @@ def split_constants(text: str) -> list[str]:
     return names
 
 
-def parse_formulas(text: str, start: str = "whole", or_binds_tighter: bool = False) -> list[Formula]:
+def parse_formulas(text: str, start: str = "whole", dialect: str | None = None) -> list[Formula]:
     from prefcore.syntax.mln_grammar import language  # it imports Lark
 
-    formulas: list[Formula] = language(or_binds_tighter).parse(text.replace("\n", " "), start)
+    formulas: list[Formula] = language(dialect).parse(text.replace("\n", " "), start)
     if (depth := max(formula._depth for formula in formulas)) > MAX_NESTING:
         raise ParseError(f"the formula is nested {depth:,} deep, and the limit is {MAX_NESTING}")
     return formulas

@@ -1,25 +1,17 @@
-"""The lines of .mln and .db files."""
+"""What one statement of an .mln file says. Its formula is left as text."""
 
 import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
-from functools import cache
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from prefcore._base.limits import check_memory
-from prefcore.errors import ParseError, TooLargeError, shortened
+from prefcore.errors import ParseError, TooLargeError
 from prefcore.logic.formulas import Formula
 from prefcore.syntax.arithmetic import FUNCTIONS, evaluate
-from prefcore.syntax.lines import (
-    NAME,
-    NUMBER,
-    QUOTED,
-    at_line,
-    constant_of,
-    parse_formulas,
-    split_constants,
-    without_comments,
-)
+from prefcore.syntax.lines import NAME, NUMBER, QUOTED, constant_of, split_constants
+from prefcore.syntax.names import LOOSE_NAME
 
 MAX_CONSTANTS = 50_000_000
 BYTES_A_CONSTANT = 200  # with its name and its entry in the index
@@ -31,20 +23,26 @@ class TypeDeclaration(NamedTuple):
 
 
 class PredicateDeclaration(NamedTuple):
+    """A function is declared as a predicate whose last type is that of its value."""
+
     name: str
     types: tuple[str, ...]
     marks: tuple[str, ...]  # "!", "?" or "", for each
     factors: tuple[float, float] | None  # where it is true, and false
     is_action: bool
+    is_closed: bool = False
+    is_function: bool = False
 
 
 Numbers: TypeAlias = float | list[float]  # a list has one for each choice of the marked variables
 
 
 class Rule(NamedTuple):
-    formula: Formula
-    weight: Numbers  # infinite if it is hard
+    formula: Formula | str  # text keeps the columns of its line
+    weight: Numbers | None  # infinite if it is hard, and None if it is still to be learned
     utility: Numbers | None
+    is_fixed: bool = False  # a fit leaves its weight alone
+    unique: tuple[str, ...] = ()  # '+' variables that take each combination of constants once
 
 
 class Directive(NamedTuple):
@@ -54,13 +52,6 @@ class Directive(NamedTuple):
     argument: str
 
 
-class Fact(NamedTuple):
-    predicate: str
-    constants: list[str]
-    truth: int  # 1, 0, or -1 for unknown
-    line: int
-
-
 Item: TypeAlias = TypeDeclaration | PredicateDeclaration | Rule | Directive
 
 
@@ -68,106 +59,96 @@ class _Patterns(NamedTuple):
     type: re.Pattern[str]
     predicate: re.Pattern[str]
     weight: re.Pattern[str]
-    fact: re.Pattern[str]
 
 
 @cache
 def _patterns() -> _Patterns:
-    argument = rf"\s*+{NAME}\s*+[!?]?\s*+"
+    argument = rf"\s*+{LOOSE_NAME}(?:\s++{NAME})?\s*+[!?]?\s*+"  # Tuffy lets a name follow the type
+    lead = rf"(?!(?i:not|exists?|forall)\s|\d|{NAME}\s++(?:v|or|and)\b){LOOSE_NAME}"
     brackets = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*+\)"
     operand = rf"(?:{NUMBER}|[-+]?(?:{'|'.join(FUNCTIONS)}){brackets})"
-    amount = rf"(?:{operand}(?:(?:\*\*|[-+*/]){operand})*|\[[^\]]*\])"
+    several = rf"\[(?=\s*+(?:{operand}\s*+[-+*/,\]]|[\]\-+]|\(+[-+.0-9]))[^\]]*\]"  # and not a formula in brackets
+    amount = rf"(?:{operand}(?:(?:\*\*|[-+*/]){operand})*|{several})"
     return _Patterns(
-        re.compile(rf"\s*+({NAME})\s*+=\s*+\{{"),
+        re.compile(rf"\s*+({LOOSE_NAME})\s*+=\s*+\{{"),
         re.compile(
-            rf"\s*+(action\s++)?({NAME})\s*+(?:\(((?:{argument}(?:,{argument})*)?)\))?(?:\s*+({NUMBER})\s+({NUMBER}))?\s*+"
+            rf"\s*+(?:(?P<star>\*\*?)\s*+|(?P<lead>action|{lead})\s++)?(?P<name>(?!\d){LOOSE_NAME})\s*+"
+            rf"(?:\((?P<types>(?:{argument}(?:,{argument})*)?)\))?"
+            rf"(?:\s*+(?P<true>{NUMBER})\s+(?P<false>{NUMBER}))?\s*+"
         ),
-        re.compile(rf"\s*+(?:({amount})(?:\s*+:\s*+({amount}))?|:\s*+({amount}))(?=\s+[^\s=<>]|[(!~¬])"),
-        re.compile(rf"\s*+([!?]?)\s*+({NAME})\s*+(?:\((.*)\))?\s*+"),
+        re.compile(
+            rf"\s*+(?P<fixed>@\s*+)?(?:(?P<weight>{amount})(?:\s*+:\s*+(?P<utility>{amount}))?|:\s*+(?P<alone>{amount}))"
+            r"(?!\s*+(?:!=|[≠^&]|[-+*/%]\s++[\w?]++(?!\s*\()))(?=\s+[^\s=<>]|[(!~¬])"
+        ),
     )
 
 
-def read_items(text: str, file: str | None, or_binds_tighter: bool) -> Iterator[tuple[int, Item]]:
-    """Each with its line."""
-    lines = without_comments(text, file).split("\n")
-    at = 0
-    while at < len(lines):
-        number, line, at = at + 1, lines[at], at + 1
-        if directive := re.fullmatch(r"\s*+#\s*+(\S*)(.*)", line):
-            is_rest = directive[1] == "evidence"
-            argument = "\n" * number + "\n".join(lines[at:]) if is_rest else directive[2].strip()
-            yield number, Directive(directive[1], argument)
-            at = len(lines) if is_rest else at
-        elif line.strip():
-            parts, depth = [line], _depth(line)
-            while depth > 0 and at < len(lines):  # an open bracket carries a statement on
-                parts.append(lines[at])
-                depth, at = depth + _depth(lines[at]), at + 1
-            with at_line(file, number):
-                item = _item(line if depth > 0 else " ".join(parts), or_binds_tighter)
-            yield number, item
+def weight_end(text: str) -> int:
+    """Where the weight at the start of a statement ends, or 0."""
+    prefix = _patterns().weight.match(text)
+    return prefix.end() if prefix else 0
 
 
-def read_facts(text: str, file: str | None) -> Iterator[Fact]:
-    pattern = _patterns().fact
-    plain = re.compile(r"([!?]?)(\w+)\((\w+(?:, ?\w+)*)\)")
-    for number, line in enumerate(without_comments(text, file).split("\n"), 1):
-        if match := plain.fullmatch(line):
-            constants = match[3].replace(" ", "").split(",")
-        elif match := pattern.fullmatch(line):
-            with at_line(file, number):
-                constants = split_constants(match[3] or "")
-        elif line.strip():
-            raise ParseError(_not_a_fact(line.strip()), file, number)
-        else:
-            continue
-        yield Fact(match[2], constants, {"": 1, "!": 0, "?": -1}[match[1]], number)
-
-
-def _not_a_fact(line: str) -> str:
-    if re.match(rf"{NUMBER}\s", line):
-        return "soft evidence is not supported; give the atom a weight in the model instead"
-    if line.startswith("---"):
-        return "several databases in one file are not supported"
-    return f"expected one atom, such as P(A), !P(A) or ?P(A), but found {shortened(line, 60)!r}"
-
-
-def _depth(line: str) -> int:
-    bare = re.sub(QUOTED, "", line) if '"' in line else line
-    return bare.count("(") + bare.count("{") - bare.count(")") - bare.count("}")
-
-
-def _item(line: str, or_binds_tighter: bool) -> Item:
+def read_statement(text: str, declared: Mapping[str, PredicateDeclaration]) -> Item:
+    """An atom of a predicate that is already declared is a formula, unless it repeats the types."""
     patterns = _patterns()
-    if match := patterns.type.match(line):
-        if not line.rstrip().endswith("}"):
+    body = text.rstrip()
+    prefix = patterns.weight.match(body)
+    if not prefix and (match := patterns.type.match(body)):
+        if not body.endswith("}"):
             raise ParseError("expected '}' at the end of this type's constants")
-        return TypeDeclaration(match[1], read_constants(line[match.end() :].rstrip()[:-1]))
-    if (match := patterns.predicate.fullmatch(line)) and not match[2][0].isdigit():
-        arguments = [each.strip() for each in (match[3] or "").split(",") if each.strip()]
-        marks = tuple(each[-1] if each[-1] in "!?" else "" for each in arguments)
-        factors = (evaluate(match[4]), evaluate(match[5])) if match[4] else None
-        return PredicateDeclaration(
-            match[2], tuple(a.rstrip("!?").rstrip() for a in arguments), marks, factors, bool(match[1])
-        )
-    body, prefix = line.rstrip(), patterns.weight.match(line)
+        return TypeDeclaration(match[1], read_constants(body[match.end() : -1]))
     if body.endswith("."):
-        try:
-            return Rule(parse_formulas(body[:-1], "whole", or_binds_tighter)[0], math.inf, None)
-        except ParseError:
-            if prefix:
-                raise ParseError("a formula has a weight or a final period, not both") from None
-            raise
-    unweighted = " " * prefix.end() + body[prefix.end() :] if prefix else body  # with its columns kept
-    formula = parse_formulas(unweighted, "whole", or_binds_tighter)[0]
+        if prefix:
+            raise ParseError("a formula has a weight or a final period, not both")
+        return Rule(body[:-1], math.inf, None)
+    if (match := patterns.predicate.fullmatch(body)) and not _is_formula(item := _declaration(match), declared):
+        return item
     if not prefix:
-        raise ParseError("a formula needs a weight in front, or a period at the end to make it hard")
-    utility = prefix[2] or prefix[3]
-    return Rule(formula, _numbers(prefix[1] or "0"), _numbers(utility) if utility else None)
+        return Rule(body, None, None)
+    utility = prefix["utility"] or prefix["alone"]
+    return Rule(
+        " " * prefix.end() + body[prefix.end() :],
+        _numbers(prefix["weight"] or "0"),
+        _numbers(utility) if utility else None,
+        bool(prefix["fixed"]),
+    )
+
+
+def _declaration(match: re.Match[str]) -> PredicateDeclaration:
+    arguments = [each.strip() for each in (match["types"] or "").split(",") if each.strip()]
+    marks = tuple(each[-1] if each[-1] in "!?" else "" for each in arguments)
+    types = tuple(each.rstrip("!?").split()[0] for each in arguments)
+    factors = (evaluate(match["true"]), evaluate(match["false"])) if match["true"] else None
+    if "float_" in types:
+        raise ParseError("a weight for each fact (float_) is not supported")
+    if match["lead"] in (None, "action"):
+        return PredicateDeclaration(match["name"], types, marks, factors, bool(match["lead"]), bool(match["star"]))
+    if match["types"] is None or factors or any(marks):
+        raise ParseError("expected a formula, or a declaration such as Smokes(person) or person motherOf(person)")
+    return as_function(PredicateDeclaration(match["name"], types, marks, None, False), match["lead"])
+
+
+def as_function(item: PredicateDeclaration, value_type: str) -> PredicateDeclaration:
+    return item._replace(types=(*item.types, value_type), marks=(*item.marks, "?"), is_action=False, is_function=True)
+
+
+def _is_formula(item: PredicateDeclaration, declared: Mapping[str, PredicateDeclaration]) -> bool:
+    old = declared.get(item.name)
+    if old is None or old.types == item.types or item.is_action or item.is_function or item.factors or any(item.marks):
+        return False
+    # Other types than before are a mistake, and are refused as a declaration. One letter is rather a variable.
+    others = set(item.types) - set(old.types)
+    return not others or not all(len(name) > 1 and any(name in d.types for d in declared.values()) for name in others)
+
+
+_evaluated = lru_cache(4096)(evaluate)
 
 
 def _numbers(text: str) -> Numbers:
-    return [evaluate(each) for each in text[1:-1].split(",") if each.strip()] if text[0] == "[" else evaluate(text)
+    if text[0] == "[":
+        return [evaluate(each) for each in text[1:-1].split(",") if each.strip()]
+    return _evaluated(text)
 
 
 def check_constants(count: int, owner: str) -> None:

@@ -7,23 +7,53 @@ from typing import Any
 from lark import Token
 
 from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, BothSigns, Counted, Exists
-from prefcore.logic.formulas import And, Atom, Formula, Function, Not, Or, Term
+from prefcore.logic.formulas import And, Atom, Formula, Function, Not, Or, Term, term_depth
+from prefcore.syntax.dialects import ALCHEMY, PRAC, PRACMLN
+from prefcore.syntax.names import CONSTANT, LOOSE_NAME, NAME_CHARACTER
 from prefcore.syntax.parsing import FormulaBuilder, Language, error_at
 
 _DESCRIPTIONS = {
-    **dict.fromkeys(["HYPHENATED", "NEGATIVE", "STAR"], "a name"),
-    **dict.fromkeys(["COMPARISON", "SIGN"], "a comparison"),
-    "QUANTIFIER": "a quantifier",
-    "COUNTING": "a quantifier",
+    **dict.fromkeys(["CALLED", "HYPHENATED", "NEGATIVE"], "a name"),
+    **dict.fromkeys(["COMPARISON", "DIVIDE", "SIGN", "STAR", "STEP"], "an operator"),
+    **dict.fromkeys(["COUNTING", "QUANTIFIER"], "a quantifier"),
+    **dict.fromkeys(["_OPEN_SQUARE", "_OPEN_TERM"], "'('"),
+    "_CLOSE_SQUARE": "']'",
     "_GIVEN": "'|'",
 }
-_OR_FIRST = {"conjunction (_OR": "conjunction (_AND", "operand (_AND": "operand (_OR"}
+_COMMA_IS_AND = {"operand (_AND operand": "operand ((_AND | _COMMA) operand"}  # as in Tuffy
+_NARROW_QUANTIFIERS = {"NAME)* formula": "NAME)* operand"}
+_CHANGES = {
+    None: _COMMA_IS_AND,
+    ALCHEMY: {**_COMMA_IS_AND, "disjunction _IMPLIES implication": "implication _IMPLIES disjunction"},
+    PRACMLN: {**_NARROW_QUANTIFIERS, "conjunction (_OR": "conjunction (_AND", "operand (_AND": "operand (_OR"},
+    PRAC: {**_NARROW_QUANTIFIERS, "HYPHENATED -> name | ": ""},
+}
+_OPERATIONS = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
+_EQUALITIES = ("=", "!=", "≠", "=/=", "<>")
+MAX_DIGITS = 15  # of a number that is added to a term
+
+
+class _Language(Language):
+    def _is_after_a_name(self, expected: set[str]) -> bool:
+        return "_COMMA" in expected and not expected & {"NAME", "_AND"}  # among an atom's arguments
 
 
 @cache
-def language(or_binds_tighter: bool) -> Language:
-    builder, changes = (_OrFirstBuilder(), _OR_FIRST) if or_binds_tighter else (_Builder(), {})
-    return Language("mln.lark", ["whole", "question"], builder, _DESCRIPTIONS, changes)
+def language(dialect: str | None) -> Language:
+    word = f"{NAME_CHARACTER}(?:{NAME_CHARACTER}|')*+"
+    loose = LOOSE_NAME.replace("/", r"\/")
+    constant = "(?!-)" + CONSTANT.replace("/", r"\/")
+    names = {
+        "NAME": rf"\?{loose}|{constant if dialect == PRAC else word}",
+        "CALLED.3": rf"(?!\d){word}(?=[-.:]){loose.removeprefix(NAME_CHARACTER)}(?<![-.:])(?=\()",
+        "WORD_END": f"(?!'|[-.:]?{NAME_CHARACTER})",
+    }
+    builder = _OrFirstBuilder() if dialect == PRACMLN else _Builder()
+    return _Language("mln.lark", ["whole", "question"], builder, _DESCRIPTIONS, _CHANGES[dialect], names)
+
+
+def _atom(predicate: str, *terms: Term) -> Atom:
+    return Atom(predicate, terms, max(map(term_depth, terms), default=0))
 
 
 class _Builder(FormulaBuilder):
@@ -33,23 +63,19 @@ class _Builder(FormulaBuilder):
     question = whole
 
     def call(self, parts: list[Any]) -> Formula:
-        return Atom(parts[0].value, tuple(parts[1:]))
+        return _atom(parts[0].value, *parts[1:])
 
     def proposition(self, parts: list[Token]) -> Formula:
         return Atom(parts[0].value, ())
 
-    def valued(self, parts: list[Any]) -> Formula:
-        call, sign, value = parts
-        if sign not in ("=", "!=", "≠"):
-            raise error_at(sign, "an atom can only be compared with a value by = or !=")
-        takes = Atom(TAKES + call.predicate, (*call.terms, value))
-        return takes if sign == "=" else Not(takes)
-
     def comparison(self, parts: list[Any]) -> Formula:
         left, sign, right = parts
-        test = Atom(
-            EQUALS if sign in ("=", "!=", "≠") else LESS, (right, left) if sign in (">", "<=") else (left, right)
-        )
+        if sign not in _EQUALITIES:
+            test = _atom(LESS, right, left) if sign in (">", "<=") else _atom(LESS, left, right)
+        elif isinstance(left, Function) and left.name != SUM:
+            test = _atom(TAKES + left.name, *left.arguments, right)
+        else:
+            test = _atom(EQUALS, left, right)
         return test if sign in ("=", "<", ">") else Not(test)
 
     def both_signs(self, parts: list[Any]) -> Formula:
@@ -76,10 +102,19 @@ class _Builder(FormulaBuilder):
             raise error_at(parts[0], "only a number can follow this minus sign")
         return Function(parts[0].value, (parts[1].value,))
 
-    def sum(self, parts: list[Any]) -> Term:
-        if not (parts[2].isascii() and parts[2].isdigit() and len(parts[2]) < 16):
-            raise error_at(parts[2], "only a whole number can be added to a term")
-        return Function(SUM, (parts[0], int(parts[1] + parts[2])))
+    def applied(self, parts: list[Atom]) -> Term:
+        return Function(parts[0].predicate, parts[0].terms)
+
+    def operation(self, parts: list[Any]) -> Term:
+        left, sign, right = parts
+        if sign not in ("+", "-") or not (isinstance(right, str) and right.isascii() and right.isdigit()):
+            return Function(_OPERATIONS[sign], (left, right))
+        if len(right) > MAX_DIGITS:
+            raise error_at(sign, f"only a whole number of at most {MAX_DIGITS} digits can be added to a term")
+        return Function(SUM, (left, int(sign + right)))
+
+    def stepped(self, parts: list[Any]) -> Term:
+        return Function(SUM, (parts[0], 1 if parts[1] == "++" else -1))
 
 
 class _OrFirstBuilder(_Builder):

@@ -10,6 +10,10 @@ NAME_CHARACTER = (
     r"\u3000-\u3003\ud800-\udfff\ufeff\uff01-\uff0f\uff1a-\uff20\ufffd])"
 )
 
+# In Markov logic, names also have punctuation, though not in front: is-a, x', water.n.06, ja!_.
+LOOSE_NAME = rf"{NAME_CHARACTER}(?:{NAME_CHARACTER}|[-'.:;$/\\])*+"
+CONSTANT = rf"[-$]?{NAME_CHARACTER}(?:{NAME_CHARACTER}|[-'.:;$/\\~]|!(?!=))*+"
+
 _BARE = re.compile(r"(?!not\Z)\w+\Z")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 

@@ -73,11 +73,13 @@ class Language:
         builder: FormulaBuilder,
         descriptions: Mapping[str, str],
         changes: Mapping[str, str] | None = None,
+        names: Mapping[str, str] | None = None,
     ) -> None:
-        """`changes` replaces pieces of the rules, for a dialect."""
+        """`changes` replaces pieces of the rules, for a dialect. `names` has the patterns of its names' terminals."""
         folder = resources.files(__package__)
         rules = [folder.joinpath(name).read_text(encoding="utf-8") for name in ("connectives.lark", grammar)]
-        rules += [f"NAME: /{NAME_CHARACTER}+/", f"WORD_END: /(?!{NAME_CHARACTER})/"]
+        terminals = {"NAME": f"{NAME_CHARACTER}+", "WORD_END": f"(?!{NAME_CHARACTER})", **(names or {})}
+        rules += [f"{name}: /{pattern}/" for name, pattern in terminals.items()]
         text = "\n".join(rules)
         for old, new in (changes or {}).items():
             text = text.replace(old, new)
@@ -109,6 +111,10 @@ class Language:
             error.interactive_parser = parser
             raise
 
+    def _is_after_a_name(self, expected: set[str]) -> bool:
+        """Whether what was found might be the rest of a name that needs quotes."""
+        return "NAME" not in expected
+
     def _explain(self, error: UnexpectedInput, text: str, file: str | None) -> ParseError:
         at, hint = error.pos_in_stream or 0, ""
         if isinstance(error, UnexpectedToken) and error.token.type == "$END":
@@ -122,7 +128,7 @@ class Language:
             hint = "this quote is never closed"
         elif habit := _HABITS.match(text, at):
             hint = _HABIT_HINTS[habit.lastindex or 0]
-        elif at < len(text) and text[at] not in "\n<>=|" and "NAME" not in expected:
+        elif at < len(text) and text[at] not in "\n<>=|" and self._is_after_a_name(set(expected)):
             hint = _QUOTING_HINT
         choices = sorted({self._descriptions[name] for name in expected})
         wanted = " or ".join(filter(None, [", ".join(choices[:-1]), *choices[-1:]]))

@@ -42,12 +42,11 @@ def test_two_spellings_of_one_model(one, same):
 @pytest.mark.parametrize(
     ("line", "error", "words"),
     [
-        ("P(x) => Q(x)", pc.ParseError, "needs a weight"),
         ("1 P(x) => Q(x).", pc.ParseError, "not both"),
         ("1 P(x) =>", pc.ParseError, "expected"),
         ("1 (P(x) => Q(x)\n1 P(x)", pc.ParseError, "expected"),
         ("1:2 P(x)", pc.ParseError, "utilit"),
-        ("#include other.mln", pc.ParseError, "#include is not supported"),
+        ('#include "other.mln"', pc.ParseError, "#include is not supported"),
         ("/* open", pc.ParseError, "never closed"),
         ("log(-1) P(x)", pc.ParseError, "not a number"),
         ("log(__import__('os')) P(x)", pc.ParseError, "not a number"),
@@ -60,7 +59,7 @@ def test_two_spellings_of_one_model(one, same):
         ("1 EXIST y P(x)", pc.ModelError, "'y' is in no atom"),
         ("[1, 2, 3] P(+x)", pc.ModelError, "shape"),
         ("1e300 P(x)", pc.ModelError, "weight"),
-        ("P(x)", pc.ModelError, "already declared"),
+        ("P(t!)", pc.ModelError, "already declared"),
         ("u = {C, C}", pc.ModelError, "twice"),
     ],
 )
@@ -90,7 +89,7 @@ def test_evidence_in_every_form(tmp_path):
     [
         ("P(C)\n0.5 P(A)", pc.ParseError, "line 2.*soft evidence"),
         ("P(C)\nP(A) v Q(A)", pc.ParseError, "line 2"),
-        ("P(C)\nX(A)", pc.ModelError, "line 2.*unknown predicate"),
+        ({"P": ["C"], "X": ["A"]}, pc.ModelError, "unknown predicate"),
         ("P(C)\nR(A)", pc.ModelError, "line 2.*2 arguments"),
         ("P(C)\n!P(C)", pc.InconsistentError, r"both P\(C\) and !P\(C\)"),
         ({"R": np.zeros((2, 3), int)}, pc.ModelError, "shape"),
@@ -158,6 +157,7 @@ def test_the_alchemy_dialect_shares_a_weight_among_clauses(formula, clauses):
     )
 
 
+@pytest.mark.filterwarnings("ignore:without query=")
 def test_the_alchemy_dialect_closes_what_is_observed_and_not_queried(tmp_path):
     parse(HEAD + "2 P(x) => Q(x)", "P(A)", dialect="alchemy").save(tmp_path / "a.mln")
     for model in (parse(HEAD + "2 P(x) => Q(x)", "P(A)", dialect="alchemy"), pc.load(tmp_path / "a.mln")):
@@ -231,7 +231,7 @@ def test_gibbs_crosses_between_islands_of_hard_formulas():
 
 REFUSED = {
     "alchemy_univ": "line 27.*'publication'",
-    "forclift_smoking": "line 14.*weight",
+    "forclift_smoking": "line 14.*no weight",
     "pracmln_hmm": "line 8.*'Seq'",
 }
 
@@ -240,7 +240,7 @@ def test_every_public_file_loads_or_says_why_not(public_data):
     for path in [*public_data.glob("mln/*.mln"), *public_data.glob("parfactors/*.fg")]:
         if path.stem in REFUSED:
             with pytest.raises(pc.PrefcoreError, match=REFUSED[path.stem]):
-                pc.load(path)
+                pc.load(path).explain()
         else:
             assert pc.load(path).explain().components
     for path in public_data.glob("mln/forclift_smoking-*.db"):
@@ -277,6 +277,7 @@ def test_saving_keeps_the_axes_of_weights_and_the_dialect(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:without query=")
 def test_late_evidence():
     assert parse("P(p)\n1 P(+x)").observe("!P(B)\n?P(A)").probability("P(A)") == pytest.approx(sigmoid(1))
     model = parse(HEAD + "U(u)\nV(u)\n1 P(x) ^ (U(+y) v Q(x))", "V(K)\nR(A, A)", dialect="alchemy")

@@ -2,60 +2,62 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._base.arrays import Indices
+from prefcore._base.arrays import Indices, Reals
 from prefcore._base.limits import check_memory
+from prefcore.errors import ModelError
 from prefcore.factors.networks import distinct_rows, row_codes
 from prefcore.logic.first_order import EQUALS
 from prefcore.logic.formulas import And, Formula, Iff, Implies, Not, Or
-from prefcore.relational.representation.evidence import UNKNOWN
+from prefcore.relational.grounding.functions import with_built_in
+from prefcore.relational.grounding.rows import ONE_ROW, PARENT, Heading, Rows
+from prefcore.relational.representation.evidence import UNKNOWN, keys_of
 from prefcore.relational.representation.problem import Problem
-from prefcore.relational.representation.terms import Comparison, Fixed, Leaf, Term, Test, Variable, free_uses
+from prefcore.relational.representation.signature import Predicate
+from prefcore.relational.representation.terms import (
+    Applied,
+    Call,
+    Column,
+    Comparison,
+    Computed,
+    Fixed,
+    Leaf,
+    Term,
+    Test,
+    Variable,
+    domain_of,
+    free_calls,
+    free_uses,
+    map_leaves,
+    variables_in,
+    write,
+    write_term,
+)
+
+__all__ = ["ONE_ROW", "PARENT", "Rows"]
 
 Support: TypeAlias = frozenset[Leaf]  # these must all be listed, or hold
-Masks: TypeAlias = dict[Variable, NDArray[np.bool_]]
+# The values that each variable may take. A function's term has one, whichever its arguments give.
+Masks: TypeAlias = dict[Variable | Call, NDArray[np.bool_]]
 
 MAX_SUPPORTS = 32
 BYTES_AN_ENTRY = 40
-PARENT = None  # the column that says which of the starting rows a row came from
-
-
-class Rows(NamedTuple):
-    count: int  # type: ignore[assignment]
-    columns: dict[Variable | None, Indices]
-
-    def at(self, chosen: NDArray[np.integer] | NDArray[np.bool_]) -> "Rows":
-        count = int(chosen.sum()) if chosen.dtype == bool else len(chosen)
-        return Rows(count, {variable: column[chosen] for variable, column in self.columns.items()})
-
-    def indices(self, term: Term) -> Indices:
-        assert not isinstance(term, int)
-        if isinstance(term, Fixed):
-            return np.full(self.count, term.number, np.int32)
-        return term.domain.moved(term.offset)[self.columns[term.plain]] if term.offset else self.columns[term]
-
-    def numbers(self, term: Term) -> NDArray[np.int64]:
-        if isinstance(term, int):
-            return np.full(self.count, term)
-        if isinstance(term, Fixed):
-            return term.domain.numbers()[self.indices(term)]
-        return term.domain.numbers()[self.columns[term.plain]] + term.offset
-
-
-ONE_ROW = Rows(1, {})
+_ONE_VALUE = np.broadcast_to(True, 1)
 
 
 def allowed_values(variables: Iterable[Variable], formulas: Iterable[Formula]) -> Masks:
-    """A substitution that would take an atom's argument out of its type does not exist."""
-    masks = {variable: np.broadcast_to(True, len(variable.domain)) for variable in variables}
+    """A substitution that would take an argument out of its type, or give a function no value, does not exist."""
+    masks: Masks = {variable: np.broadcast_to(True, len(variable.domain)) for variable in variables}
     for formula in formulas:
         for term, leaf in free_uses(formula):
             if term.offset and isinstance(leaf, Test) and term.plain in masks:
                 masks[term.plain] = masks[term.plain] & (term.domain.moved(term.offset) >= 0)
+        masks.update(dict.fromkeys(free_calls(formula), _ONE_VALUE))
     return masks
 
 
@@ -95,24 +97,83 @@ def guess_rows(problem: Problem, masks: Masks, alternatives: Sequence[Support]) 
 def extend(problem: Problem, start: Rows, masks: Masks, alternatives: Sequence[Support]) -> Rows:
     """Give each starting row all the values of the masks' variables that meet one of the supports."""
     start = Rows(start.count, {**start.columns, PARENT: np.arange(start.count, dtype=np.int32)})
+    calls = [call for call in masks if not isinstance(call, Variable)]
+    graphs = _graphs(problem, calls)
     found = []
     for support in alternatives:
         rows = start
-        relations = sorted((_relation(problem, leaf) for leaf in sorted(support, key=repr)), key=lambda r: r.count)
+        relations = [_relation(problem, leaf) for leaf in sorted(support, key=_order)]
+        relations = sorted(relations + graphs, key=lambda relation: relation.count)
         while relations:
             best = max(range(len(relations)), key=lambda i: bool(relations[i].columns.keys() & rows.columns.keys()))
             rows = _join(rows, relations.pop(best))
         for variable, mask in masks.items():
+            if not isinstance(variable, Variable):
+                continue
             if variable not in rows.columns:
                 rows = _join(rows, Rows(int(mask.sum()), {variable: np.flatnonzero(mask).astype(np.int32)}))
             elif not mask.all():
                 rows = rows.at(mask[rows.columns[variable]])
+        for call in calls:
+            if isinstance(call.function, str):
+                rows = with_built_in(rows, call)
         found.append(rows)
     if len(found) == 1:
         return found[0]
     names = list(found[0].columns)
     table = distinct_rows(np.concatenate([np.stack([rows.columns[name] for name in names], 1) for rows in found]))[0]
     return Rows(len(table), dict(zip(names, np.ascontiguousarray(table.T), strict=True)))
+
+
+def count_substitutions(problem: Problem, masks: Masks, marked: Sequence[Variable]) -> Reals:
+    """For each row-major choice of the marked variables' constants, how many substitutions exist."""
+    calls = [call for call in masks if not isinstance(call, Variable)]
+    tied = set(marked).union(*map(variables_in, calls))
+    loose = (mask for variable, mask in masks.items() if variable not in tied)
+    counts = np.full((), math.prod(float(len(mask) if _allows_all(mask) else mask.sum()) for mask in loose))
+    if not calls:
+        for variable in marked:
+            counts = np.multiply.outer(counts, masks[variable])
+        return counts.ravel()
+    rows = extend(problem, ONE_ROW, {own: masks[own] for own in masks if own in tied or own in calls}, [frozenset()])
+    shape = [len(variable.domain) for variable in marked]
+    choices = keys_of([rows.columns[variable] for variable in marked], shape, rows.count)
+    return np.asarray(counts * np.bincount(choices, minlength=math.prod(shape)))
+
+
+def with_function_values(problem: Problem, formula: Formula) -> Formula:
+    """A question, in which a function of constants is replaced by its value. It must have one."""
+    values: dict[Term, Term] = {}
+    for call in free_calls(formula):
+        rows = extend(problem, ONE_ROW, allowed_values((), [Comparison(EQUALS, (call, call))]), [frozenset()])
+        if not rows.count:
+            text = write_term(call, quotes=False)
+            raise ModelError(f"{text} has no value among the constants; a declared function's come from the evidence")
+        if isinstance(call, Applied):
+            values[call] = Fixed(call.domain, int(rows.columns[call][0]))
+    if not values:
+        return formula
+    return map_leaves(formula, lambda leaf: replace(leaf, terms=tuple(values.get(term, term) for term in leaf.terms)))
+
+
+def _graphs(problem: Problem, calls: Sequence[Call]) -> list[Rows]:
+    """The relations between the arguments and the values of the functions that are not built in."""
+    graphs = []
+    columns: dict[Heading, Indices] = {}
+    for call in calls:
+        if isinstance(call, Applied) and isinstance(call.function, Predicate):
+            graphs.append(_relation(problem, Test(call.function, (*call.arguments, call))))
+        elif isinstance(call, Applied) and isinstance(call.function, Column):
+            columns[call] = call.function.constants
+            columns[cast(Variable, call.arguments[0])] = np.arange(len(columns[call]), dtype=np.int32)
+    if columns:
+        graphs.append(Rows(len(next(iter(columns.values()))), columns))
+    return graphs
+
+
+def _order(leaf: Leaf) -> str:
+    """The same in every run, as a set's own order is not."""
+    return write(leaf)
 
 
 def _allows_all(mask: NDArray[np.bool_]) -> bool:
@@ -138,14 +199,13 @@ def _is_sparse(problem: Problem, leaf: Leaf) -> bool:
         facts = problem.facts[leaf.predicate.name]
         return facts.default != UNKNOWN and not (leaf.values and (facts.values == UNKNOWN).any())
     left, right = leaf.terms
-    is_joinable = not isinstance(left, int) and not isinstance(right, int) and left.domain is right.domain
-    return leaf.sign == EQUALS and is_joinable
+    return leaf.sign == EQUALS and domain_of(left) is not None and domain_of(left) is domain_of(right)
 
 
 def _density(problem: Problem, leaf: Leaf) -> float:
     if isinstance(leaf, Test):
         return len(problem.facts[leaf.predicate.name].keys) / max(math.prod(map(len, leaf.predicate.domains)), 1)
-    assert not isinstance(leaf.terms[0], int)
+    assert not isinstance(leaf.terms[0], int | Computed)
     return 1 / max(len(leaf.terms[0].domain), 1)
 
 
@@ -162,19 +222,21 @@ def _relation(problem: Problem, leaf: Leaf) -> Rows:
     else:
         # The sums themselves need not be in the type, so only the gap between the two sides is applied.
         left, right = leaf.terms
-        assert not isinstance(left, int)
-        assert not isinstance(right, int)
+        assert not isinstance(left, int | Computed)
+        assert not isinstance(right, int | Computed)
         gap = sum(
             sign * term.offset for sign, term in zip((-1, 1), (left, right), strict=True) if isinstance(term, Variable)
         )
         count, terms = len(right.domain), [term.plain if isinstance(term, Variable) else term for term in (left, right)]
         everyone = np.arange(count, dtype=np.int32)
         columns = [right.domain.moved(gap) if gap else everyone, everyone]
-    found: dict[Variable | None, Indices] = {}
+    found: dict[Heading, Indices] = {}
     is_kept = np.ones(count, bool)
     for term, column in zip(terms, columns, strict=True):
         if isinstance(term, Fixed):
             is_kept &= column == term.number
+        elif isinstance(term, Applied):
+            is_kept &= (column >= 0) & (found.setdefault(term, column) == column)
         elif isinstance(term, Variable):
             column = term.domain.moved(-term.offset)[column] if term.offset else column
             is_kept &= (column >= 0) & (found.setdefault(term.plain, column) == column)

@@ -1,6 +1,5 @@
 """Ground a problem into a network of tables, with no Python object for each atom or substitution."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +21,7 @@ from prefcore.relational.grounding.joins import (
     Rows,
     Support,
     allowed_values,
+    count_substitutions,
     extend,
     guess_rows,
     supports,
@@ -241,10 +241,8 @@ def _ground_factor(
     rows = meeting_guard(problem, factor, extend(problem, ONE_ROW, listing.masks, listing.supports))
     variants = variants_of(factor, rows)
     if listing.default is not None:
-        every = np.full((), math.prod(float(mask.sum()) for v, mask in listing.masks.items() if v not in factor.marked))
-        for variable in factor.marked:
-            every = np.multiply.outer(every, listing.masks[variable])
-        settled[:, listing.default] = every.ravel() - np.bincount(variants, minlength=len(settled))
+        every = count_substitutions(problem, listing.masks, factor.marked)
+        settled[:, listing.default] = every - np.bincount(variants, minlength=len(settled))
     for piece in (
         table_pieces(problem, factor, rows) if factor.formula is None else circuits.pieces(factor.formula, rows)
     ):

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from prefcore._base.arrays import Indices, Offsets
 from prefcore._base.limits import check_memory
 from prefcore.factors.networks import equal_rows
-from prefcore.logic.first_order import EQUALS
+from prefcore.logic.first_order import EARLIER, EQUALS, SUBSTRING
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not
 from prefcore.relational.grounding.joins import Rows
+from prefcore.relational.representation.built_ins import CONCAT
 from prefcore.relational.representation.evidence import UNKNOWN, Keys, keys_of
 from prefcore.relational.representation.problem import Problem
-from prefcore.relational.representation.terms import Comparison, Leaf
+from prefcore.relational.representation.terms import Comparison, Computed, Leaf
 
 KNOWN = -1
 SMALL_TABLE = 1 << 16
@@ -61,8 +62,7 @@ def known(truth: NDArray[np.bool_]) -> Literals:
 
 def read_leaf(problem: Problem, leaf: Leaf, rows: Rows, is_value: bool = False) -> Literals:
     if isinstance(leaf, Comparison):
-        left, right = (np.asarray(rows.indices(t) if leaf.is_identity else rows.numbers(t)) for t in leaf.terms)
-        return known(left == right if leaf.sign == EQUALS else np.less(left, right))
+        return known(_compared(leaf, rows))
     predicate = leaf.predicate
     keys = keys_of([rows.indices(term) for term in leaf.arguments], predicate.shape, rows.count)
     values, sizes = problem.facts[predicate.name].look_up(keys), np.full(rows.count, predicate.size, np.int32)
@@ -114,6 +114,17 @@ def tabulate(outcomes: Outcomes, leaves: Sequence[Literals]) -> Iterator[Piece]:
         for axis, number in enumerate(axes):
             scopes[:, axis] = leaves[number].variables[rows]
         yield Piece(rows, scopes, pattern)
+
+
+def _compared(comparison: Comparison, rows: Rows) -> NDArray[np.bool_]:
+    sign = comparison.sign
+    if sign == SUBSTRING or any(isinstance(term, Computed) and term.function == CONCAT for term in comparison.terms):
+        pairs, places = rows.pairs_of_names(*comparison.terms)
+        truths = [left in right if sign == SUBSTRING else left == right for left, right in pairs]
+        return np.asarray(np.array(truths, bool)[places])
+    read = rows.indices if sign == EARLIER or comparison.is_identity else rows.numbers
+    first, second = (np.asarray(read(term)) for term in comparison.terms)
+    return np.asarray(first == second if sign == EQUALS else np.less(first, second))
 
 
 def _outcome(leaf: Literals, row: int, values: NDArray[np.intp] | None) -> NDArray[np.generic]:

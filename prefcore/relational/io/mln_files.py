@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -14,18 +14,25 @@ from prefcore.relational.representation.evidence import Observations
 from prefcore.relational.representation.problem import Factor
 from prefcore.relational.representation.signature import Domain, Signature
 from prefcore.relational.representation.terms import write, write_constant
+from prefcore.syntax.lines import QUOTED
 
 SUFFIX = ".mln"
-FORMAT = 1
+FORMAT = 2  # it added functions, formulas with no weight, #fixweight and #query
+
+_HEADER = re.compile(r"\ufeff?// prefcore [a-zA-Z ]+, format ([0-9]{1,9})")
 
 
-def header(kind: str) -> str:
-    return f"// prefcore {kind}, format {FORMAT}"
+def header(kind: str, version: int = 1) -> str:
+    return f"// prefcore {kind}, format {version}"
 
 
-def check_format(text: str, file: str | None, dialect: str | None = None) -> None:
-    if match := re.match(r"\ufeff?// prefcore [a-zA-Z ]+, format ([0-9]{1,9})", text):
-        if int(match[1]) > FORMAT:
+def is_saved(text: str) -> bool:
+    return bool(_HEADER.match(text))
+
+
+def check_format(text: str, file: str | None, dialect: str | None = None, latest: int = 1) -> None:
+    if match := _HEADER.match(text):
+        if int(match[1]) > latest:
             raise ParseError(f"this file has format {match[1]}, which needs a later prefcore", file, 1)
         if dialect is not None:
             raise ModelError("a file that prefcore saved is in the default dialect, so it takes no dialect")
@@ -35,45 +42,53 @@ def write_model(
     signature: Signature,
     factors: Sequence[Factor],
     seen: Sequence[Observations],
-    closed: frozenset[str],
-    closed_unless_queried: frozenset[str],
+    lists: Mapping[str, frozenset[str] | None],
     dialect: str | None,
     decisions: tuple[frozenset[str], Sequence[Factor]] | None = None,
 ) -> Iterator[str]:
-    """`decisions` has a decision network's action predicates and its utilities."""
+    """`lists` has the predicates for each directive. `decisions` has the action predicates and the utilities."""
     actions, utilities = decisions or (frozenset(), ())
-    yield header("decision network" if decisions else "Markov logic network")
+    yield header("decision network" if decisions else "Markov logic network", FORMAT)
     yield from (f"{name} = {{{_constants(domain)}}}" for name, domain in signature.domains.items())
     for name, predicate in signature.predicates.items():
+        if predicate.is_function:
+            *arguments, value = (domain.name for domain in predicate.domains)
+            yield f"{value} {name}({', '.join(arguments)})"
+            continue
         mark = "?" if predicate.is_optional else "!"
         types = [
             domain.name + mark * (place in predicate.value_places) for place, domain in enumerate(predicate.domains)
         ]
         yield f"{'action ' * (name in actions)}{name}({', '.join(types)})"
-    for factor in factors:
-        weights = _numbers(factor)
-        yield f"{factor.text()}." if weights == "float('inf')" else f"{weights} {factor.text()}"
+    yield from map(_rule, factors)
     for factor in utilities:
         yield f":{_numbers(factor)} {write(cast(Formula, factor.formula), factor.marked, mark=UTILITY_MARK)}"
-    for directive, names in (("closed", closed), ("closed-unless-queried", closed_unless_queried)):
-        if names:
-            yield f"#{directive} {', '.join(sorted(names))}"
+    for directive, names in lists.items():
+        if names is not None:
+            yield f"#{directive} {', '.join(sorted(names))}".rstrip()
     if dialect:
         yield f"#dialect {dialect}"
     if seen:
         yield "#evidence"
     for each in seen:
-        for row, truth in zip(each.rows.tolist(), each.truth.tolist(), strict=True):
-            constants = (
-                write_constant(d.values[number]) for d, number in zip(each.predicate.domains, row, strict=True)
-            )
-            yield f"{['!', '', '?'][truth]}{each.predicate.name}({', '.join(constants)})"
+        yield from map(each.text, range(len(each.rows)))
+
+
+def _rule(factor: Factor) -> str:
+    if factor.is_unweighted:
+        return f"({factor.text()})"  # bare, an atom could be taken for a declaration
+    weights = _numbers(factor)
+    if weights == "float('inf')":
+        return f"{factor.text()}."
+    return f"#fixweight\n{weights} {factor.text()}" if factor.is_fixed else f"{weights} {factor.text()}"
 
 
 def _numbers(factor: Factor) -> str:
     table = np.where(np.isinf(factor.logs[:, 0]), np.inf, factor.logs[:, 1])
-    # The text marks every use of a variable, so its axes are read back in order of first use.
-    axes = [factor.marked.index(variable) for variable in factor.variables if variable in factor.marked]
+    # The axes are read back in the order of the marks in the text.
+    names = [variable.name for variable in factor.marked]
+    marks = re.findall(r"[( ]\+([^,)]+)", re.sub(QUOTED, "", factor.text())) if names else []
+    axes = [names.index(name) for name in dict.fromkeys(marks)]
     numbers = table.reshape([len(v.domain) for v in factor.marked]).transpose(axes).ravel().tolist()
     texts = [f"float('{x}')" if math.isinf(x) else repr(x) for x in numbers or [factor.fallback or 0.0]]
     return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from os import PathLike
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from prefcore.errors import InconsistentError, ModelError
+from prefcore.relational.io.databases import read_evidence
 from prefcore.relational.learning.worlds import World
-from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, facts_of, read_evidence
+from prefcore.relational.representation.evidence import UNKNOWN, Evidence, Observations, facts_of
 from prefcore.relational.representation.problem import Factor, Problem, with_new_constants
 from prefcore.relational.representation.signature import Predicate, Signature
 from prefcore.relational.representation.terms import write, write_constant
@@ -35,7 +36,7 @@ def sources_of(data: Databases) -> list[Source]:
         data = [data]
     if not isinstance(data, Iterable) or isinstance(data, bytes):
         raise ModelError(f"data is .db text, a path, a dict of rows, or a list of those, not {type(data).__name__}")
-    every = list(data)
+    every = cast("list[Evidence]", list(data))
     if not every:
         raise ModelError("there are no databases")
     sources = []

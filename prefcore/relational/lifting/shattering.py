@@ -13,13 +13,13 @@ import numpy as np
 from prefcore._base.arrays import Indices
 from prefcore.factors.networks import equal_rows
 from prefcore.logic.first_order import Quantifier
-from prefcore.relational.grounding.joins import Rows
 from prefcore.relational.grounding.network import meeting_guard, table_pieces, variants_of
+from prefcore.relational.grounding.rows import Heading, Rows
 from prefcore.relational.grounding.tabulation import formula_outcomes, read_leaf, tabulate
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.signature import Domain
-from prefcore.relational.representation.terms import Comparison, Fixed, Leaf, Variable, leaves
+from prefcore.relational.representation.terms import Applied, Comparison, Computed, Fixed, Leaf, Variable, leaves
 
 MAX_NAMED = 100
 MAX_PARFACTORS = 20_000
@@ -92,7 +92,7 @@ class Partition:
 
     def shatter(self, number: int, factor: Factor) -> Iterator[Shard]:
         choices = self._choices(factor)
-        columns: dict[Variable | None, Indices] = {None: np.arange(len(choices), dtype=np.int32)}
+        columns: dict[Heading, Indices] = {None: np.arange(len(choices), dtype=np.int32)}
         for place, variable in enumerate(factor.variables):
             columns[variable] = np.array([self._stand_in(choice[place]) for choice in choices], np.int32)
         rows = meeting_guard(self.problem, factor, Rows(len(choices), columns))
@@ -147,6 +147,8 @@ def named_in(factor: Factor, keeps_variants: bool) -> set[Fixed]:
         named.update(term for term in leaf.terms if isinstance(term, Fixed))
         if any(isinstance(term, Variable) and term.offset for term in leaf.terms):
             raise NotLiftable(f"{factor.cited()} adds to a term")
+        if any(isinstance(term, Applied | Computed) for term in leaf.terms):
+            raise NotLiftable(f"{factor.cited()} has a function")
         is_numeric = isinstance(leaf, Comparison) and not leaf.is_identity
         terms = leaf.terms if is_numeric else () if isinstance(leaf, Comparison) else leaf.values
         whole += [term.domain for term in terms if isinstance(term, Variable)]

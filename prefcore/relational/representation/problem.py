@@ -13,7 +13,7 @@ from prefcore._base.arrays import Offsets, Reals
 from prefcore._base.limits import check_memory
 from prefcore.errors import Citable, InconsistentError, ModelError
 from prefcore.factors.networks import offsets_of
-from prefcore.logic.formulas import Formula, Not, conjuncts, without_negations
+from prefcore.logic.formulas import Formula, conjuncts, without_negations
 from prefcore.relational.representation.evidence import UNKNOWN, Facts, Observations, facts_of
 from prefcore.relational.representation.signature import Predicate, Signature
 from prefcore.relational.representation.terms import Fixed, Test, Variable, free_variables, write
@@ -41,6 +41,8 @@ class Factor(Citable):
     place: str = ""  # such as "line 7"
     fallback: float | None = None  # the weight for a new constant, if all have the same
     fitted_shape: tuple[int, ...] | None = None  # of the variants, if they were fitted; a new one then has no weight
+    is_unweighted: bool = False  # its weights are still to be learned, and are 0 until then
+    is_fixed: bool = False  # a fit leaves its weights alone
 
     @property
     def has_zeros(self) -> bool:
@@ -78,6 +80,8 @@ class Factor(Citable):
 
 def check_weights(weights: float | Reals) -> None:
     """Infinite ones are hard."""
+    if isinstance(weights, float) and abs(weights) <= MAX_WEIGHT:
+        return
     if not (np.isinf(weights) | (np.abs(weights) <= MAX_WEIGHT)).all():
         raise ModelError(
             f"a weight must be a number within {MAX_WEIGHT:g} of zero; a formula that must hold can be hard"
@@ -169,7 +173,8 @@ class Problem:
                 predicate, np.array(rows, np.int32).reshape(len(rows), len(rows[0])), np.array(truth, np.int8)
             )
             new, denials = facts_of(predicate, [seen], False)
-            facts[name], hard = _merged(predicate, facts[name], new), hard + [Not(atom) for atom in denials]
+            facts[name] = _merged(predicate, facts[name], new)
+            hard += denials
         factors = [formula_factor(formula, math.inf, place="given") for formula in hard]
         return replace(self.with_factors([*self.factors, *factors]), facts=facts)
 
@@ -179,7 +184,6 @@ def lower(
     factors: Sequence[Factor],
     seen: Sequence[Observations],
     closed: frozenset[str],
-    strictly_closed: frozenset[str],
 ) -> Problem:
     signature.check_sizes()
     facts, hard = {}, []
@@ -187,9 +191,8 @@ def lower(
     for each in seen:
         about[each.predicate.name].append(each)
     for name, predicate in signature.predicates.items():
-        facts[name], denials = facts_of(predicate, about[name], name in closed)
-        facts[name] = facts[name]._replace(default_yields=name not in strictly_closed)
-        hard += [formula_factor(Not(atom), math.inf, place="evidence") for atom in denials]
+        facts[name], denials = facts_of(predicate, about[name], name in closed or predicate.is_function)
+        hard += [formula_factor(formula, math.inf, place="evidence") for formula in denials]
     return Problem(dict(signature.predicates), (*factors, *hard), facts, len(factors))
 
 
@@ -200,7 +203,7 @@ def ground_literal(formula: Formula) -> tuple[Test, bool] | None:
 
 
 def _merged(predicate: Predicate, old: Facts, new: Facts) -> Facts:
-    before = (old._replace(default=UNKNOWN) if old.default_yields else old).look_up(new.keys)
+    before = old.look_up(new.keys)
     for at in np.flatnonzero((before != UNKNOWN) & (before != new.values))[:1]:
         domains = [predicate.domains[place] for place in predicate.argument_places]
         numbers = np.unravel_index(new.keys[at], predicate.shape) if domains else ()

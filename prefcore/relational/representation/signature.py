@@ -81,6 +81,24 @@ class Domain:
     def indices(self, values: Sequence[Hashable], learn: bool = False) -> NDArray[np.int32]:
         return np.array([self.index(value, learn) for value in values], np.int32)
 
+    def indices_of_names(self, names: list[str], learn: bool) -> NDArray[np.int32]:
+        """As `indices`, for many names from text. A name that is unknown, and is not to be learned, gets -1."""
+        joined = "".join(names)
+        is_few = len(names) < len(self) // 8
+        if is_few or not joined.isascii() or "," in joined:
+            found = [self.index(constant_of(name), True) if learn else self.find(name) for name in names]
+            return np.array([-1 if index is None else index for index in found], np.int32)
+        by_name = self._by_name
+        if isinstance(self.values, range):
+            by_name = {str(value): index for index, value in enumerate(self.values)}
+        new = [name for name in dict.fromkeys(names) if name not in by_name] if learn else []
+        if new:
+            check_constants(len(self) + len(new), self.name)
+            by_name.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
+            self.values = [*self.values, *(name if name[:1].isalpha() else constant_of(name) for name in new)]
+            self._by_name = by_name
+        return np.array([by_name.get(name, -1) for name in names], np.int32)
+
     def listed(self) -> tuple[Hashable, ...]:
         if isinstance(self.values, range):
             check_listing(len(self), self.name, 40)
@@ -104,10 +122,16 @@ class Domain:
     def moved(self, offset: int) -> NDArray[np.int32]:
         """For each constant, the index of the one that is `offset` more, or -1."""
         check_memory(48 * len(self), f"adding to each constant of {self.name}")
+        return self.indices_of_numbers(self.numbers() + offset)
+
+    def indices_of_numbers(self, wanted: NDArray[np.int64]) -> NDArray[np.int32]:
+        """One that is not among the constants gets -1."""
         numbers = self.numbers()
-        order = numbers.argsort()
-        found = order[np.searchsorted(numbers[order], numbers + offset).clip(0, len(numbers) - 1)]
-        return np.where(numbers[found] == numbers + offset, found, -1).astype(np.int32)
+        if not len(numbers):
+            return np.full(len(wanted), -1, np.int32)
+        order = numbers.argsort(kind="stable")
+        found = order[np.searchsorted(numbers[order], wanted).clip(0, len(numbers) - 1)]
+        return np.where(numbers[found] == wanted, found, -1).astype(np.int32)
 
     def restore(self, values: Sequence[Hashable], length: int) -> None:
         """Go back to when `values` were its own, and had this length."""
@@ -118,12 +142,16 @@ class Domain:
 
 class Predicate(NamedTuple):
     """A random variable for each choice of its arguments. Its value is true or false, or else a choice of the
-    constants in `value_places`; if it is optional, that may also be none, which comes last."""
+    constants in `value_places`; if it is optional, that may also be none, which comes last.
+
+    A function is an optional predicate whose value is in its last place. It is always known from the evidence.
+    """
 
     name: str
     domains: tuple[Domain, ...]
     value_places: tuple[int, ...] = ()
     is_optional: bool = False
+    is_function: bool = False
 
     @property
     def argument_places(self) -> list[int]:
@@ -145,6 +173,11 @@ class Predicate(NamedTuple):
     def size(self) -> int:
         """How many values each variable has."""
         return math.prod(self.value_shape) + self.is_optional if self.value_places else 2
+
+    @property
+    def can_be_false(self) -> bool:
+        """Whether all of a variable's atoms can be false at once, as a closed world makes them."""
+        return self.is_optional or not self.value_places
 
     @property
     def false_value(self) -> int:

@@ -1,10 +1,11 @@
 """Relational formulas once their names have been looked up."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
-from prefcore.logic.first_order import EQUALS, Quantifier
+from prefcore._base.arrays import Indices
+from prefcore.logic.first_order import EQUALS, LESS, Quantifier
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not, Or
 from prefcore.relational.representation.signature import Domain, Predicate
 from prefcore.syntax.names import write_name
@@ -25,7 +26,32 @@ class Fixed(NamedTuple):
     number: int
 
 
-Term: TypeAlias = Variable | Fixed | int
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A function of a formula's number, among formulas of one shape: the constant that it has in one place."""
+
+    constants: Indices
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A built-in function's number or name, which need not be a constant of any type."""
+
+    function: str
+    arguments: tuple["Term", ...]
+
+
+@dataclass(frozen=True)
+class Applied:
+    """The constant that a function gives. A substitution at which it gives none does not exist."""
+
+    function: Predicate | Column | str  # declared, or a column, or built in
+    arguments: tuple["Term", ...]
+    domain: Domain
+
+
+Term: TypeAlias = Variable | Fixed | int | Applied | Computed
+Call: TypeAlias = Applied | Computed
 
 
 @dataclass(frozen=True)
@@ -52,7 +78,7 @@ class Test(Formula):
 
 @dataclass(frozen=True)
 class Comparison(Formula):
-    sign: str  # EQUALS or LESS
+    sign: str  # EQUALS, LESS, EARLIER or SUBSTRING
     terms: tuple[Term, ...]
     _depth = 0
 
@@ -63,12 +89,28 @@ class Comparison(Formula):
     def is_identity(self) -> bool:
         """It compares constants of one type, and needs no numbers."""
         left, right = self.terms
-        if self.sign != EQUALS or isinstance(left, int) or isinstance(right, int) or left.domain is not right.domain:
+        if self.sign != EQUALS or domain_of(left) is None or domain_of(left) is not domain_of(right):
             return False
         return not any(isinstance(term, Variable) and term.offset for term in self.terms)
 
 
 Leaf: TypeAlias = Test | Comparison
+
+
+def domain_of(term: Term) -> Domain | None:
+    return None if isinstance(term, int | Computed) else term.domain
+
+
+def subterms(terms: Iterable[Term]) -> Iterator[Term]:
+    """From left to right, with a function's arguments before it."""
+    for term in terms:
+        if isinstance(term, Applied | Computed):
+            yield from subterms(term.arguments)
+        yield term
+
+
+def variables_in(term: Term) -> set[Variable]:
+    return {part.plain for part in subterms([term]) if isinstance(part, Variable)}
 
 
 def bound_by(quantifier: Quantifier) -> tuple[Variable, ...]:
@@ -91,7 +133,16 @@ def free_uses(formula: Formula) -> Iterator[tuple[Variable, Leaf]]:
         if isinstance(leaf, Quantifier):
             yield from (use for use in free_uses(leaf.body) if use[0].plain not in leaf.variables)
         else:
-            yield from ((term, leaf) for term in leaf.terms if isinstance(term, Variable))
+            yield from ((term, leaf) for term in subterms(leaf.terms) if isinstance(term, Variable))
+
+
+def free_calls(formula: Formula) -> Iterator[Call]:
+    """The functions' terms that have no variable of a quantifier within the formula, inner ones first."""
+    for leaf in leaves(formula):
+        if isinstance(leaf, Quantifier):
+            yield from (call for call in free_calls(leaf.body) if variables_in(call).isdisjoint(leaf.variables))
+        else:
+            yield from (term for term in subterms(leaf.terms) if isinstance(term, Applied | Computed))
 
 
 def free_variables(formula: Formula) -> tuple[Variable, ...]:
@@ -125,6 +176,23 @@ def write_constant(value: object, is_variable: Callable[[str], bool] | bool = Tr
     return f'"{name}"' if needs_quotes or name.lower() in _QUANTIFIERS else name
 
 
+def write_term(
+    term: Term, marked: tuple[Variable, ...] = (), quotes: Callable[[str], bool] | bool = True, mark: str = "+"
+) -> str:
+    if isinstance(term, int):
+        return str(term)
+    if isinstance(term, Fixed):
+        return write_constant(term.domain.values[term.number], quotes)
+    if isinstance(term, Variable):
+        if term.offset:  # in a name that starts with '?', a hyphen is a letter
+            return f"{term.name}{' ' * term.name.startswith('?')}{term.offset:+}"
+        return mark + term.name if term in marked else term.name
+    if isinstance(term.function, Column):
+        return "..."
+    name = term.function if isinstance(term.function, str) else term.function.name
+    return f"{name}({', '.join(write_term(argument, marked, quotes, mark) for argument in term.arguments)})"
+
+
 def write(
     formula: Formula,
     marked: tuple[Variable, ...] = (),
@@ -135,16 +203,17 @@ def write(
     """In the default dialect. `quotes` is passed to `write_constant`, and `signs` are for and and or."""
 
     def term_text(term: Term) -> str:
-        if isinstance(term, Variable):
-            return f"{term.name}{term.offset:+}" if term.offset else mark * (term in marked) + term.name
-        return str(term) if isinstance(term, int) else write_constant(term.domain.values[term.number], quotes)
+        return write_term(term, marked, quotes, mark)
 
     if isinstance(formula, Test):
         name, terms = formula.predicate.name, ", ".join(map(term_text, formula.terms))
         return f"{name}({terms})" if terms or name.lower() in _QUANTIFIERS else name
+    if isinstance(formula, Comparison) and formula.sign in (EQUALS, LESS):
+        # Only an argument can be marked.
+        left, right = (write_term(t, () if isinstance(t, Variable) else marked, quotes, mark) for t in formula.terms)
+        return f"({left} {formula.sign} {right})"
     if isinstance(formula, Comparison):
-        marked = ()
-        return f"({term_text(formula.terms[0])} {formula.sign} {term_text(formula.terms[1])})"
+        return f"{formula.sign}({', '.join(map(term_text, formula.terms))})"
     if isinstance(formula, Quantifier):
         inner = write(formula.body, tuple(v for v in marked if v not in formula.variables), quotes, signs, mark)
         return f"({formula.keyword} {', '.join(variable.name for variable in bound_by(formula))} ({inner}))"

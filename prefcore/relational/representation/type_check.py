@@ -1,22 +1,43 @@
 """Look up the names in a formula, and check its arities and types."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TypeGuard
 
-from prefcore._base.limits import check_memory
-from prefcore.errors import ModelError, TooLargeError, warn
+from prefcore.errors import ModelError, TooLargeError, unknown, warn
 from prefcore.logic import formulas
-from prefcore.logic.first_order import EQUALS, LESS, SUM, TAKES, UTILITY_MARK, WEIGHT_MARK, BothSigns, Quantifier
-from prefcore.logic.formulas import Atom, Connective, Constant, Formula, Function, Not
+from prefcore.logic.first_order import (
+    EARLIER,
+    EQUALS,
+    LESS,
+    SUBSTRING,
+    SUM,
+    TAKES,
+    UTILITY_MARK,
+    WEIGHT_MARK,
+    BothSigns,
+    Quantifier,
+)
+from prefcore.logic.formulas import Atom, Connective, Constant, Formula, Function
+from prefcore.relational.representation.built_ins import (
+    CONCAT,
+    FUNCTIONS,
+    SIGNS,
+    check_arity,
+    in_plain_form,
+    is_function,
+)
 from prefcore.relational.representation.signature import MAX_AXES, Domain, Predicate, Signature
-from prefcore.relational.representation.terms import Comparison, Fixed, Term, Test, Variable, all_leaves
+from prefcore.relational.representation.terms import (
+    Applied,
+    Comparison,
+    Computed,
+    Fixed,
+    Term,
+    Test,
+    Variable,
+    domain_of,
+)
 from prefcore.syntax.lines import constant_of
-
-MAX_BOTH_SIGNS = 12
-BYTES_AN_ATOM = 300
-
-
-def starts_in_lower_case(name: str) -> bool:
-    return name[0].islower()
 
 
 def no_name(_: str) -> bool:
@@ -36,6 +57,7 @@ class Checker:
         return self
 
     def check(self, formula: Formula) -> Formula:
+        formula = in_plain_form(formula, self._signature)
         self._infer_types(formula)
         return self._build(formula)
 
@@ -45,8 +67,10 @@ class Checker:
             raise ModelError("each axis of a table belongs to one atom, such as Smokes(X)")
         predicate = self._signature.predicate(atom.predicate)
         domains = [predicate.domains[place] for place in predicate.argument_places]
-        _check_arity(predicate.name, len(domains), len(atom.terms))
+        check_arity(predicate.name, len(domains), len(atom.terms))
         for term, domain in zip(atom.terms, domains, strict=True):
+            if _is_call(term):
+                raise ModelError("an atom of a table takes variables and constants, and no function")
             self._give_type(term, domain)
         return Test(predicate, tuple(map(self._term, atom.terms, domains)))
 
@@ -66,9 +90,10 @@ class Checker:
         elif isinstance(atom := self._as_atom(formula), tuple):
             for term, domain in zip(atom[1], atom[0].domains, strict=True):
                 self._give_type(term, domain)
-        elif known := [own for own in map(self._type_of, atom.terms) if own is not None]:
+        else:
+            known = next(self._types_near(atom.terms), None)
             for term in atom.terms:
-                self._give_type(term, known[0], is_guess=True)
+                self._give_type(term, known, is_guess=True)
 
     def _as_atom(self, formula: Formula) -> tuple[Predicate, tuple[formulas.Term, ...]] | Atom:
         """A predicate and its terms, or a comparison as it stands."""
@@ -79,18 +104,20 @@ class Checker:
             named = self._signature.predicates.get(terms[0])
             if named and named.value_places and len(named.domains) == 1:
                 return named, terms[1:]
-        if name in (EQUALS, LESS):
+        if name in SIGNS:
             return formula
         predicate = self._signature.predicate(name.removeprefix(TAKES))
+        if predicate.is_function:
+            raise ModelError(f"{predicate.name} is a function, so it stands where a constant could, not as an atom")
         if name.startswith(TAKES) and predicate.value_places != (len(predicate.domains) - 1,):
             raise ModelError(f"{predicate.name} is true or false, so write it bare or after '!', and without '='")
         hint = "; the last is its value" if predicate.value_places == (len(terms),) else ""
-        _check_arity(predicate.name, len(predicate.domains), len(terms), hint)
+        check_arity(predicate.name, len(predicate.domains), len(terms), hint)
         return predicate, terms
 
     def _name_of(self, term: formulas.Term) -> str | None:
-        """Of the variable in a term."""
-        name = term.arguments[0] if isinstance(term, Function) else term
+        """Of the variable that a term is, marks or adds to."""
+        name = term.arguments[0] if isinstance(term, Function) and not _is_call(term) else term
         if not isinstance(name, str):
             return None
         return name if self._is_variable(name) or any(name in scope for scope in self._scopes) else None
@@ -99,10 +126,41 @@ class Checker:
         return next((scope for scope in reversed(self._scopes) if name in scope), self._scopes[0])
 
     def _type_of(self, term: formulas.Term) -> Domain | None:
+        if _is_call(term) and (function := self._function(term)):
+            return function.domains[-1]
         return self._scope_of(name).get(name) if (name := self._name_of(term)) else None
 
-    def _give_type(self, term: formulas.Term, domain: Domain, is_guess: bool = False) -> None:
-        if name := self._name_of(term):
+    def _types_near(self, terms: Iterable[formulas.Term]) -> Iterator[Domain]:
+        """Those of the terms, and of the arguments of built-in functions."""
+        for term in terms:
+            if (domain := self._type_of(term)) is not None:
+                yield domain
+            elif _is_call(term):
+                yield from self._types_near(term.arguments)
+
+    def _function(self, call: Function) -> Predicate | None:
+        """None if it is built in."""
+        if is_function(call.name, self._signature):
+            function = self._signature.predicates[call.name]
+            check_arity(call.name, len(function.domains) - 1, len(call.arguments))
+            return function
+        if call.name in FUNCTIONS:
+            return None
+        if call.name in self._signature.predicates:
+            raise ModelError(f"{call.name} is a predicate, so it cannot stand where a constant could")
+        declared = [name for name, each in self._signature.predicates.items() if each.is_function]
+        raise unknown("function", call.name, [*declared, *FUNCTIONS])
+
+    def _give_type(self, term: formulas.Term, domain: Domain | None, is_guess: bool = False) -> None:
+        if _is_call(term) and (function := self._function(term)):
+            if domain is not None and not is_guess and function.domains[-1] is not domain:
+                raise ModelError(f"{function.name} gives a {function.domains[-1].name}, where a {domain.name} belongs")
+            for argument, own in zip(term.arguments, function.domains, strict=False):
+                self._give_type(argument, own)
+        elif _is_call(term):
+            for argument in term.arguments:
+                self._give_type(argument, domain, is_guess=True)
+        elif domain is not None and (name := self._name_of(term)):
             scope, guessed = self._scope_of(name), f"{name} "
             if (known := scope.get(name)) is None or (guessed in scope and not is_guess):
                 scope[name] = domain
@@ -127,29 +185,69 @@ class Checker:
         return self._comparison(atom)
 
     def _comparison(self, atom: Atom) -> Comparison:
+        sign = SIGNS[atom.predicate]
+        if sign == SUBSTRING or any(_is_call(term) and self._gives_a_name(term) for term in atom.terms):
+            if sign not in (SUBSTRING, EQUALS):
+                raise ModelError(f"{CONCAT} gives a name, which can only be compared by =, != or {SUBSTRING}")
+            return Comparison(sign, tuple(self._operand(term, False) for term in atom.terms))
         domains = [self._type_of(term) for term in atom.terms]
         other = next((domain for domain in domains if domain is not None), None)
-        terms: list[Term] = []
-        for term in atom.terms:
-            number = None if self._name_of(term) else _value_of(term)
-            if isinstance(number, int) and (atom.predicate == LESS or other is None or other.find(number) is None):
-                terms.append(number)
-            elif other is None and not self._name_of(term):
-                raise ModelError(f"{number!r} is compared with no variable, so its type is unknown")
-            else:
-                terms.append(self._term(term, other))
-        comparison = Comparison(atom.predicate, tuple(terms))
-        for typed in terms if not comparison.is_identity else ():
-            if not isinstance(typed, int):
-                try:
-                    typed.domain.check_numbers()
-                except ModelError:
-                    if atom.predicate == EQUALS and None not in domains and domains[0] is not domains[1]:
-                        raise ModelError(
-                            f"'=' compares two types: {' and '.join(d.name for d in domains if d is not None)}"
-                        ) from None
-                    raise
+        comparison = Comparison(sign, tuple(self._compared(term, other, sign) for term in atom.terms))
+        left, right = map(domain_of, comparison.terms)
+        if sign == EARLIER:
+            if left is None or left is not right or any(getattr(term, "offset", 0) for term in comparison.terms):
+                raise ModelError(f"{EARLIER} compares two constants of one type")
+        elif not comparison.is_identity:
+            try:
+                for domain in (own for own in (left, right) if own is not None):
+                    domain.check_numbers()
+            except ModelError:
+                if sign == EQUALS and left is not None and right is not None and left is not right:
+                    raise ModelError(f"'=' compares two types: {left.name} and {right.name}") from None
+                raise
         return comparison
+
+    def _gives_a_name(self, call: Function) -> bool:
+        return call.name == CONCAT and not self._function(call)
+
+    def _compared(self, term: formulas.Term, other: Domain | None, sign: str) -> Term:
+        if _is_call(term):
+            return self._operand(term, True)
+        if self._name_of(term):
+            return self._term(term, other)
+        value = _value_of(term)
+        if isinstance(value, int) and (sign == LESS or other is None or other.find(value) is None):
+            return value
+        if other is None:
+            raise ModelError(f"{value!r} is compared with no variable, so its type is unknown")
+        return self._term(term, other)
+
+    def _operand(self, term: formulas.Term, is_number: bool) -> Term:
+        """Of a built-in function, where a sum need not be in the variable's type, nor a constant in any."""
+        if _is_call(term) and (function := self._function(term)):
+            return self._term(term, function.domains[-1])
+        if _is_call(term):
+            if is_number and term.name == CONCAT:
+                raise ModelError(f"{CONCAT} gives a name, where a number belongs")
+            return Computed(term.name, self._operands(term))
+        if self._name_of(term):
+            variable = self._term(term, None)
+            if isinstance(variable, Variable) and variable.offset:
+                return Computed("plus", (variable.plain, variable.offset))
+            return variable
+        value = _value_of(term)
+        if isinstance(value, int):
+            return value
+        if is_number:
+            raise ModelError(f"only whole numbers can be computed with, and {value!r} is none")
+        return Fixed(Domain("name", [value]), 0)
+
+    def _operands(self, call: Function) -> tuple[Term, ...]:
+        operands = tuple(self._operand(argument, call.name != CONCAT) for argument in call.arguments)
+        for domain in map(domain_of, operands):
+            if domain is not None and call.name != CONCAT:
+                domain.check_numbers()
+        return operands
 
     def _variable(self, name: str) -> Variable:
         if (domain := self._scope_of(name).get(name)) is None:
@@ -157,6 +255,11 @@ class Checker:
         return Variable(name, domain)
 
     def _term(self, term: formulas.Term, domain: Domain | None) -> Term:
+        if _is_call(term):
+            assert domain is not None
+            if function := self._function(term):
+                return Applied(function, tuple(map(self._term, term.arguments, function.domains)), domain)
+            return Applied(term.name, self._operands(term), domain)
         if not (name := self._name_of(term)):
             assert domain is not None
             return Fixed(domain, domain.index(_value_of(term), self._learn))
@@ -178,28 +281,8 @@ class Checker:
         return variable
 
 
-def with_both_signs(formula: Formula) -> Iterator[Formula]:
-    """One formula for each choice of sign at each `*`."""
-    if (count := _count_both_signs(formula)) > MAX_BOTH_SIGNS:
-        raise ModelError(f"a formula may have '*' before at most {MAX_BOTH_SIGNS} atoms")
-    if count:
-        size = sum(1 for _ in all_leaves(formula))
-        check_memory(BYTES_AN_ATOM * size << count, f"{1 << count:,} formulas of {size:,} atoms")
-
-    def signed(part: Formula, negates: Iterator[str]) -> Formula:
-        if isinstance(part, BothSigns):
-            return Not(part.operands[0]) if next(negates) == "1" else part.operands[0]
-        if isinstance(part, Connective):
-            return type(part)(*[signed(operand, negates) for operand in part.operands])
-        return part.over(part.variables, signed(part.body, negates)) if isinstance(part, Quantifier) else part
-
-    return (signed(formula, iter(f"{choice:0{count}b}")) for choice in range(1 << count))
-
-
-def _count_both_signs(formula: Formula) -> int:
-    if isinstance(formula, Connective):
-        return isinstance(formula, BothSigns) + sum(map(_count_both_signs, formula.operands))
-    return _count_both_signs(formula.body) if isinstance(formula, Quantifier) else 0
+def _is_call(term: formulas.Term) -> TypeGuard[Function]:
+    return isinstance(term, Function) and term.name not in (SUM, WEIGHT_MARK, UTILITY_MARK)
 
 
 def _value_of(term: formulas.Term) -> Hashable:
@@ -210,8 +293,3 @@ def _value_of(term: formulas.Term) -> Hashable:
         return number + int(str(term.arguments[1]))
     value = term.value if isinstance(term, Constant) else term
     return constant_of(value) if isinstance(value, str) else value
-
-
-def _check_arity(name: str, wanted: int, found: int, hint: str = "") -> None:
-    if wanted != found:
-        raise ModelError(f"{name} takes {wanted} argument{'s' * (wanted != 1)}, not {found}{hint}")

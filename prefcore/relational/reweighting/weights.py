@@ -40,7 +40,8 @@ def with_weights(factors: Sequence[Factor], weights: Reals) -> list[Factor]:
         counted = logs[:, factor.first_counted :]
         np.copyto(counted, weights[own].reshape(counted.shape), where=is_soft[own].reshape(counted.shape))
         is_uniform = factor.formula is not None and (logs == logs[0]).all()
-        changed.append(replace(factor, logs=logs, fallback=float(logs[0, 1]) if is_uniform else None))
+        fallback = float(logs[0, 1]) if is_uniform else None
+        changed.append(replace(factor, logs=logs, fallback=fallback, is_unweighted=False))
     return changed
 
 
