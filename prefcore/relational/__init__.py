@@ -1,5 +1,5 @@
 """Markov logic and parfactor models.
 
-`model` has their questions, `planner` prices the engines, and `inference` runs the cheapest. It may import `factors/`
-and the layers beneath it, and never `orderings/`.
+The `model` files have their state and their questions, `planner` prices the engines, and `inference` runs the cheapest.
+It may import `origins/`, `factors/` and the layers beneath them, and never `orderings/`.
 """
