@@ -1,0 +1,4 @@
+"""The likelihood of a rating model, and Markov chains on its posterior.
+
+It may import only other kernels.
+"""
