@@ -13,6 +13,8 @@ ctypedef struct Results:
     double* worths  # these and the odds are those of the state that was last set
     double* inverses
     Odds* odds
+    double extent  # no strength is larger in size
+    double log_tilt
     float* short_worths
     float* short_inverses
     float* short_slopes
@@ -25,6 +27,7 @@ cdef class Likelihood:
     cdef Arena arena
     cdef Run run
     cdef object owners
+    cdef int find_runs(self) except -1
     cdef int index_by_element(self) except -1
     cdef void set_state(self, const double* state) noexcept nogil
     cdef void set_strength(self, Py_ssize_t v, const double* strength) noexcept nogil

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from libc.math cimport fabs
+
 from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher, lower
 from prefcore._kernels.core.machine cimport dispatched, flush_denormals, restore_denormals
 from prefcore._kernels.core.runs cimport charge, must_stop, pulse_of
 from prefcore._kernels.core.terms cimport index_by
 from prefcore._kernels.ratings.matches cimport (
-    KINDS, add_match_logs, add_match_slopes, multiply_chance, set_odds, shorten_odds
+    KINDS, add_match_logs, add_match_slopes, log_tilt, multiply_chances, set_odds, shorten_odds
 )
 from prefcore._kernels.ratings.races cimport add_race_log, add_race_slopes, node_count
 from prefcore._kernels.ratings.rows cimport PARAMETERS, copy_rows, exponential, new_rows
@@ -52,6 +54,7 @@ cdef class Likelihood:
             results.matches.sides = &sides[0, 0]
             results.matches.kinds = &kinds[0]
             results.matches.weights = &match_weights[0]
+            self.find_runs()
         results.races.count = race_weights.shape[0]
         results.races.tier_starts = &tier_starts[0]
         results.races.starts = &starts[0]
@@ -108,6 +111,17 @@ cdef class Likelihood:
         self.run.finish()
         return np.split(found, np.cumsum([self.results.matches.count, self.results.races.count]))[:2]
 
+    cdef int find_runs(self) except -1:
+        cdef Matches* matches = &self.results.matches
+        cdef Py_ssize_t end = matches.count
+        cdef Py_ssize_t i
+        matches.run_ends = <int*> self.arena.take(matches.count, sizeof(int))
+        for i in range(matches.count - 1, -1, -1):
+            matches.run_ends[i] = end
+            if i and (matches.kinds[i - 1] != matches.kinds[i] or matches.weights[i - 1] != matches.weights[i]):
+                end = i
+        return 0
+
     cdef int index_by_element(self) except -1:
         cdef Results* results = &self.results
         cdef const Races* races = &results.races
@@ -126,12 +140,14 @@ cdef class Likelihood:
         return 0
 
     cdef void set_state(self, const double* state) noexcept nogil:
-        set_worths(self.results.worths, self.results.inverses, state, self.results.size)
+        self.results.extent = 0
+        set_worths(self.results.worths, self.results.inverses, state, self.results.size, &self.results.extent)
         if self.results.matches.count:
             set_all_odds(&self.results, state + self.results.size * LANES)
 
     cdef void set_strength(self, Py_ssize_t v, const double* strength) noexcept nogil:
-        set_worths(self.results.worths + v * LANES, self.results.inverses + v * LANES, strength, 1)
+        cdef Results* results = &self.results
+        set_worths(results.worths + v * LANES, results.inverses + v * LANES, strength, 1, &results.extent)
 
     cdef void find_logs(self, const double* state, double* logs) noexcept nogil:
         self.set_state(state)
@@ -157,16 +173,26 @@ cdef class Likelihood:
         restore_denormals(mode)
 
 
-cdef dispatched set_worths(Row worths, Row inverses, const double* strengths, Py_ssize_t rows) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(rows * LANES):
-        worths[i] = exponential(strengths[i])
-        inverses[i] = 1 / worths[i]
+cdef dispatched set_worths(
+    Row worths, Row inverses, const double* strengths, Py_ssize_t rows, double* extent
+) noexcept nogil:
+    cdef double[LANES] largest
+    cdef Py_ssize_t row, at, lane
+    fill_lanes(largest, 0)
+    for row in range(rows):
+        for lane in range(LANES):
+            at = row * LANES + lane
+            largest[lane] = higher(fabs(strengths[at]), largest[lane])
+            worths[at] = exponential(strengths[at])
+            inverses[at] = 1 / worths[at]
+    for lane in range(LANES):
+        extent[0] = higher(extent[0], largest[lane])
 
 
 cdef dispatched set_all_odds(Results* results, const double* parameters) noexcept nogil:
     set_odds(results.odds, parameters)
     shorten_odds(results.short_odds, results.odds)
+    results.log_tilt = log_tilt(parameters)
 
 
 cdef inline bint stops_at(Results* results, Py_ssize_t race) noexcept nogil:
@@ -179,11 +205,15 @@ cdef dispatched sum_logs(
     Results* results, const int* matches, Py_ssize_t match_count, const int* races, Py_ssize_t race_count, double* logs
 ) noexcept nogil:
     """Of the listed matches and races, or with NULL of the first so many."""
+    cdef double log_q = 2 * results.extent + results.log_tilt
     cdef Py_ssize_t k, race
     fill_lanes(logs, 0)
     if must_stop(&results.pulse, LANES * (match_count + 8)):
         return
-    add_match_logs(logs, &results.matches, matches, match_count, results.odds, results.worths, results.inverses)
+    if match_count:
+        add_match_logs(
+            logs, &results.matches, matches, match_count, results.odds, results.worths, results.inverses, log_q
+        )
     for k in range(race_count):
         race = k if races == NULL else races[k]
         if stops_at(results, race):
@@ -216,9 +246,7 @@ cdef dispatched list_chances(Results* results, double* out, Py_ssize_t stride) n
     if must_stop(&results.pulse, LANES * (results.matches.count + results.size)):
         return
     for i in range(results.matches.count):
-        fill_lanes(above, 1)
-        fill_lanes(below, 1)
-        multiply_chance(above, below, &results.matches, i, results.odds, results.worths, results.inverses)
+        multiply_chances(above, below, &results.matches, NULL, i, i + 1, results.odds, results.worths, results.inverses)
         for lane in range(LANES):
             out[lane] = above[lane] / below[lane]
         out += stride

@@ -6,6 +6,8 @@
 #
 #     lucky + skilled / q,   where q = base + up * r + down / r   (and for a win, base = 1 and down = 0).
 
+from libc.math cimport fabs
+
 from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher, logarithm, lower
 from prefcore._kernels.ratings.rows cimport BAND, HOME, NOISE, exponential
 
@@ -16,13 +18,15 @@ cdef extern from *:
 cdef enum:
     GROUNDS = 3  # neutral, the first side's, the second side's
     KINDS = 6  # a win on each ground, and then a draw on each
-    FACTORS = 8  # of at most 1e35 each, between logarithms
+    LOG_RANGE = 680  # of a product of doubles
+    LOG_NARROWEST_BAND = 25
 
 ctypedef struct Matches:
     Py_ssize_t count
     const int* sides  # [match, 2], the winner first
     const int* kinds
     const double* weights
+    int* run_ends  # for each match, the next one that differs from it in kind or weight
 
 ctypedef struct Odds:
     double[LANES] lucky
@@ -79,26 +83,60 @@ cdef inline void shorten_odds(ShortOdds* target, const Odds* odds) noexcept nogi
             target[kind].down[lane] = <float> odds[kind].down[lane]
 
 
-cdef inline void multiply_chance(
-    Row above, Row below, const Matches* matches, Py_ssize_t i, const Odds* all_odds, Row worths, Row inverses
-) noexcept nogil:
-    """Multiply the fraction above / below by match i's chance. A worth is exp(strength)."""
-    cdef const Odds* odds = &all_odds[matches.kinds[i]]
-    cdef Py_ssize_t a = <Py_ssize_t> matches.sides[2 * i] * LANES
-    cdef Py_ssize_t b = <Py_ssize_t> matches.sides[2 * i + 1] * LANES
+cdef inline double log_tilt(const double* parameters) noexcept nogil:
+    """The most by which log(q) can pass the difference in strength, in any lane."""
+    cdef double most = 0
+    cdef int lane
+    for lane in range(LANES):
+        most = higher(most, fabs(parameters[<int> HOME * LANES + lane]) + 2 * parameters[<int> BAND * LANES + lane])
+    return most + 1.5
+
+
+cdef inline void multiply_win(Row above, Row below, const Odds* odds, Row inverse, Row worth) noexcept nogil:
+    """Multiply the fraction above / below by the chance. A worth is exp(strength): the loser's, and 1 / the winner's."""
     cdef double q
-    cdef Py_ssize_t lane
-    if matches.kinds[i] < GROUNDS:
-        for lane in range(LANES):
-            q = lower(1 + odds.up[lane] * worths[b + lane] * inverses[a + lane], 1e35)
-            above[lane] *= odds.lucky[lane] * q + odds.skilled[lane]
-            below[lane] *= q
-    else:
+    cdef int lane
+    for lane in range(LANES):
+        q = 1 + odds.up[lane] * worth[lane] * inverse[lane]
+        above[lane] *= odds.lucky[lane] * q + odds.skilled[lane]
+        below[lane] *= q
+
+
+cdef inline void multiply_chances(
+    Row above,
+    Row below,
+    const Matches* matches,
+    const int* listed,
+    Py_ssize_t start,
+    Py_ssize_t stop,
+    const Odds* all_odds,
+    Row worths,
+    Row inverses,
+) noexcept nogil:
+    """Set above / below to the product of the chances of matches of one kind: listed[start:stop], or start:stop."""
+    cdef double[LANES] top, bottom
+    cdef int kind = matches.kinds[start if listed == NULL else listed[start]]
+    cdef const Odds* odds = &all_odds[kind]
+    cdef const int* sides
+    cdef double q
+    cdef Py_ssize_t k, a, b, lane
+    fill_lanes(top, 1)
+    fill_lanes(bottom, 1)
+    for k in range(start, stop):
+        sides = matches.sides + 2 * (k if listed == NULL else listed[k])
+        a = <Py_ssize_t> sides[0] * LANES
+        b = <Py_ssize_t> sides[1] * LANES
+        if kind < GROUNDS:
+            multiply_win(top, bottom, odds, inverses + a, worths + b)
+            continue
         for lane in range(LANES):
             q = odds.base[lane] + odds.up[lane] * worths[b + lane] * inverses[a + lane]
-            q = lower(q + odds.down[lane] * worths[a + lane] * inverses[b + lane], 1e35)
-            above[lane] *= odds.lucky[lane] * q + odds.skilled[lane]
-            below[lane] *= q
+            q += odds.down[lane] * worths[a + lane] * inverses[b + lane]
+            top[lane] *= odds.lucky[lane] * q + odds.skilled[lane]
+            bottom[lane] *= q
+    for lane in range(LANES):
+        above[lane] = top[lane]
+        below[lane] = bottom[lane]
 
 
 cdef inline void add_log_ratio(Row total, Row above, Row below, double weight) noexcept nogil:
@@ -111,24 +149,33 @@ cdef inline void add_log_ratio(Row total, Row above, Row below, double weight) n
 
 
 cdef inline void add_match_logs(
-    Row total, const Matches* matches, const int* listed, Py_ssize_t count, const Odds* odds, Row worths, Row inverses
+    Row total,
+    const Matches* matches,
+    const int* listed,
+    Py_ssize_t count,
+    const Odds* odds,
+    Row worths,
+    Row inverses,
+    double log_q,
 ) noexcept nogil:
-    """Those of the listed matches, or with NULL of the first `count`. Neighbours of equal weight share a logarithm."""
+    """Those of the listed matches, or with NULL of the first `count`. No log(q) is over `log_q`.
+
+    Neighbours of one kind and weight share a logarithm, as many as a double can hold the product of.
+    """
     cdef double[LANES] above, below
-    cdef double weight = 0
-    cdef Py_ssize_t k, i
-    cdef int held = 0
-    fill_lanes(above, 1)
-    fill_lanes(below, 1)
-    for k in range(count):
-        i = k if listed == NULL else listed[k]
-        if held == FACTORS or (held and matches.weights[i] != weight):
-            add_log_ratio(total, above, below, weight)
-            held = 0
-        weight = matches.weights[i]
-        multiply_chance(above, below, matches, i, odds, worths, inverses)
-        held += 1
-    add_log_ratio(total, above, below, weight)
+    cdef Py_ssize_t most_wins = <Py_ssize_t> higher(LOG_RANGE / log_q, 1)
+    cdef Py_ssize_t most_draws = <Py_ssize_t> higher(LOG_RANGE / (log_q + LOG_NARROWEST_BAND), 1)
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t first, stop, end
+    while start < count:
+        first = start if listed == NULL else listed[start]
+        end = min(count, start + (most_wins if matches.kinds[first] < GROUNDS else most_draws))
+        stop = min(end, matches.run_ends[first]) if listed == NULL else start + 1
+        while listed != NULL and stop < end and listed[stop] < matches.run_ends[first]:
+            stop += 1
+        multiply_chances(above, below, matches, listed, start, stop, odds, worths, inverses)
+        add_log_ratio(total, above, below, matches.weights[first])
+        start = stop
 
 
 cdef inline float capped(float x) noexcept nogil:

@@ -16,7 +16,7 @@ def shares_ahead(const int[:, ::1] ranks, Run run not None):
     """The share [a, b] of the samples in which a has a lower rank than b. `ranks` is [element, sample], and is read."""
     cdef Py_ssize_t size = ranks.shape[0]
     cdef Py_ssize_t blocks = (size + BLOCK - 1) // BLOCK
-    cdef Py_ssize_t block
+    cdef Py_ssize_t block = 0
     cdef Control* control = &run.control
     shares = np.zeros((size, size))
     cdef double[:, ::1] out = shares

@@ -11,9 +11,12 @@
 from libc.math cimport exp, log, sqrt
 
 from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher, logarithm, lower
-from prefcore._kernels.ratings.matches cimport FACTORS, add_log_ratio
+from prefcore._kernels.ratings.matches cimport add_log_ratio
 from prefcore._kernels.ratings.rows cimport exponential
 
+
+cdef enum:
+    FACTORS = 8  # of at least 1e-35 each, between logarithms
 
 # Race i has the tiers tier_starts[i]:tier_starts[i + 1], and tier j has elements[starts[j]:starts[j + 1]].
 ctypedef struct Races:
