@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from prefcore.origins.answers import Origins
     from prefcore.preferences.ballots import Preferences
     from prefcore.preferences.readers import read_preferences
+    from prefcore.ratings.model import RatingModel
     from prefcore.relational.markov import MarkovLogicNetwork
     from prefcore.relational.parfactors import ParfactorModel
     from prefcore.results import BestOrder, BestWorld, Decision, Estimate, Fit, Plan
@@ -54,6 +55,7 @@ _LAZY = {
     "ParfactorModel": "relational.parfactors",
     "Plan": "results",
     "Preferences": "preferences.ballots",
+    "RatingModel": "ratings.model",
     "atom": "logic.first_order",
     "before": "logic.formulas",
     "count_linear_extensions": "orderings.model",
@@ -86,6 +88,7 @@ __all__ = [
     "PrefcoreError",
     "PrefcoreWarning",
     "Preferences",
+    "RatingModel",
     "TooLargeError",
     "atom",
     "before",

@@ -20,6 +20,8 @@ LAYERS = """
     orderings.planning.reduction orderings.engines orderings.planning orderings.execution orderings.best_order
     orderings.inference orderings.mallows_queries orderings.estimates orderings.learning orderings
 
+    ratings
+
     origins
 
     relational.exact_logs relational.representation relational.grounding relational.reopening relational.io

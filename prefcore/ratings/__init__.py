@@ -2,3 +2,5 @@
 
 It may import `orderings`, `preferences` and all that they may.
 """
+
+SUFFIX = ".ratings"

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from prefcore._base.arrays import Indices, Offsets, Reals
-from prefcore._base.limits import check_memory
 from prefcore._kernels.core.runs import Run
 from prefcore._kernels.ratings.likelihood import Likelihood
 from prefcore.preferences.ballots import NO_HOME, Ballots
@@ -16,8 +15,6 @@ LOG_SPREAD, NOISE, BAND, HOME = range(-PARAMETERS, 0)
 
 # A match's kind is its ground, plus DRAWN for a draw; see matches.pxd.
 NEUTRAL, FIRST_AT_HOME, SECOND_AT_HOME, DRAWN = range(4)
-
-BYTES_AN_ENTRY = 40
 
 
 class Matches(NamedTuple):
@@ -68,27 +65,12 @@ class Outcomes(NamedTuple):
         return int(sizes[sizes > 1].sum())
 
 
-def as_outcomes(size: int, ballots: Ballots, puts_unranked_last: bool) -> Outcomes:
+def as_outcomes(size: int, ballots: Ballots) -> Outcomes:
     """Ballots that say nothing are left out: those of one element, and longer ones that are all one tie."""
-    lengths = np.diff(ballots.starts)
-    ballots = ballots.only((ballots.counts > 0) & (lengths > 0))
-    if puts_unranked_last:
-        ballots = _completed(size, ballots)
-    lengths = np.diff(ballots.starts)
+    ballots = ballots.only((ballots.counts > 0) & (np.diff(ballots.starts) > 1))
+    is_match = np.diff(ballots.starts) == 2
     is_ordered = ballots.tiers[ballots.starts[:-1]] != ballots.tiers[ballots.starts[1:] - 1]
-    matches = _as_matches(size, ballots.only(lengths == 2))
-    return Outcomes(size, matches, _as_races(ballots.only((lengths > 2) & is_ordered)))
-
-
-def _completed(size: int, ballots: Ballots) -> Ballots:
-    """With all that a ballot leaves out as its last tier."""
-    count = len(ballots.counts)
-    check_memory(BYTES_AN_ENTRY * count * size, f"{count:,} ballots that put the unranked of {size:,} elements last")
-    tiers = np.full((count, size), np.iinfo(np.int32).max, np.int32)
-    tiers[np.repeat(np.arange(count), np.diff(ballots.starts)), ballots.elements] = ballots.tiers
-    elements = tiers.argsort(axis=1, kind="stable").astype(np.int32)
-    tiers.sort(axis=1)
-    return ballots._replace(starts=size * np.arange(count + 1), elements=elements.ravel(), tiers=tiers.ravel())
+    return Outcomes(size, _as_matches(size, ballots.only(is_match)), _as_races(ballots.only(~is_match & is_ordered)))
 
 
 def _as_matches(size: int, ballots: Ballots) -> Matches:

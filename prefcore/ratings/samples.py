@@ -16,7 +16,8 @@ from prefcore._sampling.intervals import Agreement, compare_chains, student_quan
 from prefcore.orderings.representation.problem import Problem
 from prefcore.ratings.outcomes import PARAMETERS
 
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # of a sampling error
+RANGE_LEVEL = 0.9  # of a credible range
 MIN_DRAWS = 16  # of each chain, for a test of their agreement
 STEEPEST = 0.4  # a pair's probability changes by at most this for each standard deviation that a strength moves
 SECONDS_A_COMPARISON = 1e-10
@@ -139,9 +140,12 @@ class Samples:
             shares[element] = np.bincount(own, minlength=size) / self.count
         return shares
 
-    def standings(self, level: float) -> Standings:
-        """Each range leaves out at most (1 - level) / 2 of the samples at either end."""
-        outside = int((1 - level) / 2 * self.count + 1e-9)
+    def mean_strengths(self) -> Reals:
+        return np.asarray(self.strengths.mean(axis=1, dtype=np.float64))
+
+    def standings(self) -> Standings:
+        """Each range leaves out at most (1 - RANGE_LEVEL) / 2 of the samples at either end."""
+        outside = int((1 - RANGE_LEVEL) / 2 * self.count + 1e-9)
         ends = [outside, self.count - 1 - outside]
         size = len(self.strengths)
         strengths = np.empty((2, size))
@@ -149,7 +153,7 @@ class Samples:
         for block in row_blocks(size, self.count):
             strengths[:, block] = np.sort(self.strengths[block], axis=1)[:, ends].T
             ranks[:, block] = np.sort(self.ranks[block], axis=1)[:, ends].T
-        means = self.strengths.mean(axis=1, dtype=np.float64)
+        means = self.mean_strengths()
         return Standings(means, strengths[0], strengths[1], self.ranks.mean(axis=1), ranks[0], ranks[1], self.in_top(1))
 
     def in_top(self, places: int) -> Reals:

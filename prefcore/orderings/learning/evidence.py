@@ -17,16 +17,19 @@ from prefcore.preferences.ballots import Ballots, Preferences, Unranked, puts_un
 
 
 def as_evidence(data: Preferences, vocabulary: Vocabulary, unranked: Unranked) -> "Evidence":
-    """On the model's numbers, and without the ballots that every ordering agrees with."""
-    size, ballots = len(vocabulary.elements), data._ballots
-    numbers = np.zeros(len(data.elements), np.int32)
-    for v in np.unique(ballots.elements).tolist():
-        numbers[v] = vocabulary.elements.index(Constant(data.elements[v]))
-    ballots = ballots.renumbered(numbers)
-    if puts_unranked_last(unranked):
-        ballots = _completed(ballots, size)
-    evidence = Evidence(ballots, size)
+    """Without the ballots that every ordering agrees with."""
+    ballots = ballots_on(data, vocabulary, unranked)
+    evidence = Evidence(ballots, len(vocabulary.elements))
     return evidence.only((evidence.tier_counts > 1) & (ballots.counts > 0))
+
+
+def ballots_on(data: Preferences, vocabulary: Vocabulary, unranked: Unranked) -> Ballots:
+    """On a model's numbers, with a last tier for the unranked if they come last."""
+    numbers = np.zeros(len(data.elements), np.int32)
+    for v in np.unique(data._ballots.elements).tolist():
+        numbers[v] = vocabulary.elements.index(Constant(data.elements[v]))
+    ballots = data._ballots.renumbered(numbers)
+    return _completed(ballots, len(vocabulary.elements)) if puts_unranked_last(unranked) else ballots
 
 
 def _completed(ballots: Ballots, size: int) -> Ballots:
