@@ -1,7 +1,7 @@
 """Open a model file of any kind."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from prefcore._base.textfiles import FilePath, as_path, format_suffix, read_text
 from prefcore.errors import ModelError
@@ -11,19 +11,27 @@ from prefcore.preferences.ballots import Unranked
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.readers import read_preferences
 from prefcore.preferences.tabular.named_columns import Columns
+from prefcore.ratings import SUFFIX as RATINGS_SUFFIX
 
 if TYPE_CHECKING:
     from prefcore.relational.representation.evidence import Evidence
 
 RELATIONAL_SUFFIXES = (".mln", ".fg", ".blog")
 KNOWLEDGE_SUFFIXES = (".rpcl", ".rcl")
-MODEL_SUFFIXES = (ORDERING_SUFFIX, *PREFERENCE_SUFFIXES, *RELATIONAL_SUFFIXES, *KNOWLEDGE_SUFFIXES, ".mldn")
+MODEL_SUFFIXES = (
+    ORDERING_SUFFIX,
+    *PREFERENCE_SUFFIXES,
+    *RELATIONAL_SUFFIXES,
+    *KNOWLEDGE_SUFFIXES,
+    ".mldn",
+    RATINGS_SUFFIX,
+)
 
 
 def load(
     path: FilePath,
     *,
-    accuracy: float | None = None,
+    accuracy: float | Literal["auto"] | None = None,
     unranked: Unranked | None = None,
     evidence: "Evidence | None" = None,
     closed_world: Iterable[str] = (),
@@ -37,7 +45,7 @@ def load(
 
     .ppln, and the ballots and results that `read_preferences` takes, give an `OrderingModel`, .mln a
     `MarkovLogicNetwork`, .fg and .blog a `ParfactorModel`, .rpcl and .rcl a `KnowledgeBase`, and .mldn a
-    `DecisionNetwork`.
+    `DecisionNetwork`. A .ratings file gives the `RatingModel` that was saved in it.
 
     Parameters
     ----------
@@ -79,6 +87,10 @@ def load(
         return ParfactorModel()._read_text(text, str(file), suffix == ".blog", evidence, encoding)
     if evidence is not None:
         raise ModelError(f"{file}: evidence files are for relational models; this one takes given=")
+    if suffix == RATINGS_SUFFIX:
+        from prefcore.ratings.model import read_ratings
+
+        return read_ratings(file)
     if suffix in KNOWLEDGE_SUFFIXES:
         from prefcore.maxent.knowledge import KnowledgeBase
 

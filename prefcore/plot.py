@@ -1,4 +1,4 @@
-"""Pictures of an ordering model. They need Matplotlib, which the `plot` extra installs.
+"""Pictures of ordering and rating models. They need Matplotlib, which the `plot` extra installs.
 
 Each function draws on `ax`, or else on a new pyplot figure of a fitting size, and returns the axes.
 """
@@ -18,20 +18,25 @@ from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import Formula
 from prefcore.orderings.frames import as_matrix
 from prefcore.orderings.model import OrderingModel
+from prefcore.ratings.model import RatingModel
+from prefcore.ratings.samples import RANGE_LEVEL, Samples, central_ranges
 from prefcore.results import Estimate
 
 try:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.colors import Normalize, PowerNorm
+    from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 except ImportError as error:
     raise ImportError('plots need Matplotlib: pip install matplotlib, or in a clone pip install ".[plot]"') from error
 
-__all__ = ["anytime", "pairwise", "ranks"]
+__all__ = ["anytime", "leaderboard", "pairwise", "ranks"]
 
 _NAME_LENGTH = 28
 _ESTIMATE_SECONDS = 10
+_ROWS_A_PANEL = 70
+_MAX_PANELS = 4
 
 
 def ranks(
@@ -81,6 +86,108 @@ def pairwise(
     ax.tick_params(axis="x", labelrotation=90)
     ax.set(title=_title("Pair probabilities", values))
     return ax
+
+
+def leaderboard(
+    model: RatingModel, *, given: str | Formula | None = None, top: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each element's expected rank and its 50% and 90% credible ranges of ranks, with the best on top.
+
+    Parameters
+    ----------
+    model : RatingModel
+        Its strengths are written beside the rows.
+    given : str or Formula, optional
+        Evidence about the order of the strengths.
+    top : int, optional
+        Draw only so many of the best. A new figure has room for 280, in up to four panels side by side.
+    ax : matplotlib.axes.Axes, optional
+        Draw all the rows here, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on, or the first of the panels.
+
+    Raises
+    ------
+    ModelError
+        If `model` is not a RatingModel, or `top` is not a positive whole number.
+    """
+    if not isinstance(model, RatingModel):
+        raise ModelError(f"expected a RatingModel, not {shortened(repr(model))}")
+    if top is not None and not as_count(top, "top", "from 1"):
+        raise ModelError("top must be a whole number from 1, not 0")
+    samples = model._samples(given)
+    rows = min(len(model.elements), top or len(model.elements))
+    if ax is None:
+        from matplotlib import pyplot
+
+        return _fill_leaderboard(pyplot.figure(layout="constrained"), model, samples, rows)
+    _draw_ranges(ax, model, samples, range(rows), rows)
+    _scale_ranks(ax, samples, rows)
+    ax.set_title(_leaderboard_title(model, rows))
+    return ax
+
+
+def _leaderboard_figure(model: RatingModel) -> Figure:
+    """One that pyplot does not keep."""
+    figure = Figure(dpi=130, layout="constrained")
+    _fill_leaderboard(figure, model, model._samples(None), len(model.elements))
+    return figure
+
+
+def _fill_leaderboard(figure: Figure, model: RatingModel, samples: Samples, rows: int) -> Axes:
+    rows = min(rows, _MAX_PANELS * _ROWS_A_PANEL)
+    panels = math.ceil(rows / _ROWS_A_PANEL)
+    height = math.ceil(rows / panels)
+    figure.set_size_inches(1.6 + 4.8 * panels, 1.3 + min(0.3 * height, 2.5 + 0.13 * height))
+    all_axes = figure.subplots(1, panels, squeeze=False)[0]
+    for panel, ax in enumerate(all_axes):
+        _draw_ranges(ax, model, samples, range(panel * height, min((panel + 1) * height, rows)), height)
+        _scale_ranks(ax, samples, rows)
+    figure.suptitle(_leaderboard_title(model, rows))
+    first: Axes = all_axes[0]
+    return first
+
+
+def _leaderboard_title(model: RatingModel, rows: int) -> str:
+    subject = "Expected ranks, with 50% and 90% ranges"
+    if rows < len(model.elements):
+        subject += f": the top {rows:,} of {len(model.elements):,}"
+    return subject if model.converged else f"{subject} (not converged)"
+
+
+def _draw_ranges(ax: Axes, model: RatingModel, samples: Samples, places: range, height: int) -> None:
+    """Rows are numbered from 1, in axes that have room for `height`. A range covers the whole of its end ranks."""
+    table = samples.standings
+    shown = table.order()[places]
+    rows = np.arange(1, len(shown) + 1)
+    for level, colour in ((RANGE_LEVEL, "#c6dbef"), (0.5, "#6baed6")):
+        low, high = central_ranges(samples.ranks[shown], level) + 1
+        ax.barh(rows, high - low + 0.8, 0.64, low - 0.4, color=colour, zorder=2)
+    dot = min(6, 0.4 * _points(ax.yaxis) / height)
+    ax.plot(table.expected_rank[shown] + 1, rows, "o", color="#08306b", markersize=dot, zorder=3)
+    ax.set_ylim(height + 0.6, 0.4)
+    ax.grid(color="0.92", zorder=0)
+    numbers = [str(place + 1).rjust(len(str(places.stop)), "\N{FIGURE SPACE}") for place in places]
+    names = [f"{_short(printable(model.elements[v]))}  {number}" for number, v in zip(numbers, shown, strict=True)]
+    _label_rows(ax.yaxis, names, height)
+    strengths = [f"{strength:+z.2f}".replace("-", "\N{MINUS SIGN}") for strength in table.strength[shown]]
+    beside = ax.secondary_yaxis("right")
+    _label_rows(beside.yaxis, strengths, height, ax.yaxis)
+    beside.set_ylabel("")
+    ax.annotate("strength", (1, 1), (4, 3), xycoords="axes fraction", textcoords="offset points", fontsize=8)
+
+
+def _scale_ranks(ax: Axes, samples: Samples, rows: int) -> None:
+    """Alike in every panel."""
+    table = samples.standings
+    last = 1 + np.maximum(table.rank_high, table.expected_rank)[table.order()[:rows]].max()
+    margin = 0.5 + 0.015 * last
+    ticks = MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]).tick_values(0.9, last)
+    ax.set_xticks(np.unique(np.maximum(ticks[ticks <= last], 1)))
+    ax.set(xlabel="rank (1 is best)", xlim=(1 - margin, last + margin))
 
 
 def anytime(estimates: Iterable[Estimate[float]], *, steps: int = 1000, ax: Axes | None = None) -> Axes:
@@ -150,27 +257,33 @@ def _points(axis: Axis) -> float:
 class _AsManyAsFit(Locator):
     """Every name, or every second or third, so that none overlap. Zooming in shows more."""
 
-    def __init__(self, count: int, spacing: float) -> None:
-        self._count, self._spacing = count, spacing
+    def __init__(self, count: int, spacing: float, measured: Axis) -> None:
+        self._count = count
+        self._spacing = spacing
+        self._measured = measured
 
     def __call__(self) -> Sequence[float]:
-        assert isinstance(self.axis, Axis)
-        low, high = sorted(self.axis.get_view_interval())
-        stride = math.ceil((high - low) * self._spacing / max(_points(self.axis), 1))
+        low, high = sorted(self._measured.get_view_interval())
+        stride = math.ceil((high - low) * self._spacing / max(_points(self._measured), 1))
         return list(range(max(math.ceil(low), 1), min(math.floor(high), self._count) + 1, max(stride, 1)))
 
 
-def _label(name: str) -> str:
+def _short(name: str) -> str:
     """Long names often differ only at their ends. A dollar sign would start mathematics."""
     short = name if len(name) <= _NAME_LENGTH else f"{name[: _NAME_LENGTH - 11]}\u2026{name[-10:]}"
     return short.replace("$", r"\$")
 
 
 def _name(axis: Axis, elements: Sequence[Hashable]) -> None:
-    names = [_label(printable(element)) for element in elements]
-    font = float(np.clip(0.75 * _points(axis) / len(names), 7, 10))
-    axis.set_major_locator(_AsManyAsFit(len(names), 1.15 * font))
-    axis.set_major_formatter(FuncFormatter(lambda at, _: names[round(at) - 1] if 0.5 < at < len(names) + 0.5 else ""))
-    if 1.15 * font * len(names) > 1.1 * _points(axis):
-        axis.set_label_text(f"{len(names):,} elements, of which some are named")
+    _label_rows(axis, [_short(printable(element)) for element in elements], len(elements))
+
+
+def _label_rows(axis: Axis, labels: Sequence[str], room: int, twin: Axis | None = None) -> None:
+    """The axis has room for so many rows. A second one, across from its `twin`, is labelled at the same rows."""
+    length = _points(twin or axis)
+    font = float(np.clip(0.75 * length / room, 7, 10))
+    axis.set_major_locator(_AsManyAsFit(len(labels), 1.15 * font, twin or axis))
+    axis.set_major_formatter(FuncFormatter(lambda at, _: labels[round(at) - 1] if 0.5 < at < len(labels) + 0.5 else ""))
+    if 1.15 * font * room > 1.1 * length:
+        axis.set_label_text(f"{len(labels):,} elements, of which some are named")
     axis.set_tick_params(labelsize=font, length=2)

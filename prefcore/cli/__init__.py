@@ -11,12 +11,13 @@ import warnings
 from collections.abc import Sequence
 
 import prefcore
-from prefcore.cli import count, decide, explain, fit, origins, query, rank
+from prefcore.cli import count, decide, explain, fit, origins, query, rank, rate
 from prefcore.errors import PrefcoreError, PrefcoreWarning
 
 _COMMANDS = {
     "query": query,
     "rank": rank,
+    "rate": rate,
     "count": count,
     "explain": explain,
     "fit": fit,

@@ -53,8 +53,18 @@ def add_model_arguments(
         "--method", choices=list(dict.fromkeys(METHODS + more_methods)), default="auto", help="(default auto)"
     )
     add_ballot_arguments(parser).add_argument(
-        "--accuracy", metavar="P", type=float, help="how often a comparison or a result is right (default 0.6)"
+        "--accuracy",
+        metavar="P",
+        type=_accuracy,
+        help="how often a comparison or a result is right, or auto to learn it (default 0.6)",
     )
+
+
+def _accuracy(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or auto, not {text!r}") from None
 
 
 def add_ballot_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":

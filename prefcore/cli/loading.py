@@ -13,6 +13,7 @@ from prefcore.loading import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
 from prefcore.orderings.io.poset_files import read_poset_file
 from prefcore.preferences.readers import SUFFIXES as PREFERENCE_SUFFIXES
 from prefcore.preferences.summary import note_on_groups, summary_of
+from prefcore.ratings import SUFFIX as RATINGS_SUFFIX
 from prefcore.relational.model import RelationalModel
 
 POSET_SUFFIXES = ("", ".txt", ".edges", ".edgelist")
@@ -65,6 +66,8 @@ def load_any_model(
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if is_relational(arguments):
         raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
+    if Path(arguments.file).suffix.lower() == RATINGS_SUFFIX:
+        raise prefcore.ModelError(f"{arguments.file}: only rate reads saved ratings; it takes --query and --given too")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
         raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
     for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}

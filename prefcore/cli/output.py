@@ -2,11 +2,15 @@
 
 import json
 import math
+import unicodedata
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import prefcore
 from prefcore._base.units import format_interval
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def provenance(estimate: prefcore.Estimate[Any], confidence: float) -> str:
@@ -38,6 +42,23 @@ def check_folder(output: Path) -> None:
     """Found out before the work, not after it."""
     if not output.parent.is_dir():
         raise prefcore.ModelError(f"{output}: there is no folder {str(output.parent)!r}")
+
+
+def check_plot(path: Path) -> None:
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise prefcore.ModelError(f"{path}: a plot's name must end in one of {', '.join(PLOT_SUFFIXES)}")
+    check_folder(path)
+    try:
+        import_module("prefcore.plot")
+    except ImportError as error:
+        raise prefcore.ModelError(str(error)) from None
+
+
+def padded(names: list[str]) -> list[str]:
+    """With spaces after them, so that a terminal shows them all equally wide."""
+    widths = [sum((unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in n) for n in names]
+    widest = max(widths)
+    return [name + " " * (widest - width) for name, width in zip(names, widths, strict=True)]
 
 
 def print_json(value: object) -> None:

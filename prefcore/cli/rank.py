@@ -2,31 +2,32 @@
 
 import argparse
 import sys
-import unicodedata
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 import prefcore
+from prefcore._base.arrays import Reals
 from prefcore._base.units import printable
 from prefcore._runtime.budgets import make_target
 from prefcore.cli.flags import add_estimate_arguments, add_model_arguments, add_poset_argument, estimate_options
 from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset
-from prefcore.cli.output import check_folder, print_json, provenance, provenance_fields
+from prefcore.cli.output import check_plot, padded, print_json, provenance, provenance_fields
 from prefcore.orderings.model import break_ties, estimate_standings
 from prefcore.preferences.tabular.headings import UnclearSheetError
 
 EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
 PLOT_SECONDS = 10
-PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser, "; or a poset (.txt, .edges)")
     add_poset_argument(parser)
+    parser.add_argument(
+        "--sort",
+        choices=["probable", "expected"],
+        default="probable",
+        help="list the most probable order, or go by expected rank (default probable)",
+    )
     parser.add_argument("--plot", metavar="OUT", help="also draw the rank probabilities, in a .png, .svg or .pdf file")
     add_estimate_arguments(parser, 0.01, is_optional=False)
     parser.add_argument(
@@ -40,20 +41,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
-        _check_plot(Path(arguments.plot))
-    model, options = _load(arguments), estimate_options(arguments)
+        check_plot(Path(arguments.plot))
+    model = _load(arguments)
+    options = estimate_options(arguments)
+    if model.accuracy is not None:
+        print(f"prefcore: {_assumption(model.accuracy, arguments.accuracy)}", file=sys.stderr)
     try:
         found = estimate_standings(
             model, arguments.given, arguments.method, make_target(executor=None, **options), EXACT_SECONDS
         )
     except (prefcore.TooLargeError, prefcore.ConvergenceError) as error:
-        if arguments.plot:
+        if arguments.plot or arguments.sort == "expected":
             raise
         print(f"prefcore: only the best order is shown, because {error}", file=sys.stderr)
         found = None
-    best = model.most_probable(arguments.given, seconds=arguments.seconds)
-    if found:
-        best[:] = break_ties(model, best, found.value[0], arguments.given)
+    best = _order(model, found, arguments)
     if arguments.plot and found:
         _draw(model, arguments, options, found.guarantee == "exact")
     index = {element: i for i, element in enumerate(model.elements)}
@@ -64,23 +66,36 @@ def run(arguments: argparse.Namespace) -> None:
                 "order": rows,
                 "optimal": best.optimal,
                 **(provenance_fields(found, options["confidence"]) if found else {}),
+                **({"accuracy": model.accuracy} if arguments.accuracy == "auto" else {}),
             }
         )
         return
     _print_table(rows)
-    print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
+    if arguments.sort == "expected":
+        print("This order is by expected rank.")
+    else:
+        print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
     if found and found.guarantee != "exact":
         print(f"Expected ranks and chances are not exact: {provenance(found, options['confidence'])}.")
+        print("The sampling error is that of the figure beside it. It is not a range of plausible ranks.")
 
 
-def _check_plot(path: Path) -> None:
-    if path.suffix.lower() not in PLOT_SUFFIXES:
-        raise prefcore.ModelError(f"{path}: a plot's name must end in one of {', '.join(PLOT_SUFFIXES)}")
-    check_folder(path)
-    try:
-        import_module("prefcore.plot")
-    except ImportError as error:
-        raise prefcore.ModelError(str(error)) from None
+def _order(
+    model: prefcore.OrderingModel, found: prefcore.Estimate[Reals] | None, arguments: argparse.Namespace
+) -> prefcore.BestOrder:
+    if found and arguments.sort == "expected":
+        return prefcore.BestOrder((model.elements[v] for v in found.value[0].argsort(kind="stable")), optimal=False)
+    best = model.most_probable(arguments.given, seconds=arguments.seconds)
+    if found:
+        best[:] = break_ties(model, best, found.value[0], arguments.given)
+    return best
+
+
+def _assumption(accuracy: float, flag: float | str | None) -> str:
+    if flag == "auto":
+        return f"taking each comparison to be right with accuracy {accuracy:.4g}, which fits the data best"
+    advice = " (the default; --accuracy auto learns it)" if flag is None else ""
+    return f"assuming that each comparison is right with accuracy {accuracy:.10g}{advice}"
 
 
 def _draw(
@@ -105,7 +120,7 @@ def _draw(
     figure.savefig(arguments.plot)
 
 
-def _figures(found: prefcore.Estimate[NDArray[np.float64]] | None, element: int) -> dict[str, Any]:
+def _figures(found: prefcore.Estimate[Reals] | None, element: int) -> dict[str, Any]:
     if found is None:
         return {"expected_rank": None, "probability_best": None}
     shares, chances = zip(*(table[:, element].tolist() for table in (found.value, found.low, found.high)), strict=True)
@@ -134,25 +149,22 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
-    names = [printable(row["element"]) for row in rows]
-    width, has_ranks = max(map(_columns, ["element", *names])), rows[0]["expected_rank"] is not None
-    heading = "expected rank    P(best)"
-    if "expected_rank_interval" in rows[0]:
-        heading = f"expected rank  {'interval':21}  P(best)  interval"
-    print(f"rank  {'element':{width}}  {heading}" if has_ranks else "rank  element")
-    for rank, (name, row) in enumerate(zip(names, rows, strict=True), 1):
-        padding = " " * (width - _columns(name))
-        print(f"{rank:4}  {name}{f'{padding}  {_cells(row)}' if has_ranks else ''}")
+    names = ["element", *(printable(row["element"]) for row in rows)]
+    lines = names
+    if rows[0]["expected_rank"] is not None:
+        heading = "expected rank    P(best)"
+        if "expected_rank_interval" in rows[0]:
+            heading = f"expected rank  {'sampling error':21}  P(best)  sampling error"
+        lines = [f"{name}  {cells}" for name, cells in zip(padded(names), [heading, *map(_cells, rows)], strict=True)]
+    for rank, line in enumerate(lines):
+        print(f"{rank or 'rank':>4}  {line}")
 
 
 def _cells(row: dict[str, Any]) -> str:
-    rank, chance = row["expected_rank"], row["probability_best"]
+    rank = row["expected_rank"]
+    chance = row["probability_best"]
     if "expected_rank_interval" not in row:
         return f"{rank:13.3f}  {chance:9.3g}"
-    ranks, chances = "{:.2f} to {:.2f}".format(*row["expected_rank_interval"]), row["probability_best_interval"]
-    return f"{rank:13.2f}  {ranks:21}  {chance:7.4f}  {chances[0]:.4f} to {chances[1]:.4f}"
-
-
-def _columns(text: str) -> int:
-    """How wide a terminal shows it."""
-    return sum((unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text)
+    of_rank = "{:.2f} to {:.2f}".format(*row["expected_rank_interval"])
+    of_chance = "{:.4f} to {:.4f}".format(*row["probability_best_interval"])
+    return f"{rank:13.2f}  {of_rank:21}  {chance:7.4f}  {of_chance}"

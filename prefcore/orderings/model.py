@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable
 from copy import copy, deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from prefcore._base.seeds import Seed
 from prefcore._base.textfiles import FilePath, check_text, path_to_save, read_text, write_lines
 from prefcore._base.validation import as_positive, as_real, log_weight
 from prefcore._runtime.budgets import Target
-from prefcore.errors import ModelError
+from prefcore.errors import ModelError, shortened
 from prefcore.logic.formulas import Constant, Formula
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
 from prefcore.orderings.best_order.search import sorted_within
+from prefcore.orderings.estimates.accuracy import likeliest_accuracy
 from prefcore.orderings.io.posets import read_poset
 from prefcore.orderings.io.ppln import SUFFIX, read_contents, write_contents
 from prefcore.orderings.model_estimates import Estimates
@@ -52,6 +53,7 @@ class OrderingModel(Estimates):
     """
 
     fit_report: Fit | None = None  # from `fit`, until the model is changed
+    accuracy: float | None = None  # from `from_preferences`: the one that was given or found
 
     def __init__(self, elements: Iterable[Hashable] = ()) -> None:
         self._vocabulary = Vocabulary(elements)
@@ -168,21 +170,60 @@ class OrderingModel(Estimates):
         return model
 
     @classmethod
-    def from_preferences(cls, data: Any, accuracy: float = 0.6, unranked: Unranked = "unknown") -> Self:
-        """Condorcet's posterior over the true order, if each comparison is right with chance `accuracy`.
+    def from_preferences(
+        cls, data: Any, accuracy: float | Literal["auto"] = 0.6, unranked: Unranked = "unknown"
+    ) -> Self:
+        """Find Condorcet's posterior over the true order, if each comparison is right with chance `accuracy`.
 
-        ``a > b`` gets the weight ``data.wins(unranked)[a, b] * log(accuracy / (1 - accuracy))``.
-        `data` is anything that `read_preferences` takes or returns.
+        ``a > b`` gets the weight ``data.wins(unranked)[a, b] * log(accuracy / (1 - accuracy))``. That suits judges'
+        ballots. For matches, in which the odds depend on how far apart the sides are, see `RatingModel`.
+
+        Parameters
+        ----------
+        data : Preferences, or anything that `read_preferences` takes
+            The ballots or results.
+        accuracy : float or "auto", default 0.6
+            "auto" takes the value from 0.5 to 0.999 that makes the comparisons likeliest, summed over all orders.
+        unranked : {"unknown", "last"}, default "unknown"
+            What a ballot says of the elements that it leaves out.
+
+        Returns
+        -------
+        OrderingModel
+            Its `accuracy` is the one that was given or found.
+
+        Raises
+        ------
+        ModelError
+            If `accuracy` is neither "auto" nor strictly between 0 and 1.
+
+        Warns
+        -----
+        PrefcoreWarning
+            If "auto" had to sample, since the exact sums would take too long.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.OrderingModel.from_preferences([("a", "b", 80), ("b", "a", 20)], accuracy="auto")
+        >>> round(model.accuracy, 4)
+        0.8
         """
-        data, chance = as_preferences(data), as_real(accuracy, "accuracy")
-        if not 0 < chance < 1:
-            raise ModelError(f"accuracy must be strictly between 0 and 1, not {accuracy!r}")
+        data, chance = as_preferences(data), _as_accuracy(accuracy)
         wins = data.wins(unranked)
         check_pairs(int(np.count_nonzero(wins)), "a model of these ballots")
         first, second = (ends.astype(np.int32) for ends in np.nonzero(wins))
-        model = cls(data.elements)
-        weights = wins[first, second].astype(np.float64) * math.log(chance / (1 - chance))
-        model._statements.add_pairs(first, second, weights)
+        counts = wins[first, second].astype(np.float64)
+
+        def weighted(weight: float) -> Self:
+            model = cls(data.elements)
+            model._statements.add_pairs(first, second, counts * weight)
+            return model
+
+        if chance is None:
+            chance = likeliest_accuracy(lambda weight: weighted(weight)._written_out(), float(counts.sum()))
+        model = weighted(math.log(chance / (1 - chance)))
+        model.accuracy = chance
         return model
 
     @classmethod
@@ -461,11 +502,12 @@ class OrderingModel(Estimates):
         rows = (("hard" if s.weight == math.inf else s.weight, write(s.formula)) for s in self._statements)
         return html_table(repr(self), ["weight", "statement"], rows, len(self._statements))
 
-    def __getstate__(self) -> tuple[Vocabulary, Statements, Fit | None]:
-        return self._vocabulary, self._statements, self.fit_report
+    def __getstate__(self) -> tuple[Vocabulary, Statements, Fit | None, float | None]:
+        return self._vocabulary, self._statements, self.fit_report, self.accuracy
 
-    def __setstate__(self, state: tuple[Vocabulary, Statements, Fit | None]) -> None:
-        self._vocabulary, self._statements, self.fit_report = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._vocabulary, self._statements, self.fit_report = state[:3]
+        self.accuracy = state[3] if len(state) > 3 else None  # older pickles have none
         self._forget()
 
     def __copy__(self) -> Self:
@@ -483,6 +525,17 @@ class OrderingModel(Estimates):
         self.fit_report = None
         self._forget()
         return self
+
+
+def _as_accuracy(accuracy: object) -> float | None:
+    """None for "auto"."""
+    if isinstance(accuracy, str):
+        if accuracy == "auto":
+            return None
+        raise ModelError(f'accuracy must be a number or "auto", not {shortened(repr(accuracy))}')
+    if not 0 < (chance := as_real(accuracy, "accuracy")) < 1:
+        raise ModelError(f"accuracy must be strictly between 0 and 1, not {accuracy!r}")
+    return chance
 
 
 def count_linear_extensions(p: Any, elements: Iterable[Hashable] = ()) -> int:

@@ -68,7 +68,9 @@ class _Pool:
         guesses = np.where(self._is_open, self._guesses(), -1)
         count = min(SHORTLIST, int(self._is_open.sum()))
         shortlist = np.sort(np.argpartition(-guesses, count - 1)[:count])
-        gains = information(self._samples, self._members[self._first[shortlist]], self._members[self._second[shortlist]])
+        gains = information(
+            self._samples, self._members[self._first[shortlist]], self._members[self._second[shortlist]]
+        )
         pair = shortlist[gains.argmax()]
         self._is_open[pair] = False
         stronger, weaker = sorted((self._first[pair], self._second[pair]), key=lambda member: -self._means[member])
@@ -79,7 +81,9 @@ class _Pool:
     def _guesses(self) -> Reals:
         """The variance of each difference, times the mean slope of the logistic curve over it (MacKay 1992)."""
         own = self._covariance.diagonal()
-        variances = np.maximum(own[self._first] + own[self._second] - 2 * self._covariance[self._first, self._second], 0)
+        variances = np.maximum(
+            own[self._first] + own[self._second] - 2 * self._covariance[self._first, self._second], 0
+        )
         damping = 1 / np.sqrt(1 + math.pi / 8 * variances)
         odds = np.exp(-damping * np.abs(self._means[self._first] - self._means[self._second]))
         return np.asarray(variances * damping * odds / (1 + odds) ** 2)

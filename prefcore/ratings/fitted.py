@@ -1,6 +1,7 @@
 """What a rating model holds: its data, its statements and its samples, and the samples under any evidence."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from prefcore._base.validation import as_real
 from prefcore._kernels.ratings.chains import LARGEST_SPREAD
 from prefcore._runtime.budgets import Target, make_target
 from prefcore.errors import ModelError, listed, shortened, warn
-from prefcore.logic.formulas import Constant, map_terms
+from prefcore.logic.formulas import Constant, Formula, map_terms
 from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import name_key
 from prefcore.orderings.inference import Inference
@@ -51,7 +52,9 @@ def as_spread(value: object) -> float | None:
     if value is None:
         return None
     if not SMALLEST_SPREAD <= (spread := as_real(value, "spread")) <= LARGEST_SPREAD:
-        raise ModelError(f"spread is in log odds, and must be from {SMALLEST_SPREAD} to {LARGEST_SPREAD}, not {value!r}")
+        raise ModelError(
+            f"spread is in log odds, and must be from {SMALLEST_SPREAD} to {LARGEST_SPREAD}, not {value!r}"
+        )
     return spread
 
 
@@ -77,7 +80,9 @@ def prior_on(elements: Sequence[Hashable], prior: OrderingModel | None) -> Order
         warn(f"the prior names {names}, which the data does not; check the spelling, or they are rated with no results")
     model = OrderingModel([*elements, *others])
     model._vocabulary.sets = dict(prior._vocabulary.sets)
-    numbers: dict[object, int] = {v: model._vocabulary.elements.index(Constant(e)) for v, e in enumerate(prior.elements)}
+    numbers: dict[object, int] = {
+        v: model._vocabulary.elements.index(Constant(e)) for v, e in enumerate(prior.elements)
+    }
     for formula, weight, line in prior._statements:
         model._statements.add(map_terms(formula, numbers.__getitem__), weight, line)
     return model
@@ -105,9 +110,9 @@ class Fitted:
     def __reduce__(self) -> tuple[type["Fitted"], tuple[object, ...]]:
         return Fitted, (self.prior, self.outcomes, self.request, self.samples)
 
-    def parameters(self, samples: Samples) -> Parameters:
+    def parameters(self) -> Parameters:
         """As they were given, or else their means."""
-        rows = samples.values[-PARAMETERS:].astype(np.float64)
+        rows = self.samples.values[-PARAMETERS:].astype(np.float64)
         return Parameters(
             float(np.exp(rows[LOG_SPREAD]).mean()) if self.request.spread is None else self.request.spread,
             abs(float(np.expm1(-rows[NOISE]).mean())) if self.request.luck is None else self.request.luck,
@@ -130,10 +135,19 @@ class Fitted:
         key = inference.problem.fingerprint()
         runs = self._runs  # it is replaced and never changed, since threads may share a model
         if key not in runs:
-            target = make_target(self.request.tolerance, CONFIDENCE, self.request.seconds, self.request.seed, None)
+            samples = run_chains(inference, self.outcomes, self.request, self._new_target())
             latest = list(runs.items())[1 - REMEMBERED_RUNS :]
-            self._runs = runs = dict([*latest, (key, run_chains(inference, self.outcomes, self.request, target))])
+            self._runs = runs = dict([*latest, (key, samples)])
         return runs[key]
+
+    def requiring(self, given: str | Formula) -> "Fitted":
+        """With the evidence in its prior, and so with new chains."""
+        prior = copy(self.prior).require(given)
+        samples = run_chains(prior._written_out(), self.outcomes, self.request, self._new_target())
+        return Fitted(prior, self.outcomes, self.request, samples)
+
+    def _new_target(self) -> Target:
+        return make_target(self.request.tolerance, CONFIDENCE, self.request.seconds, self.request.seed, None)
 
     def checked_under(self, evidence: Sequence[Template]) -> Samples:
         """For answers that have no `converged` of their own."""

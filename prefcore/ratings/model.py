@@ -138,7 +138,7 @@ class RatingModel(RatingQueries):
     @property
     def spread(self) -> float:
         """The standard deviation that strengths are drawn with: as it was given, or else its posterior mean."""
-        return self._fitted.parameters(self._fitted.samples).spread
+        return self._fitted.parameters().spread
 
     @property
     def luck(self) -> float:
@@ -146,17 +146,17 @@ class RatingModel(RatingQueries):
 
         Longer ballots have no luck, so without matches it is not learned, and is 0.
         """
-        return self._fitted.parameters(self._fitted.samples).luck
+        return self._fitted.parameters().luck
 
     @property
     def home_advantage(self) -> float:
         """The posterior mean of what being at home adds to a strength. It is 0 if the data has no home sides."""
-        return self._fitted.parameters(self._fitted.samples).home_advantage
+        return self._fitted.parameters().home_advantage
 
     @property
     def draw_probability(self) -> float:
         """The posterior mean of the chance that equals draw on neutral ground. It is 0 if the data has no draws."""
-        return self._fitted.parameters(self._fitted.samples).draw_probability
+        return self._fitted.parameters().draw_probability
 
     @property
     def converged(self) -> bool:
@@ -182,10 +182,12 @@ class RatingModel(RatingQueries):
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "not converged"
-        return f"<RatingModel: {len(self.elements):,} elements, spread {self.spread:.2g}, luck {self.luck:.2f}, {verdict}>"
+        return (
+            f"<RatingModel: {len(self.elements):,} elements, spread {self.spread:.2g}, luck {self.luck:.2f}, {verdict}>"
+        )
 
     def _repr_html_(self) -> str:
-        table = self._fitted.samples.standings()
+        table = self._fitted.samples.standings
         rows = (
             (
                 self.elements[v],
@@ -204,5 +206,5 @@ class RatingModel(RatingQueries):
         return model
 
 
-def read_model(file: Path) -> RatingModel:
+def read_ratings(file: Path) -> RatingModel:
     return RatingModel._of(read_fitted(file))

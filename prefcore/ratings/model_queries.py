@@ -275,8 +275,10 @@ class RatingQueries:
         """
         check_choice("table", table, frames.TABLES)
         if table != "standings":
-            return frames.labelled(table, self.ranks(given) if table == "ranks" else self.pairwise(given), self.elements)
-        standings = self._samples(given).standings()
+            return frames.labelled(
+                table, self.ranks(given) if table == "ranks" else self.pairwise(given), self.elements
+            )
+        standings = self._samples(given).standings
         frame = data_frame(np.column_stack(standings), ("element", self.elements), (None, standings._fields))
         return frame.astype({"rank_low": int, "rank_high": int}).iloc[standings.order()]
 
@@ -299,5 +301,7 @@ def _is_among(value: Hashable, elements: tuple[Hashable, ...]) -> bool:
 def _as_flags(home: Any) -> NDArray[np.bool_]:
     values = as_list(home, "home") if isinstance(home, Iterable) and not isinstance(home, str) else [home]
     if not all(isinstance(value, int | np.integer | np.bool_) and value in (0, 1) for value in values):
-        raise ModelError(f"home says whether a is at home: True, False or a sequence of them, not {shortened(repr(home))}")
+        raise ModelError(
+            f"home says whether a is at home: True, False or a sequence of them, not {shortened(repr(home))}"
+        )
     return np.array(values if isinstance(home, Iterable) else home, bool)

@@ -70,7 +70,9 @@ class Posterior:
         """For the likelihood, or for its gradient."""
         outcomes = self.outcomes
         of_races = SECONDS_A_PLACE * len(outcomes.races.elements) + SECONDS_A_TIED_PLACE * outcomes.tied_entries()
-        return SECONDS_A_PASS + SECONDS_AN_ELEMENT * self.size + SECONDS_A_MATCH * len(outcomes.matches.kinds) + of_races
+        return (
+            SECONDS_A_PASS + SECONDS_AN_ELEMENT * self.size + SECONDS_A_MATCH * len(outcomes.matches.kinds) + of_races
+        )
 
     @cached_property
     def sweep_seconds(self) -> float:

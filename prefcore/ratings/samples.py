@@ -58,6 +58,14 @@ def judge(values: NDArray[Any]) -> Verdict:
     return Verdict(agreement, student_quantile(CONFIDENCE, chains) * math.sqrt(between / chains))
 
 
+def central_ranges(values: NDArray[Any], level: float) -> NDArray[Any]:
+    """[low or high, row]. Each range leaves out at most (1 - level) / 2 of its row's values at either end."""
+    rows, count = values.shape
+    outside = int((1 - level) / 2 * count + 1e-9)
+    ends = [outside, count - 1 - outside]
+    return np.concatenate([np.sort(values[block], axis=1)[:, ends] for block in row_blocks(rows, count)]).T
+
+
 class Standings(NamedTuple):
     """A figure for each element. Ranks count from 0, and the ranges are central."""
 
@@ -143,18 +151,14 @@ class Samples:
     def mean_strengths(self) -> Reals:
         return np.asarray(self.strengths.mean(axis=1, dtype=np.float64))
 
+    @cached_property
     def standings(self) -> Standings:
-        """Each range leaves out at most (1 - RANGE_LEVEL) / 2 of the samples at either end."""
-        outside = int((1 - RANGE_LEVEL) / 2 * self.count + 1e-9)
-        ends = [outside, self.count - 1 - outside]
-        size = len(self.strengths)
-        strengths = np.empty((2, size))
-        ranks = np.empty((2, size), np.intp)
-        for block in row_blocks(size, self.count):
-            strengths[:, block] = np.sort(self.strengths[block], axis=1)[:, ends].T
-            ranks[:, block] = np.sort(self.ranks[block], axis=1)[:, ends].T
-        means = self.mean_strengths()
-        return Standings(means, strengths[0], strengths[1], self.ranks.mean(axis=1), ranks[0], ranks[1], self.in_top(1))
+        strength_low, strength_high = central_ranges(self.strengths, RANGE_LEVEL).astype(np.float64)
+        rank_low, rank_high = central_ranges(self.ranks, RANGE_LEVEL).astype(np.intp)
+        expected = self.ranks.mean(axis=1)
+        return Standings(
+            self.mean_strengths(), strength_low, strength_high, expected, rank_low, rank_high, self.in_top(1)
+        )
 
     def in_top(self, places: int) -> Reals:
         return np.asarray((self.ranks < places).mean(axis=1))

@@ -49,7 +49,9 @@ class _Sampling:
         self._posterior = posterior
         self._target = target
         self._needed = 1 / target.tol**2  # independent samples
-        worthwhile = self._needed / (CHAINS * STEPS_WORTH_A_GROUP) if posterior.pass_seconds > COSTLY_PASS_SECONDS else 0
+        worthwhile = (
+            self._needed / (CHAINS * STEPS_WORTH_A_GROUP) if posterior.pass_seconds > COSTLY_PASS_SECONDS else 0
+        )
         count = int(min(max(worthwhile, 2), MAX_GROUPS))
         self._chains = count * CHAINS
         self._kept_draws = max(MIN_KEPT_DRAWS, math.ceil(6 * self._needed / self._chains))
