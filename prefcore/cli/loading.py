@@ -63,17 +63,21 @@ def load_any_model(
     return model if isinstance(model, RelationalModel) else model.maxent()
 
 
+def model_of_results(data: prefcore.Preferences, arguments: argparse.Namespace) -> prefcore.OrderingModel:
+    given = {name: value for name in ("accuracy", "unranked") if (value := getattr(arguments, name, None)) is not None}
+    return prefcore.OrderingModel.from_preferences(data, **given)
+
+
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if is_relational(arguments):
         raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
-    if Path(arguments.file).suffix.lower() == RATINGS_SUFFIX:
+    if format_suffix(arguments.file) == RATINGS_SUFFIX:
         raise prefcore.ModelError(f"{arguments.file}: only rate reads saved ratings; it takes --query and --given too")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():
         raise prefcore.ModelError(f"{arguments.file}: only rank and count read posets; this takes a model or ballots")
     for_ballots: dict[str, Any] = {name: getattr(arguments, name, None) for name in ("accuracy", "unranked", "columns")}
     if format_suffix(arguments.file) in PREFERENCE_SUFFIXES:
-        given = {name: for_ballots[name] for name in ("accuracy", "unranked") if for_ballots[name] is not None}
-        return prefcore.OrderingModel.from_preferences(load_results(arguments), **given)
+        return model_of_results(load_results(arguments), arguments)
     model: prefcore.OrderingModel = prefcore.load(arguments.file, encoding=arguments.encoding, **for_ballots)
     if not model.elements:
         raise prefcore.ModelError(f"{arguments.file}: the file has no elements")

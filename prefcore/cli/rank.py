@@ -7,16 +7,22 @@ from typing import Any
 
 import prefcore
 from prefcore._base.arrays import Reals
+from prefcore._base.textfiles import format_suffix
 from prefcore._base.units import printable
 from prefcore._runtime.budgets import make_target
 from prefcore.cli.flags import add_estimate_arguments, add_model_arguments, add_poset_argument, estimate_options
-from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset
+from prefcore.cli.loading import POSET_SUFFIXES, load_model, load_poset, load_results, model_of_results
 from prefcore.cli.output import check_plot, padded, print_json, provenance, provenance_fields
 from prefcore.orderings.model import break_ties, estimate_standings
+from prefcore.preferences.readers import SUFFIXES as RESULT_SUFFIXES
+from prefcore.preferences.summary import are_matches
 from prefcore.preferences.tabular.headings import UnclearSheetError
 
 EXACT_SECONDS = 16  # nominal; ranks that cost more are estimated
 PLOT_SECONDS = 10
+MATCHES_NOTE = (
+    "these are matches, which `prefcore rate` suits better: it learns how far apart the sides are, and uses draws"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,8 +82,8 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print("This order is the most probable." if best.optimal else "This is the best order found: unproven.")
     if found and found.guarantee != "exact":
+        print("A sampling error is that of the figure beside it, and is not a range of plausible ranks.")
         print(f"Expected ranks and chances are not exact: {provenance(found, options['confidence'])}.")
-        print("The sampling error is that of the figure beside it. It is not a range of plausible ranks.")
 
 
 def _order(
@@ -137,7 +143,9 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     suffix = Path(arguments.file).suffix.lower()
     if arguments.poset is None and suffix not in POSET_SUFFIXES:
         try:
-            return load_model(arguments)
+            return (
+                _from_results(arguments) if format_suffix(arguments.file) in RESULT_SUFFIXES else load_model(arguments)
+            )
         except UnclearSheetError as error:
             reason = f"{error.reason} If the table is a poset, add --poset edges or matrix."
             raise prefcore.ParseError(reason, error.file, error.line) from None
@@ -146,6 +154,13 @@ def _load(arguments: argparse.Namespace) -> prefcore.OrderingModel:
             f"{arguments.file}: --accuracy, --unranked and --columns apply to ballots, not to a poset"
         )
     return prefcore.OrderingModel.from_poset(*load_poset(arguments))
+
+
+def _from_results(arguments: argparse.Namespace) -> prefcore.OrderingModel:
+    data = load_results(arguments)
+    if len(data.elements) > 2 and are_matches(data):
+        print(f"prefcore: note: {MATCHES_NOTE}", file=sys.stderr)
+    return model_of_results(data, arguments)
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
-from prefcore._base.textfiles import path_to_save
+from prefcore._base.textfiles import format_suffix, path_to_save
 from prefcore._base.units import printable
 from prefcore.cli.flags import DATA_KINDS, add_ballot_arguments, add_file_arguments, add_given_argument
 from prefcore.cli.loading import load_results
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _check_flags(arguments)
-    model = _reopened(arguments) if Path(arguments.file).suffix.lower() == SUFFIX else _fitted(arguments)
+    model = _reopened(arguments) if format_suffix(arguments.file) == SUFFIX else _fitted(arguments)
     answers: dict[str, Any] = {
         "order": _rows(model, arguments.top),
         "converged": model.converged,

@@ -20,6 +20,7 @@ from prefcore.logic.grounding import Template
 from prefcore.logic.symbols import as_list
 from prefcore.orderings.best_order.search import sorted_within
 from prefcore.orderings.estimates.accuracy import likeliest_accuracy
+from prefcore.orderings.inference import Inference
 from prefcore.orderings.io.posets import read_poset
 from prefcore.orderings.io.ppln import SUFFIX, read_contents, write_contents
 from prefcore.orderings.model_estimates import Estimates
@@ -215,15 +216,14 @@ class OrderingModel(Estimates):
         first, second = (ends.astype(np.int32) for ends in np.nonzero(wins))
         counts = wins[first, second].astype(np.float64)
 
-        def weighted(weight: float) -> Self:
-            model = cls(data.elements)
-            model._statements.add_pairs(first, second, counts * weight)
-            return model
+        def at_weight(weight: float) -> Inference:
+            trial = OrderingModel(data.elements)
+            trial._statements.add_pairs(first, second, counts * weight)
+            return trial._written_out()
 
-        if chance is None:
-            chance = likeliest_accuracy(lambda weight: weighted(weight)._written_out(), float(counts.sum()))
-        model = weighted(math.log(chance / (1 - chance)))
-        model.accuracy = chance
+        model = cls(data.elements)
+        model.accuracy = likeliest_accuracy(at_weight, float(counts.sum())) if chance is None else chance
+        model._statements.add_pairs(first, second, counts * math.log(model.accuracy / (1 - model.accuracy)))
         return model
 
     @classmethod

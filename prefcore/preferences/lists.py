@@ -13,7 +13,13 @@ from prefcore.logic.formulas import Constant
 from prefcore.logic.symbols import SymbolTable, as_list, name_key
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.collecting import collect, repeated_entries, without_homes
-from prefcore.preferences.tabular.cells import is_written_ranking, read_count, read_written_ranking, split_multiplier
+from prefcore.preferences.tabular.cells import (
+    is_written_ranking,
+    is_written_tie,
+    read_count,
+    read_written_ranking,
+    split_multiplier,
+)
 from prefcore.preferences.tabular.rankings import Tiers
 from prefcore.preferences.tabular.sheets import as_column
 
@@ -127,7 +133,7 @@ def _refuse_ambiguous_triples(rows: list[Any], triples: list[Any], elements: Seq
 
 
 def _tiers(ranking: Any, is_open: bool) -> Tiers:
-    if is_written_ranking(ranking):
+    if is_written_ranking(ranking) or is_written_tie(ranking):
         return read_written_ranking(ranking)
     if isinstance(ranking, np.ndarray):
         ranking = ranking.tolist()

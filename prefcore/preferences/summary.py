@@ -10,7 +10,7 @@ def summary_of(data: Preferences) -> str:
     """Such as "20 elements, 380 matches, 93 draws; scores from FTHG and FTAG"."""
     ballots = data._ballots
     figures = [_counted(len(data.elements), "element", "elements")]
-    if len(ballots.counts) and (np.diff(ballots.starts) == 2).all():
+    if are_matches(data):
         is_draw = ballots.tiers[::2] == ballots.tiers[1::2]
         figures.append(_counted(data.voters, "match", "matches"))
         figures.append(_counted(ballots.counts[is_draw].sum().item(), "draw", "draws"))
@@ -20,6 +20,11 @@ def summary_of(data: Preferences) -> str:
     else:
         figures.append(_counted(data.voters, "ballot", "ballots"))
     return "; ".join([", ".join(figures), *filter(None, [data._source])])
+
+
+def are_matches(data: Preferences) -> bool:
+    lengths = np.diff(data._ballots.starts)
+    return bool(len(lengths) and (lengths == 2).all())
 
 
 def note_on_groups(data: Preferences) -> str | None:

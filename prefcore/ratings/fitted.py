@@ -62,7 +62,7 @@ def as_luck(value: object) -> float | None:
     if value is None:
         return None
     if not 0 <= (luck := as_real(value, "luck")) < 1:
-        raise ModelError(f"luck is the share of matches that skill has no part in, from 0 to below 1, not {value!r}")
+        raise ModelError(f"luck is the share of matches that a coin decides, from 0 to below 1, not {value!r}")
     return luck
 
 
@@ -117,7 +117,7 @@ class Fitted:
             float(np.exp(rows[LOG_SPREAD]).mean()) if self.request.spread is None else self.request.spread,
             abs(float(np.expm1(-rows[NOISE]).mean())) if self.request.luck is None else self.request.luck,
             float(rows[HOME].mean()),
-            float(np.tanh(rows[BAND] / 2).mean()),
+            float((np.exp(-rows[NOISE]) * np.tanh(rows[BAND] / 2)).mean()),
         )
 
     def under(self, evidence: Sequence[Template]) -> Samples:

@@ -31,7 +31,7 @@ def match_chances(values: NDArray[Any], first: Indices, second: Indices, is_home
     chances = np.zeros((3, len(first)))
     for block in _blocks(values, _possible_results(len(values) - PARAMETERS, first, second, is_home)):
         chances += block[0].sum(axis=1).reshape(3, -1)
-    return chances / values.shape[1]
+    return np.asarray(chances / values.shape[1])
 
 
 def neutral_chances_by_sample(values: NDArray[Any], first: Indices, second: Indices) -> Reals:
@@ -68,7 +68,7 @@ def _blocks(values: NDArray[Any], outcomes: Outcomes) -> Iterator[list[Reals]]:
     of_matches, of_races = np.split(numbers.astype(np.int32), [sides.size])
     matches = outcomes.matches._replace(sides=of_matches.reshape(-1, 2))
     narrowed = Outcomes(len(present), matches, outcomes.races._replace(elements=of_races))
-    rows = np.append(present, np.arange(-PARAMETERS, 0))
+    rows = np.append(present, np.arange(-PARAMETERS, 0)).astype(np.intp)
     entries = CHAINS * (len(rows) + len(sides) + len(ranked))
     with Job("forecasting", SECONDS_AN_ENTRY * entries * values.shape[1] / CHAINS) as job:
         for block in row_blocks(values.shape[1] // CHAINS, entries):

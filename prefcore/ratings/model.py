@@ -74,7 +74,7 @@ class RatingModel(RatingQueries):
         spread : float, optional
             The standard deviation of the strengths before any results, up to 30. By default it is learned.
         luck : float, optional
-            The share of matches that go as if the sides were equal; 0 is Bradley-Terry. By default it is learned.
+            The share of matches that a coin decides; 0 is Bradley-Terry. By default it is learned.
         unranked : {"unknown", "last"}, default "unknown"
             What a ballot says of the elements that it leaves out.
         tol : float, optional
@@ -142,7 +142,7 @@ class RatingModel(RatingQueries):
 
     @property
     def luck(self) -> float:
-        """The share of matches that go as if between equals: as it was given, or else its posterior mean.
+        """The share of matches that a coin decides: as it was given, or else its posterior mean.
 
         Longer ballots have no luck, so without matches it is not learned, and is 0.
         """

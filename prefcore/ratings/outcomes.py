@@ -41,7 +41,8 @@ class Outcomes(NamedTuple):
     races: Races
 
     def likelihood(self, run: Run) -> Likelihood:
-        return Likelihood(self.size, *self.matches, *self.races, run)
+        sides, kinds, weights = self.matches
+        return Likelihood(self.size, sides, kinds, weights, *self.races, run)
 
     def draw_share(self) -> float:
         """Among the matches."""

@@ -1,10 +1,12 @@
 # The chances of matches on sixteen chains at once, and their slopes in the strengths.
 #
-# With r = exp(the second side's strength - the first's), counting the home advantage, and t = exp(band), skill alone
-# gives the first side a win with chance 1 / (1 + t r), and a draw with (t^2 - 1) / (1 + t^2 + t (r + 1 / r)), as in
-# Rao and Kupper (1967). With chance `luck` the sides play as equals instead. Either way the chance of a result is
+# A worth is exp(strength), counting the home advantage. With r = the second side's worth / the first's, and
+# t = exp(band), skill alone gives the first side a win with chance 1 / (1 + t r), and a draw with chance
+# (t^2 - 1) / (1 + t^2 + t (r + 1 / r)), as in Rao and Kupper (1967). With chance `luck` a coin decides instead.
+# So, in the terms of `Odds`,
 #
-#     lucky + skilled / q,   where q = base + up * r + down / r   (and for a win, base = 1 and down = 0).
+#     P(win) = lucky + skilled / q,   where q = 1 + up * r;
+#     P(draw) = skilled / q,          where q = base + up * r + down / r.
 
 from libc.math cimport fabs
 
@@ -60,12 +62,9 @@ cdef inline void set_odds(Odds* odds, const double* parameters) noexcept nogil:
         tilt = 0 if ground == 0 else 2 * ground - 3
         for lane in range(LANES):
             t = band[lane]
-            win.lucky[lane] = (1 - skill[lane]) / (1 + t)
+            win.lucky[lane] = (1 - skill[lane]) / 2
             win.skilled[lane] = skill[lane]
-            win.base[lane] = 1
             win.up[lane] = t * exponential(tilt * parameters[<int> HOME * LANES + lane])
-            win.down[lane] = 0
-            draw.lucky[lane] = win.lucky[lane] * (t - 1)
             draw.skilled[lane] = skill[lane] * (t * t - 1)
             draw.base[lane] = 1 + t * t
             draw.up[lane] = win.up[lane]
@@ -93,7 +92,7 @@ cdef inline double log_tilt(const double* parameters) noexcept nogil:
 
 
 cdef inline void multiply_win(Row above, Row below, const Odds* odds, Row inverse, Row worth) noexcept nogil:
-    """Multiply the fraction above / below by the chance. A worth is exp(strength): the loser's, and 1 / the winner's."""
+    """Multiply the fraction above / below by the chance. `worth` is the loser's, and `inverse` 1 / the winner's."""
     cdef double q
     cdef int lane
     for lane in range(LANES):
@@ -132,7 +131,7 @@ cdef inline void multiply_chances(
         for lane in range(LANES):
             q = odds.base[lane] + odds.up[lane] * worths[b + lane] * inverses[a + lane]
             q += odds.down[lane] * worths[a + lane] * inverses[b + lane]
-            top[lane] *= odds.lucky[lane] * q + odds.skilled[lane]
+            top[lane] *= odds.skilled[lane]
             bottom[lane] *= q
     for lane in range(LANES):
         above[lane] = top[lane]
@@ -206,7 +205,7 @@ cdef inline void add_draw_slope(
         rise = capped(ratio[lane] * odds.up[lane])
         fall = capped(reverse[lane] * odds.down[lane])
         q = odds.base[lane] + rise + fall
-        slope = weight * (odds.skilled[lane] * (rise - fall) / (q * (odds.lucky[lane] * q + odds.skilled[lane])))
+        slope = weight * ((rise - fall) / q)
         first[lane] += slope
         second[lane] -= slope
 

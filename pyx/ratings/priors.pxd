@@ -1,5 +1,5 @@
-# The priors of a rating model's parameters: a log-normal spread, a flat luck, a flat chance of a draw between equals,
-# and a standard normal home advantage.
+# The priors of a rating model's parameters: a log-normal spread, a flat luck, a flat chance that skill gives equals a
+# draw, and a standard normal home advantage.
 
 from libc.math cimport log
 
@@ -9,7 +9,7 @@ from prefcore._kernels.ratings.rows cimport BAND, HOME, LOG_SPREAD, NOISE, expon
 
 cdef enum:
     MAX_SPREAD = 30  # so that the worth of a strength three times as large is still a float
-    MAX_BAND = 18  # a draw in all but 3e-8 of the matches between equals
+    MAX_BAND = 18  # a draw in all but 3e-8 of the matches between equals, but for luck
 
 
 cdef inline double log_spread_prior(double log_spread) noexcept nogil:
@@ -19,7 +19,7 @@ cdef inline double log_spread_prior(double log_spread) noexcept nogil:
 
 
 cdef inline void add_parameter_prior(Row total, const double* parameters, double sign) noexcept nogil:
-    """The chance of a draw between equals is tanh(band / 2). Each density is that of the parameter in its row."""
+    """That chance of a draw is tanh(band / 2). Each density is that of the parameter in its row."""
     cdef double noise, band, home, density
     cdef int lane
     for lane in range(LANES):

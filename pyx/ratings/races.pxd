@@ -130,7 +130,7 @@ cdef inline void add_race_log(Row total, const Races* races, Py_ssize_t race, do
 
 
 cdef inline void add_tie_slopes(
-    Row slopes, Row hazard, Row nodes, const int* members, Py_ssize_t tied, double weight, Row worths, const double* later
+    Row slopes, Row hazard, Row nodes, const int* members, Py_ssize_t tied, double weight, Row worths, Row later
 ) noexcept nogil:
     """What the members gain, the later elements lose in proportion to their worth, by way of `hazard`."""
     cdef double[LANES] unused, inverse
@@ -155,7 +155,7 @@ cdef inline void add_race_slopes(Row slopes, const Races* races, Py_ssize_t race
     """An element loses its worth times the hazard of all the stages that it has waited through."""
     cdef double[LANES] hazard
     cdef double weight = races.weights[race]
-    cdef const double* rest = races.rests
+    cdef double* rest = races.rests
     cdef const int* members
     cdef Py_ssize_t last = races.tier_starts[race + 1] - 1
     cdef Py_ssize_t tier, tied, k, at, lane

@@ -118,7 +118,8 @@ def mallows_text(size):
 
 def test_rank_estimates_past_the_exact_limit_and_says_so(run):
     code, out, _ = run("rank", mallows_text(45), "--tol", "0.02", name="big.ppln")
-    assert (code, out.splitlines()[0].split().count("interval")) == (0, 2)
+    assert (code, out.splitlines()[0].count("sampling error")) == (0, 2)
+    assert "not a range of plausible ranks" in out
     assert out.splitlines()[-1] == "Expected ranks and chances are not exact: estimated by mcmc, 95% confidence."
     found = json.loads(
         run("rank", mallows_text(45), "--json", "--confidence", "0.9999", "--tol", "0.03", name="big.ppln")[1]

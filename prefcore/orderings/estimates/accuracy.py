@@ -71,7 +71,7 @@ def _exact_weight(at_weight: Callable[[float], Inference], comparisons: float) -
         return 0.0
     is_dip = (losses <= np.append(np.inf, losses[:-1])) & (losses <= np.append(losses[1:], np.inf))
     candidates = [(float(losses.min()), float(weights[losses.argmin()]))]
-    for dip in np.flatnonzero(is_dip[1:]) + 1:
+    for dip in (np.flatnonzero(is_dip[1:]) + 1).tolist():
         bounds = weights[dip - 1], weights[min(dip + 1, len(weights) - 1)]
         found = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": WEIGHT_TOLERANCE})
         candidates.append((found.fun, found.x))
