@@ -35,7 +35,7 @@ LEAST_START_L2 = 0.1
 USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off
 SECONDS_TO_SAMPLE_A_LEAF = 2e-6  # in a whole fit, at the least
 ADVICE = "More seconds may help, or a larger l2 if the data say little."
-TRAPPED_ADVICE = "The chains mix slowly: those from random worlds did not see the counts that those from the data did."
+SLOW_ADVICE = 'The chains mix slowly. More seconds may help, and method="pseudo" needs no chains.'
 PAST_LIMITS = "past the limits on time or memory"
 FIT_INSTEAD = 'For an approximate fit, use method="sampled" or method="pseudo".'
 SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'
@@ -173,8 +173,8 @@ class _Fitting:
         with Job("fitting", min(2 * chains.seconds(USUAL_STEPS), effort, request.seconds)) as job:
             climb = Climb(chains, observed, request.l2, request.tolerances["sampled"], effort, job)
             report = climb.run(start)
-        if climb.is_trapped:
-            self._advice = TRAPPED_ADVICE
+        if climb.mixes_slowly:
+            self._advice = SLOW_ADVICE
         return report
 
     def _chains(self, allowed: float) -> tuple[Chains | None, Reals]:

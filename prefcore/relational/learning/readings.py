@@ -9,6 +9,7 @@ from prefcore.relational.learning.chains import Draw
 
 MAX_SHRINKAGE = 0.5
 CURVATURE_ERROR = 0.25  # the share of a Newton step by which it may miss
+SLOW_SHARE = 0.3
 LEAST_STRANGERS = 4
 STRANGE_DEVIATIONS = 5
 STRANGE_SHARE = 0.25  # of some chains, with a count that the kept ones never had
@@ -71,6 +72,14 @@ class Reading:
         if not unexplained.any():
             return self._newton_step
         return Inverse(self._diagonal + unexplained, self._gaps).times(self._gradient)
+
+    def is_slow(self) -> bool:
+        """Much of some count's variance is between the chains, and not within each."""
+        return bool((self._scatter.var(axis=0) > SLOW_SHARE * (self._variances + 1)).any())
+
+    def has_turned(self, before: "Reading") -> bool:
+        """The slope along the last step is now negative."""
+        return float(self._gradient @ (self.values - before.values)) < 0
 
     def has_overshot(self, before: "Reading") -> bool:
         """The slope along the last step has turned, and is steeper than it was. The step may then have lost."""

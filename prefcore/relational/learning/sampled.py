@@ -26,7 +26,9 @@ LAGGING_GROWTH = 1.5
 USUAL_GAIN = 3  # the factor by which a whole step should lower the decrement
 MAX_MOVE = 1.0  # of any weight, in one step
 RETREAT = 4  # the factor by which a step that overshot is shortened
-MIN_RATE = 0.02
+MAX_RETREATS = 2
+LEAST_REACH = 1e-3
+PATIENCE = 48  # steps in a draw, before chains that disagree are tempered
 HARMLESS = 1.0  # a decrement that is about one standard error
 DEVIATIONS = 2  # of the sampling error, in the residual
 NOISY = 4  # a decrement within this many times its noise is mostly noise
@@ -66,7 +68,8 @@ class Climb:
         self._draws = 0
         self._values = np.zeros(len(observed))
         self._residual = math.inf
-        self.is_trapped = False  # chains from elsewhere see other worlds
+        self._may_temper = True
+        self.mixes_slowly = False
 
     def run(self, start: Reals) -> Fit:
         self._values = start
@@ -79,52 +82,82 @@ class Climb:
     def _settle_and_confirm(self) -> bool:
         """Chains that never leave the data's neighbourhood would fit any weights. If others disagree, temper them."""
         while last := self._settle():
+            if self._residual > self._tol:
+                self._temper(self._chains.strangers(self._values, self._job)[1])
+                continue
             strangers, ladder = self._chains.strangers(last.values, self._job)
-            self.is_trapped = not last.agrees_with(strangers)
-            if not self.is_trapped:
+            self.mixes_slowly = not last.agrees_with(strangers)
+            if not self.mixes_slowly:
                 return True
-            if self._chains.is_tempered or not self._chains.temper(ladder):
-                break
-            if self._chains.seconds(USUAL_STEPS) > self._effort:
+            if not self._may_temper or not self._temper(ladder):
                 break
         return False
 
+    def _temper(self, ladder: Reals) -> bool:
+        """If it is affordable. It is tried only once."""
+        self._may_temper = False
+        is_affordable = (len(ladder) + 1) * self._chains.seconds(USUAL_STEPS) <= self._effort
+        return is_affordable and self._chains.temper(ladder)
+
     def _settle(self) -> Reading | None:
-        """Take steps until the residual is within the tolerance. None if the effort runs out first."""
+        """Take steps until the residual is within the tolerance, or tempering is called for.
+
+        None if the effort runs out first.
+        """
         steps = FIRST_TEMPERED_STEPS if self._chains.is_tempered else FIRST_STEPS
-        rate = 1.0
         average = _Average()
         before: Reading | None = None
         while self._chains.seconds(steps) <= self._effort:
-            earlier_chains = self._chains.snapshot()
-            reading = self._read(steps)
-            if before and rate > MIN_RATE and reading.decrement > HARMLESS and reading.has_overshot(before):
-                rate /= RETREAT
-                self._chains = earlier_chains
-                self._values = before.values + (self._values - before.values) / RETREAT
-                continue
-            noise = reading.noise + (before.noise if before and average.steps else 0)
-            if reading.decrement > NOISY * noise:
+            reading = self._read_or_retreat(steps, before)
+            noise = reading.noise + (before.noise if before else 0)
+            is_noise = reading.decrement <= NOISY * noise
+            if not is_noise:
                 average = _Average()
             average.add(reading, steps)
-            step = rate * (average.values() - self._values if average.steps > steps else reading.careful_step())
-            is_whole = rate == 1 and np.abs(step).max() <= MAX_MOVE
-            self._values = self._values + step / max(np.abs(step).max() / MAX_MOVE, 1)
+            step = average.values() - self._values if is_noise else reading.careful_step()
+            length = float(np.abs(step).max())
+            reach = MAX_MOVE if is_noise or not before else _reach(reading, before)
+            self._values = self._values + step / max(length / reach, 1)
             errors = average.errors() + np.abs(average.values() - self._values)
             self._residual = float((errors / reading.standard_errors).max())
             if self._residual <= self._tol and average.steps >= LEAST_AVERAGED_STEPS:
                 return reading
-            if reading.decrement <= NOISY * noise:
+            if steps >= PATIENCE and reading.is_slow():
+                self.mixes_slowly = True
+                if self._may_temper:
+                    return reading
+            if is_noise:
                 growth = np.clip((self._residual / self._tol) ** 2 - 1, LEAST_GROWTH, MAX_GROWTH)
                 steps = max(math.ceil(growth * average.steps), LEAST_AVERAGED_STEPS)
-            elif before and reading.decrement > before.decrement / (USUAL_GAIN if is_whole else 1):
+            elif before and reading.decrement > before.decrement / (USUAL_GAIN if length <= reach else 1):
                 steps = math.ceil(LAGGING_GROWTH * steps)  # the chains lag behind the weights
-            rate = min(2 * rate, 1)
             before = reading
         return None
+
+    def _read_or_retreat(self, steps: int, before: Reading | None) -> Reading:
+        """A step that overshot may have sent the chains where they do not come back from, so they are put back too."""
+        for _ in range(MAX_RETREATS):
+            earlier_chains = self._chains.snapshot()
+            reading = self._read(steps)
+            if not before or reading.decrement <= HARMLESS or not reading.has_overshot(before):
+                return reading
+            if self._chains.seconds(steps) > self._effort:
+                return reading
+            self._chains = earlier_chains
+            self._values = before.values + (self._values - before.values) / RETREAT
+        return self._read(steps)
 
     def _read(self, steps: int) -> Reading:
         self._effort -= self._chains.seconds(steps)
         draw = self._chains.draw(self._values, steps, self._job)
         self._draws += 1
         return Reading(draw, self._values, self._observed, self._l2)
+
+
+def _reach(reading: Reading, before: Reading) -> float:
+    """How far any weight may move now: half as far as last time if the slope has turned, and otherwise twice as far.
+
+    Chains that have all fallen into one mode see a small variance, and Newton's step would throw them to the other.
+    """
+    last = float(np.abs(reading.values - before.values).max())
+    return min(max(last / 2 if reading.has_turned(before) else 2 * last, LEAST_REACH), MAX_MOVE)
