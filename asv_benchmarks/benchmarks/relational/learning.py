@@ -31,7 +31,7 @@ from pracmln import MLN, Database
 from pracmln.mln.learning.bpll import BPLL_CG
 start = time.perf_counter()
 model = MLN(mlnfile="model.mln", grammar="StandardGrammar", logic="FirstOrderLogic")
-fitted = model.learn(Database.load(model, "data.db"), method=BPLL_CG, prior_stdev=1, verbose=False)
+fitted = model.learn(Database.load(model, "data.db"), method=BPLL_CG, optimizer="l-bfgs-b", prior_stdev=1)
 print()
 print(json.dumps([[float(weight) for weight in fitted.weights], time.perf_counter() - start]))
 """
