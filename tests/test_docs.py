@@ -51,6 +51,8 @@ def test_the_ppln_sample_parses():
         "orderings.model",
         "orderings.compiled",
         "relational.markov",
+        "relational.model_learning",
+        "relational.compiled",
         "relational.parfactors",
         "maxent.knowledge",
         "decisions.network",

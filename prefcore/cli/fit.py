@@ -12,6 +12,7 @@ from prefcore.cli.flags import DATA_KINDS, add_ballot_arguments, add_file_argume
 from prefcore.cli.loading import load_results
 from prefcore.cli.output import check_folder, print_json
 from prefcore.orderings.io import ppln
+from prefcore.preferences.ballots import Unranked
 from prefcore.relational.io import mln_files
 from prefcore.relational.io.databases import split_databases
 from prefcore.syntax.dialects import DIALECTS
@@ -66,7 +67,7 @@ def _fit_ordering_model(arguments: argparse.Namespace) -> None:
         raise prefcore.ModelError(f"{arguments.statements}: --statements takes a {ppln.SUFFIX} file")
     data = load_results(arguments)
     statements = prefcore.load(arguments.statements, encoding=arguments.encoding) if arguments.statements else None
-    unranked = arguments.unranked or "unknown"
+    unranked: Unranked = arguments.unranked or "unknown"
     model = prefcore.OrderingModel.fit(data, statements, unranked=unranked, **_options(arguments))
     model.save(output)
     fit = model.fit_report

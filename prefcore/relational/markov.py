@@ -12,12 +12,17 @@ from prefcore._base.validation import log_weight
 from prefcore.errors import ModelError
 from prefcore.logic.formulas import Formula
 from prefcore.relational.io.mln_files import SUFFIX, write_model
+from prefcore.relational.model_learning import Learning
 from prefcore.relational.representation.evidence import Evidence
-from prefcore.relational.statements import StatedModel
 
 
-class MarkovLogicNetwork(StatedModel):
+class MarkovLogicNetwork(Learning):
     """A world weighs exp(the sum, over the formulas, of the weight times the number of groundings that hold).
+
+    Attributes
+    ----------
+    fit_report : Fit or None
+        How the weights were found, if `fit` made this network. A saved file does not keep it.
 
     Examples
     --------

@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
+from prefcore._base.arrays import Reals
 from prefcore._base.seeds import Seed
 from prefcore._learning.request import Request
 from prefcore.errors import ModelError, check_choice
 from prefcore.relational.learning import fitting
+from prefcore.relational.learning.data import Data
 from prefcore.relational.learning.databases import Parts, Source, read_worlds, sources_of
 from prefcore.relational.learning.worlds import World
-from prefcore.relational.model import RelationalModel
-from prefcore.relational.representation.problem import Factor
-from prefcore.relational.representation.signature import Domain
-from prefcore.relational.reweighting.weights import weights_of, with_weights
+from prefcore.relational.representation.problem import as_fitted
+from prefcore.relational.statements import StatedModel
 from prefcore.results import Fit
 
 if TYPE_CHECKING:
@@ -24,17 +21,10 @@ if TYPE_CHECKING:
     from prefcore.relational.representation.evidence import Evidence
 
 
-class Learning(RelationalModel):
-    """A base of MarkovLogicNetwork.
-
-    Attributes
-    ----------
-    fit_report : Fit or None
-        How the weights were found, if `fit` made this network. A saved file does not keep it.
-    """
+class Learning(StatedModel):
+    """The side of `MarkovLogicNetwork` that takes whole databases."""
 
     fit_report: Fit | None = None
-    _fixed_sizes: tuple[tuple[Domain, int], ...]
 
     @classmethod
     def fit(
@@ -56,11 +46,12 @@ class Learning(RelationalModel):
         Parameters
         ----------
         data : str, path or dict, or a list of them
-            One database or several, in any form that `observe` takes. Each is a whole world, in which what is not
-            listed is false. It has the constants and the evidence of `statements`, and its own.
+            One database or several, each in a form that `observe` takes; a line of ``---`` also starts another. Each
+            is a whole world, in which what is not listed is false. It has the constants and the evidence of
+            `statements`, and its own.
         statements : MarkovLogicNetwork
             Each soft formula gets a new weight, and one with `+` variables gets one for each choice of their
-            constants, those in the data included. Hard formulas stay. It is not changed.
+            constants, those in the data included. Hard formulas and fixed weights stay. It is not changed.
         l2 : float, default 1
             The penalty. With 0, a weight that the data would drive to infinity stops where `tol` is met.
         query : iterable of str, optional
@@ -82,7 +73,7 @@ class Learning(RelationalModel):
         MarkovLogicNetwork
             A new network, whose `fit_report` is a `Fit` with a weight for each of `features`. It has none of the
             data's facts, and of their constants only those of `+` variables; later ones get the weight 0.
-            Predicates outside the query are closed.
+            It keeps the query, so that any other predicate is closed once there is evidence on it.
 
         Raises
         ------
@@ -111,7 +102,7 @@ class Learning(RelationalModel):
         Examples
         --------
         >>> import prefcore as pc
-        >>> formulas = pc.MarkovLogicNetwork.parse("Smokes(person)\\nCancer(person)\\n0 Smokes(x) ^ Cancer(x)")
+        >>> formulas = pc.MarkovLogicNetwork.parse("Smokes(person)\\nCancer(person)\\nSmokes(x) ^ Cancer(x)")
         >>> data = {"Smokes": ["Anna", "Bob", "Chris", "Dora"], "Cancer": ["Anna", "Bob", "Chris"]}
         >>> fitted = pc.MarkovLogicNetwork.fit(data, formulas, l2=0, query=["Cancer"])
         >>> round(fitted.observe("Smokes(Emil)").probability("Cancer(Emil)"), 6)
@@ -122,7 +113,16 @@ class Learning(RelationalModel):
             raise ModelError(
                 f"statements must be a {cls.__name__}, from parse() or load(), not {type(statements).__name__}"
             )
-        return statements._fitted(sources_of(data), query, request)
+        model = statements._with_query(query)
+        names = model._scored()
+        model._fixed_sizes = ()
+        model._commit([as_fitted(factor) for factor in model._factors], model._seen)
+        worlds = model._worlds(sources_of(data))
+        model._commit(model._factors, model._seen)  # the '+' variables may have new constants
+        report = fitting.fit(worlds, names, request)
+        model._reweigh(report.weights)
+        model.fit_report = report
+        return model
 
     def log_likelihood(self, data: "Databases", *, query: Iterable[str] | None = None, method: str = "exact") -> float:
         """Find the logarithm of the probability of some databases.
@@ -157,8 +157,10 @@ class Learning(RelationalModel):
         -1.674
         """
         check_choice("method for a likelihood", method, ("exact", "pseudo"))
-        self._problem()  # it must have weights
-        return fitting.Data(copy(self)._worlds(sources_of(data)), self._scored(query)).log_likelihood(method)
+        model = self._with_query(query)
+        names = model._scored()
+        model._check_weighted()
+        return Data(model._worlds(sources_of(data)), names).log_likelihood(method)
 
     def for_database(self, database: "Evidence", *, query: Iterable[str] | None = None) -> Self:
         """Make the network that predicts the query atoms of a database from the rest of it.
@@ -187,51 +189,35 @@ class Learning(RelationalModel):
         >>> model.for_database("Smokes(Anna)\\nCancer(Bob)", query=["Cancer"]).marginals("Cancer")
         array([0.75, 0.5 ])
         """
-        names = self._scored(query)
-        model = copy(self)
+        model = self._with_query(query)
+        names = model._scored()
         model._observe(database, None)
-        added = [each for each in model._seen[len(self._seen) :] if each.predicate.name not in names]
-        model._predict_only(names)
-        model._commit(model._factors, [*model._seen[: len(self._seen)], *added])
-        return model.observe({})
-
-    def _fitted(self, sources: list[Source], query: Iterable[str] | None, request: Request) -> Self:
-        names = self._scored(query)
-        model = copy(self)
-        model._take_weights(model._factors, np.zeros(len(weights_of(model._factors))))
-        worlds = model._worlds(sources)
-        model._commit(model._factors, model._seen)  # the '+' variables may have new constants
-        model.fit_report = fitting.fit(worlds, names, request)
-        model._predict_only(names)
-        model._take_weights(model._factors, model.fit_report.weights)
+        own = model._seen[: len(self._seen)]
+        added = [each for each in model._seen[len(own) :] if each.predicate.name not in names]
+        predicates = model._signature.predicates.values()
+        model._closed |= {each.name for each in predicates if each.can_be_false and not each.is_function} - names
+        model._name_query(names)
+        model._commit(model._factors, own + added)
+        model._check_evidence()
         return model
 
-    def _worlds(self, sources: list[Source]) -> list[World]:
-        """The types of its '+' variables take the databases' constants."""
-        return read_worlds(Parts(self._signature, self._factors, self._seen), sources)
+    def _reweigh(self, weights: Reals) -> Self:
+        self.fit_report = None
+        return super()._reweigh(weights)
 
-    def _take_weights(self, factors: list[Factor], weights: "np.typing.NDArray[np.float64]") -> None:
-        self._fixed_sizes = ()
-        self._commit([_as_fitted(factor) for factor in with_weights(factors, weights)], self._seen)
+    def _with_query(self, query: Iterable[str] | None) -> Self:
+        """A copy."""
+        model = copy(self)
+        model._name_query(query)
+        return model
 
-    def _scored(self, query: Iterable[str] | None) -> frozenset[str]:
+    def _scored(self) -> frozenset[str]:
         """The predicates whose probability counts."""
-        names = frozenset(self._signature.predicates) - self._closed if query is None else self._names(query)
+        names = frozenset(self.predicates) - self._closed if self._query is None else self._query
         if not names:
             raise ModelError("there is no predicate to predict; name some in query=")
         return names
 
-    def _predict_only(self, names: frozenset[str]) -> None:
-        """A predicate that must have a value cannot be closed until its values are known, and then need not be."""
-        predicates = self._signature.predicates
-        can_be_false = {name for name, own in predicates.items() if own.is_optional or not own.value_places}
-        self._closed = (self._closed | can_be_false) - names
-
-    def _names(self, predicates: Iterable[str]) -> frozenset[str]:
-        raise NotImplementedError
-
-
-def _as_fitted(factor: Factor) -> Factor:
-    if not factor.marked or (factor.fallback is not None and np.isinf(factor.fallback)):
-        return factor
-    return replace(factor, fallback=None, fitted_shape=tuple(len(variable.domain) for variable in factor.marked))
+    def _worlds(self, sources: list[Source]) -> list[World]:
+        """The types of its '+' variables take the databases' constants."""
+        return read_worlds(Parts(self._signature, self._factors, self._seen), sources)

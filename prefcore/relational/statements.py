@@ -18,9 +18,15 @@ from prefcore.relational.io.alchemy_cnf import shares_of
 from prefcore.relational.io.databases import read_database
 from prefcore.relational.io.mln_files import FORMAT, check_format, is_saved
 from prefcore.relational.io.mln_formulas import Checked, FormulaReader, once_each
-from prefcore.relational.model_learning import Learning
+from prefcore.relational.model import RelationalModel
 from prefcore.relational.representation.evidence import Evidence, Observations
-from prefcore.relational.representation.problem import Factor, check_weights, formula_factor, with_new_constants
+from prefcore.relational.representation.problem import (
+    Factor,
+    as_fitted,
+    check_weights,
+    formula_factor,
+    with_new_constants,
+)
 from prefcore.relational.representation.signature import Domain, Predicate
 from prefcore.relational.representation.terms import Test, Variable, free_variables
 from prefcore.syntax.dialects import ALCHEMY, DIALECTS, PRAC, PRACMLN
@@ -30,13 +36,14 @@ from prefcore.syntax.mln_program import Program, Statement
 from prefcore.syntax.mln_refusals import unsupported_in
 
 
-class StatedModel(Learning):
+class StatedModel(RelationalModel):
     """The private side of `MarkovLogicNetwork`."""
 
     _learns_constants = True
     _marks: tuple[str, ...] = (WEIGHT_MARK,)
     _fixed_sizes: tuple[tuple[Domain, int], ...] = ()  # of types whose size went into a weight
     _query: frozenset[str] | None = None
+    _lists_are_fitted = False  # in the file that is being read
     _reader: FormulaReader | None = None  # while a file is read
 
     def _read_text(
@@ -73,12 +80,11 @@ class StatedModel(Learning):
                 self._follow(item, statement.file, statement.line)
         self._closed |= self._names(closed_world)
         self._name_query(self._query if query is None else query)
+        if self._lists_are_fitted:  # they are for the declared constants alone
+            _finish_all(pending)
         self._observe({} if evidence is None else evidence, encoding)
-        for statement, finish in pending:
-            try:
-                finish()
-            except ModelError as error:
-                raise _placed(error, statement) from None
+        _finish_all(pending)
+        self._lists_are_fitted = False
         self._dialect = dialect
         self._reader = None
         self._check_evidence()
@@ -128,6 +134,8 @@ class StatedModel(Learning):
                 self._closed |= self._names(split_constants(directive.argument))
             elif directive.name == "closed-unless-queried":
                 self._closed_unless_queried |= self._names(split_constants(directive.argument))
+            elif directive.name == "fitted":
+                self._lists_are_fitted = True
             elif directive.name == "query":
                 self._query = self._names(split_constants(directive.argument))
             else:
@@ -175,6 +183,8 @@ class StatedModel(Learning):
             factors = self._weigh(formulas, 0.0 if weight is None else weight, place, is_divisible)
             if weight is None or rule.is_fixed:
                 factors = (replace(each, is_unweighted=weight is None, is_fixed=rule.is_fixed) for each in factors)
+            if self._lists_are_fitted and isinstance(rule.weight, list):
+                factors = map(as_fitted, factors)
             self._factors.extend(factors)
 
         return finish
@@ -217,13 +227,16 @@ class StatedModel(Learning):
     def _closed_world(self) -> frozenset[str]:
         return self._closed if self._query is None else self._closed | (_closable(self._seen) - self._query)
 
-    def _check_question(self, queried: frozenset[str]) -> None:
+    def _check_weighted(self) -> None:
         if unweighted := [factor for factor in self._factors if factor.is_unweighted]:
             others = f", like {len(unweighted) - 1:,} more" * (len(unweighted) > 1)
             raise ModelError(
                 f"{unweighted[0].cited()} has no weight{others}; learn the weights from data with "
                 "MarkovLogicNetwork.fit (prefcore fit), or write a weight in front or a period at the end"
             )
+
+    def _check_question(self, queried: frozenset[str]) -> None:
+        self._check_weighted()
         problem = self._lowered(None, queried)
         by_call = [
             name
@@ -235,6 +248,16 @@ class StatedModel(Learning):
                 f"without query=, the unlisted atoms of {listed(by_call, 8)} are false in each call that does not ask "
                 "about them, so two answers may not agree; name the open predicates once with query= (--query)"
             )
+
+
+def _finish_all(pending: list[tuple[Statement, Callable[[], None]]]) -> None:
+    """It empties the list."""
+    for statement, finish in pending:
+        try:
+            finish()
+        except ModelError as error:
+            raise _placed(error, statement) from None
+    pending.clear()
 
 
 def _closable(seen: list[Observations]) -> frozenset[str]:

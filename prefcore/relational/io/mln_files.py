@@ -17,7 +17,7 @@ from prefcore.relational.representation.terms import write, write_constant
 from prefcore.syntax.lines import QUOTED
 
 SUFFIX = ".mln"
-FORMAT = 2  # it added functions, formulas with no weight, #fixweight and #query
+FORMAT = 2  # it added functions, formulas with no weight, #fixweight, #query and #fitted
 
 _HEADER = re.compile(r"\ufeff?// prefcore [a-zA-Z ]+, format ([0-9]{1,9})")
 
@@ -66,6 +66,8 @@ def write_model(
     for directive, names in lists.items():
         if names is not None:
             yield f"#{directive} {', '.join(sorted(names))}".rstrip()
+    if any(factor.fitted_shape is not None for factor in factors):
+        yield "#fitted"
     if dialect:
         yield f"#dialect {dialect}"
     if seen:
@@ -91,7 +93,8 @@ def _numbers(factor: Factor) -> str:
     axes = [names.index(name) for name in dict.fromkeys(marks)]
     numbers = table.reshape([len(v.domain) for v in factor.marked]).transpose(axes).ravel().tolist()
     texts = [f"float('{x}')" if math.isinf(x) else repr(x) for x in numbers or [factor.fallback or 0.0]]
-    return texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]"
+    is_one_for_all = len(set(texts)) == 1 and (factor.fitted_shape is None or not numbers)
+    return texts[0] if is_one_for_all else f"[{', '.join(texts)}]"
 
 
 def _constants(domain: Domain) -> str:

@@ -32,27 +32,31 @@ SWEEPS_TO_REWEIGH = 4
 
 
 class Draw(NamedTuple):
-    """The soft features' counts in a stretch of all the chains."""
+    """The free features' counts in a stretch of all the chains."""
 
     chain_means: Reals  # [chain, weight]
     samples: Reals  # [sample, weight], spread over the stretch
 
 
 class Chains:
-    """They start at the data, which the hard formulas allow."""
+    """They start at the data, which the hard formulas allow. `held` has the weights that are not free."""
 
-    def __init__(self, groundings: Groundings, data: Indices, is_soft: Mask, rng: "np.random.Generator") -> None:
+    def __init__(
+        self, groundings: Groundings, data: Indices, held: Reals, is_free: Mask, rng: "np.random.Generator"
+    ) -> None:
         self._groundings = groundings
-        self._is_soft = is_soft
+        self._tables = groundings.kernel
+        self._held = held
+        self._is_free = is_free
         self._rng = rng
         self._ladder = np.empty((0, 2))  # the levels of each chain's hotter copies
-        walk = self._walk(np.zeros(int(is_soft.sum())))
+        walk = self._walk(np.zeros(int(is_free.sum())))
         self._memory = walk.memory
         check_memory(GROUPS * (walk.memory(3) + 8 * BLOCK_ENTRIES), f"the chains on {walk.size:,} variables")
         self._states = [np.repeat(data[None, :, None], LANE_COUNT, axis=2)] * GROUPS
         self._sweep_seconds = walk.sweep_seconds
         mentions = sum(batch.scopes.size for batch in groundings.batches)
-        self._count_seconds = SECONDS_TO_COUNT_A_MENTION * mentions + SECONDS_TO_COUNT_A_FEATURE * len(is_soft)
+        self._count_seconds = SECONDS_TO_COUNT_A_MENTION * mentions + SECONDS_TO_COUNT_A_FEATURE * len(is_free)
 
     @property
     def is_tempered(self) -> bool:
@@ -70,7 +74,6 @@ class Chains:
     def draw(self, values: Reals, steps: int, job: Job) -> Draw:
         walk = self._walk(values)
         levels = np.concatenate([self._ladder, walk.levels()[-1:]])
-        self._groundings.kernel  # noqa: B018  (made once, before the threads need it)
         tasks = [partial(self._advance, walk, levels, states, steps, self._seed()) for states in self._states]
         results = job.call_each(tasks, self._memory(len(levels)), self.seconds(steps))
         self._states = [states for states, _ in results]
@@ -94,11 +97,11 @@ class Chains:
             return costs.mean(axis=2), last_costs[0, 1]
 
         costs, broken = job.call(anneal, (len(path) + SETTLING_STEPS) * self._sweep_seconds)
-        counts = job.call(partial(self._groundings.kernel.count, state[None]))[0]
+        counts = job.call(partial(self._tables.count, state[None]))[0]
         along = np.append(0, (walk.lengths(path, costs) + RUNG_MARGIN).cumsum())
         rungs = np.linspace(0, along[-1], min(math.ceil(along[-1]), MAX_RUNGS), endpoint=False)
         ladder = np.stack([np.interp(rungs, along, scales) for scales in path.T], 1)
-        return counts[self._is_soft].T[broken == 0].astype(np.float64), ladder
+        return counts[self._is_free].T[broken == 0].astype(np.float64), ladder
 
     def temper(self, ladder: Reals) -> bool:
         """Give each chain hotter copies, if there is room for them."""
@@ -112,8 +115,8 @@ class Chains:
         return int(self._rng.integers(1 << 63))
 
     def _walk(self, values: Reals) -> NetworkWalk:
-        weights = np.zeros(len(self._is_soft))
-        weights[self._is_soft] = values
+        weights = self._held.copy()
+        weights[self._is_free] = values
         return make_walk(self._groundings.network(weights))
 
     def _advance(
@@ -121,18 +124,18 @@ class Chains:
     ) -> tuple[Indices, Draw]:
         sampler = walk.sampler(seed, run)
         states = aligned_copy(before)
-        widest = max(walk.size, len(self._is_soft))
+        widest = max(walk.size, len(self._is_free))
         block = 2 * (BLOCK_ENTRIES // (widest * LANE_COUNT) // 2) + 2  # even, so that swaps go on alternating
         burn_in = math.ceil(BURN_IN * steps)
         for start in range(0, burn_in, block):
             sampler.temper(states, levels, min(block, burn_in - start))
-        most_kept = min(MAX_KEPT, MAX_KEPT_ENTRIES // len(self._is_soft))
+        most_kept = min(MAX_KEPT, MAX_KEPT_ENTRIES // len(self._is_free))
         stride = math.ceil(steps * GROUPS * LANE_COUNT / most_kept)
-        sums = np.zeros((int(self._is_soft.sum()), LANE_COUNT))
+        sums = np.zeros((int(self._is_free.sum()), LANE_COUNT))
         kept = []
         for start in range(0, steps, block):
             seen = sampler.temper(states, levels, min(block, steps - start))[0]
-            counts = self._groundings.kernel.count(seen, run)[:, self._is_soft]
+            counts = self._tables.count(seen, run)[:, self._is_free]
             sums += counts.sum(axis=0)
             kept.append(counts[-start % stride :: stride].swapaxes(1, 2).reshape(-1, len(sums)))
         return states, Draw(sums.T / steps, np.concatenate(kept, dtype=np.float64))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._base.arrays import Mask, Reals
+from prefcore._base.arrays import Indices, Mask, Reals
 from prefcore._kernels.relational.ground_tables import LANE_COUNT
 from prefcore._learning.ascent import MAX_WHITENED, Curvature, Point
 from prefcore._runtime.jobs import Job
@@ -80,7 +80,7 @@ def open_part(groundings: Groundings) -> Groundings:
     return replace(groundings, settled=np.zeros(len(groundings.settled)))
 
 
-def observe_in(groundings: Groundings, atoms: "np.typing.NDArray[np.int32]") -> Observed:
+def observe_in(groundings: Groundings, atoms: Indices) -> Observed:
     return Observed(groundings.counts_in(groundings.with_gates(atoms)), groundings.open_counts)
 
 
@@ -141,7 +141,7 @@ class Likelihood:
         return weights
 
     def _evaluations(self, values: Reals) -> list[Evaluation]:
-        if self._latest is None or self._latest[0] is not values:
+        if self._latest is None or not np.array_equal(self._latest[0], values):
             found = []
             for term in self._terms:
                 found.append(term.evaluator(self._weights(values)))

@@ -5,28 +5,28 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from prefcore._base.arrays import Reals
+from prefcore._base.arrays import Mask, Reals
 from prefcore._base.limits import current, limited
 from prefcore._base.units import format_seconds
 from prefcore._learning.ascent import Objective, maximise
 from prefcore._learning.request import AUTO_SHARE, QUICK_SECONDS, Request
+from prefcore._learning.restricted import Restricted
 from prefcore._runtime.blas import without_blas_threads
-from prefcore._runtime.jobs import Job, OutOfTime, check_deadline
+from prefcore._runtime.jobs import Job, OutOfTime
 from prefcore.errors import TooLargeError, listed, shortened, warn
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, ground, guess_leaves
 from prefcore.relational.learning.chains import Chains
-from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, observe_in, open_part, terms_of
-from prefcore.relational.learning.observed import check_hard_formulas
-from prefcore.relational.learning.pseudo import PseudoLikelihood, Slicing, plan_slices
+from prefcore.relational.learning.data import Data
+from prefcore.relational.learning.exact import Likelihood, observe_in, open_part, terms_of
+from prefcore.relational.learning.pseudo import PseudoLikelihood
 from prefcore.relational.learning.sampled import USUAL_STEPS, Climb
-from prefcore.relational.learning.worlds import Alike, World, atoms_in, group_alike
-from prefcore.relational.reweighting.evaluators import EVALUATIONS, Offer, best_offer
+from prefcore.relational.learning.worlds import World, atoms_in
+from prefcore.relational.reweighting.evaluators import EVALUATIONS
 from prefcore.relational.reweighting.groundings import groundings_of, side_by_side
-from prefcore.relational.reweighting.weights import soft_features, weights_of
+from prefcore.relational.reweighting.weights import free_features
 from prefcore.results import Fit
 
 TOLERANCES = {"exact": 1e-8, "pseudo": 1e-8, "sampled": 0.05}
@@ -38,83 +38,28 @@ ADVICE = "More seconds may help, or a larger l2 if the data say little."
 SLOW_ADVICE = 'The chains mix slowly. More seconds may help, and method="pseudo" needs no chains.'
 PAST_LIMITS = "past the limits on time or memory"
 FIT_INSTEAD = 'For an approximate fit, use method="sampled" or method="pseudo".'
-SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'
-
-
-class Data:
-    """Worlds of one model, and the predicates whose probability counts."""
-
-    def __init__(self, worlds: Sequence[World], query: Collection[str]) -> None:
-        for world in worlds:
-            check_hard_formulas(world)
-        self.worlds = worlds
-        self.query = query
-        self.problem = worlds[0].problem
-        self.is_soft = soft_features(self.problem)
-
-    @cached_property
-    def groups(self) -> list[Alike]:
-        return group_alike(self.worlds, self.query)
-
-    @cached_property
-    def slicings(self) -> list[Slicing]:
-        return plan_slices(self.worlds, self.query)
-
-    @cached_property
-    def pseudo_likelihood(self) -> PseudoLikelihood:
-        return PseudoLikelihood(self.slicings, self.is_soft)
-
-    def exact_offers(self, evaluations: int, allowed: float, advice: str) -> list[Offer] | None:
-        """One for each group, or None if the pseudo-likelihood is exact and the cheaper way."""
-        flipping = math.inf
-        if atoms_are_independent(self.problem.factors, self.query):
-            flipping = sum(slicing.seconds for slicing in self.slicings)
-            fixed_costs = all(guess_leaves(group.problem) * SECONDS_A_LEAF <= QUICK_SECONDS for group in self.groups)
-            if fixed_costs:
-                return None
-        offers = []
-        seconds = 0.0
-        try:
-            for group in self.groups:
-                check_deadline(current().deadline)
-                offers.append(best_offer(group.problem, "auto", evaluations, advice))
-                seconds += offers[-1].seconds
-                if seconds > allowed:
-                    raise TooLargeError(
-                        f"exact inference on these databases would take over {format_seconds(seconds)}, "
-                        f"and max_seconds is {current().max_seconds:g}. {advice}"
-                    )
-        except TooLargeError:
-            if flipping == math.inf:
-                raise
-            return None
-        return offers if seconds < flipping else None
-
-    def log_likelihood(self, method: str) -> float:
-        """At the model's own weights."""
-        values = weights_of(self.problem.factors)[self.is_soft]
-        offers = None if method == "pseudo" else self.exact_offers(1, current().max_seconds, SCORE_INSTEAD)
-        if offers is None:
-            return self.pseudo_likelihood(values)[0]
-        with Job("scoring databases", sum(offer.seconds for offer in offers)) as job:
-            return Likelihood(terms_of(self.groups, offers, False), self.is_soft, job)(values)[0]
 
 
 def fit(worlds: Sequence[World], query: Collection[str], request: Request) -> Fit:
     """The report has a weight for each feature, the hard ones too."""
-    weights = weights_of(worlds[0].problem.factors)
-    is_soft = soft_features(worlds[0].problem)
+    data = Data(worlds, query)  # bad data are refused, however little time there is
+    if not any(len(world.problem.facts[name].keys) for world in worlds for name in query):
+        warn(f"the data list no atom of {listed(sorted(query), 5)}, so all are taken to be false")
+    is_free = free_features(data.problem)
     with without_blas_threads(), limited(deadline=request.deadline):
-        report = _Fitting(worlds, query, request).run()
-    weights[is_soft] = report.weights
+        report = _Fitting(data, is_free, request).run()
+    weights = data.weights.copy()
+    weights[is_free] = report.weights
     return replace(report, weights=weights)
 
 
 class _Fitting:
-    def __init__(self, worlds: Sequence[World], query: Collection[str], request: Request) -> None:
+    """Its reports have only the free weights."""
+
+    def __init__(self, data: Data, is_free: Mask, request: Request) -> None:
+        self._data = data
+        self._is_free = is_free
         self._request = request
-        with limited(deadline=math.inf):  # bad data is refused, however little time there is
-            self._data = Data(worlds, query)
         self._method = "exact" if request.method == "auto" else request.method  # that is under way
         self._advice = ADVICE
 
@@ -128,7 +73,7 @@ class _Fitting:
         try:
             report = methods[self._request.method]()
         except OutOfTime:
-            report = Fit(np.zeros(self._data.is_soft.sum()), self._method, False, math.inf, 0, None)
+            report = Fit(np.zeros(self._is_free.sum()), self._method, False, math.inf, 0, None)
         return self._request.checked(report, self._advice)
 
     def _by_the_best(self) -> Fit:
@@ -150,16 +95,20 @@ class _Fitting:
         data = self._data
         offers = data.exact_offers(EVALUATIONS, allowed, FIT_INSTEAD)
         if offers is None:
-            return self._maximise(data.pseudo_likelihood, "exact")
+            return self._maximise_pseudo_likelihood("exact")
         with Job("fitting", sum(offer.seconds for offer in offers)) as job:
             return self._maximise(Likelihood(terms_of(data.groups, offers, True), data.is_soft, job), "exact")
 
     def _by_pseudo_likelihood(self) -> Fit:
         self._method = "pseudo"
         self._advice = ADVICE
+        self._warn_of_locked_atoms(self._data.pseudo_likelihood)
+        return replace(self._maximise_pseudo_likelihood("pseudo"), log_likelihood=None)
+
+    def _maximise_pseudo_likelihood(self, method: str) -> Fit:
         objective = self._data.pseudo_likelihood
-        self._warn_of_locked_atoms(objective)
-        return replace(self._maximise(objective, "pseudo"), log_likelihood=None)
+        with Job("fitting", EVALUATIONS * objective.seconds) as job:
+            return self._maximise(objective.reporting_to(job), method)
 
     def _by_sampling(self, allowed: float) -> Fit:
         self._method = "sampled"
@@ -168,7 +117,9 @@ class _Fitting:
         if chains is None:
             return Fit(np.zeros(len(observed)), "sampled", True, 0.0, 0, None)
         l2 = max(request.l2, LEAST_START_L2)
-        start = maximise(self._data.pseudo_likelihood, "pseudo", l2, START_TOL, request.deadline).weights
+        start = maximise(
+            self._restricted(self._data.pseudo_likelihood), "pseudo", l2, START_TOL, request.deadline
+        ).weights
         effort = AUTO_SHARE * current().max_seconds if request.seconds == math.inf else math.inf
         with Job("fitting", min(2 * chains.seconds(USUAL_STEPS), effort, request.seconds)) as job:
             climb = Climb(chains, observed, request.l2, request.tolerances["sampled"], effort, job)
@@ -192,17 +143,22 @@ class _Fitting:
         groundings = side_by_side(parts)
         atoms = np.concatenate(values)
         observed = observe_in(groundings, atoms)
-        if not observed.groundings[data.is_soft].any():
-            return None, observed.counts[data.is_soft]
-        chains = Chains(groundings, groundings.with_gates(atoms), data.is_soft, self._request.rng)
+        if not observed.groundings[self._is_free].any():
+            return None, observed.counts[self._is_free]
+        held = np.where(data.is_soft & ~self._is_free, data.weights, 0.0)
+        chains = Chains(groundings, groundings.with_gates(atoms), held, self._is_free, self._request.rng)
         if chains.seconds(USUAL_STEPS) > allowed:
             raise TooLargeError(f"the chains would take about {format_seconds(chains.seconds(USUAL_STEPS))}")
-        return chains, observed.counts[data.is_soft]
+        return chains, observed.counts[self._is_free]
+
+    def _restricted(self, objective: Objective) -> Objective:
+        is_soft = self._data.is_soft
+        return Restricted(objective, self._data.weights[is_soft], self._is_free[is_soft])
 
     def _maximise(self, objective: Objective, method: str) -> Fit:
         request = self._request
         deadline = min(request.deadline, time.monotonic() + current().max_seconds)
-        return maximise(objective, method, request.l2, request.tolerances[method], deadline)
+        return maximise(self._restricted(objective), method, request.l2, request.tolerances[method], deadline)
 
     def _warn_of_locked_atoms(self, objective: PseudoLikelihood) -> None:
         """The pseudo-likelihood learns nothing from atoms that cannot change alone."""

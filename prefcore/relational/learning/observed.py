@@ -69,7 +69,9 @@ def _groundings_of(factor: Factor) -> float:
 def _count_alone(problem: Problem, factor: Factor) -> Reals:
     """Without the other predicates, whose facts would tell the individuals apart and so prevent lifting."""
     used = {atom.predicate.name for atom in atoms_in(factor)}
-    predicates = {name: predicate for name, predicate in problem.predicates.items() if name in used}
+    predicates = {
+        name: predicate for name, predicate in problem.predicates.items() if name in used or predicate.is_function
+    }
     alone = Problem(predicates, (factor,), {name: problem.facts[name] for name in predicates}, 1)
     if guess_leaves(alone) <= FEW_LEAVES:
         return features_of(alone, Ground(alone).settled)

@@ -6,9 +6,10 @@ other atoms known. That bounds the memory, and lets the joins skip the grounding
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +34,7 @@ LEAST_WORK = 10  # in a slice, as a multiple of its fixed cost
 SECONDS_A_FACTOR = 5e-4  # in each slice
 SECONDS_TO_FLIP_A_LEAF = 5e-8
 SECONDS_AN_ATOM = 1e-7
+SECONDS_A_CHANGE = 5e-9
 MAX_PRODUCTS_A_CHANGE = 40  # for a whole curvature; past this, only its diagonal is worth finding
 FEW_PRODUCTS = 2e7
 CURVATURE_FLOOR = 1e-3  # of the residual, in counts
@@ -93,8 +95,16 @@ class PseudoLikelihood:
             np.bincount(self._features, np.maximum(-amounts, 0), self.size).astype(np.float64),
             np.bincount(self._features, np.abs(amounts), self.size).astype(np.float64),
         )
+        self._job = Job()
+        self.seconds = SECONDS_A_CHANGE * (len(self._changes) + len(self._kinds))  # nominal, for an evaluation
         self.observations = max(float(self._atoms.sum()), 1.0)
         self.units: Reals | float = self.observed.units() / self.observations
+
+    def reporting_to(self, job: Job) -> Self:
+        """The same objective, whose evaluations move this job's progress bar."""
+        twin = copy(self)
+        twin._job = job
+        return twin
 
     def __call__(self, values: Reals) -> tuple[float, Reals]:
         log_total, gradient, _ = self._evaluate(values)
@@ -121,7 +131,7 @@ class PseudoLikelihood:
         if not len(self._changes):
             sizes = np.diff(self._value_starts) + 1
             return -float(self._atoms @ np.log(sizes)), np.zeros(self.size), 1 / sizes[self._kinds]
-        return Job().call(partial(pseudo_likelihood.evaluate, *self._arrays, values))
+        return self._job.call(partial(pseudo_likelihood.evaluate, *self._arrays, values), self.seconds)
 
     def _add(self, slicing: Slicing, parameters: Indices, changes: pseudo_likelihood.Changes, job: Job) -> None:
         """`parameters` has the number of each of the slicing's features among the soft ones."""

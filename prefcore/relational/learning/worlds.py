@@ -9,7 +9,7 @@ from prefcore._base.arrays import Indices
 from prefcore.relational.grounding.network import Ground
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Factor, Problem
-from prefcore.relational.representation.terms import Comparison, Test, Variable, all_leaves
+from prefcore.relational.representation.terms import Comparison, Fixed, Test, Variable, all_leaves
 
 NO_FACTS = Facts(np.empty(0, np.int64), np.empty(0, np.int32), UNKNOWN)
 
@@ -39,11 +39,11 @@ class Alike(NamedTuple):
 
 def group_alike(worlds: Sequence[World], query: Collection[str]) -> list[Alike]:
     groups: dict[Hashable, Alike] = {}
-    reads_numbers = any(map(_reads_numbers, worlds[0].problem.factors))
+    reads_constants = any(map(_reads_constants, worlds[0].problem.factors))
     for world in worlds:
         key: list[Hashable] = []
         for name, predicate in world.problem.predicates.items():
-            key += [tuple(domain.values) if reads_numbers else len(domain) for domain in predicate.domains]
+            key += [tuple(domain.values) if reads_constants else len(domain) for domain in predicate.domains]
             if name not in query:
                 facts = world.problem.facts[name]
                 key += [facts.keys.tobytes(), facts.values.tobytes()]
@@ -62,11 +62,12 @@ def atoms_in(factor: Factor) -> list[Test]:
     return [leaf for leaf in all_leaves(factor.formula) if isinstance(leaf, Test)]
 
 
-def _reads_numbers(factor: Factor) -> bool:
+def _reads_constants(factor: Factor) -> bool:
+    """It depends on what the constants are, as numbers or names, and not only on which are which."""
     assert factor.formula is not None
     for leaf in all_leaves(factor.formula):
         if isinstance(leaf, Comparison) and not leaf.is_identity:
             return True
-        if any(isinstance(term, Variable) and term.offset for term in leaf.terms):
+        if any(term.offset if isinstance(term, Variable) else not isinstance(term, Fixed) for term in leaf.terms):
             return True
     return False

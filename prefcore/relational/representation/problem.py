@@ -102,6 +102,15 @@ def formula_factor(
     return Factor(free_variables(formula), logs, formula, marked=marked, place=place, fallback=fallback)
 
 
+def as_fitted(factor: Factor) -> Factor:
+    """Its soft weights are for the constants that there are now, and a later one gets 0."""
+    is_hard = factor.fallback is not None and math.isinf(factor.fallback)
+    if not factor.marked or is_hard or factor.is_fixed:
+        return factor
+    shape = tuple(len(variable.domain) for variable in factor.marked)
+    return replace(factor, fallback=None, fitted_shape=shape, is_unweighted=False)
+
+
 def with_new_constants(factors: Sequence[Factor], noun: str) -> list[Factor]:
     """They take the number of a marked formula, if it has only one, and 0 if its numbers were fitted."""
     return [_with_new_constants(factor, noun) if factor.marked else factor for factor in factors]

@@ -25,6 +25,12 @@ def soft_features(problem: Problem) -> Mask:
     return problem.remembered(soft_features, lambda: ~np.isinf(weights_of(problem.factors[: problem.counted])))
 
 
+def free_features(problem: Problem) -> Mask:
+    """Which features have a weight that a fit may change."""
+    is_fixed = np.array([factor.is_fixed for factor in problem.factors[: problem.counted]], bool)
+    return np.asarray(soft_features(problem) & ~is_fixed.repeat(np.diff(problem.feature_starts)))
+
+
 def with_weights(factors: Sequence[Factor], weights: Reals) -> list[Factor]:
     """The factors with a new weight for each feature. What is hard stays hard, whatever is given for it."""
     is_soft = ~np.isinf(weights_of(factors))
@@ -34,13 +40,13 @@ def with_weights(factors: Sequence[Factor], weights: Reals) -> list[Factor]:
         own = slice(end, end + factor.features)
         end = own.stop
         if not is_soft[own].any():
-            changed.append(factor)
+            changed.append(replace(factor, is_unweighted=False) if factor.is_unweighted else factor)
             continue
         logs = factor.logs.copy()
         counted = logs[:, factor.first_counted :]
         np.copyto(counted, weights[own].reshape(counted.shape), where=is_soft[own].reshape(counted.shape))
         is_uniform = factor.formula is not None and (logs == logs[0]).all()
-        fallback = float(logs[0, 1]) if is_uniform else None
+        fallback = float(logs[0, 1]) if is_uniform and factor.fitted_shape is None else None
         changed.append(replace(factor, logs=logs, fallback=fallback, is_unweighted=False))
     return changed
 

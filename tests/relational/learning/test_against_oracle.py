@@ -15,6 +15,8 @@ from prefcore.relational.learning import pseudo
 
 L2 = 0.5
 
+pytestmark = pytest.mark.filterwarnings("ignore:the data list no atom")
+
 
 class Study:
     """A random model, some of its worlds as databases, and a query."""

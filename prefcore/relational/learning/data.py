@@ -1,0 +1,79 @@
+"""Whole worlds of one model, and the objectives that they give."""
+
+import math
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+from prefcore._base.limits import current
+from prefcore._base.units import format_seconds
+from prefcore._learning.request import QUICK_SECONDS
+from prefcore._runtime.jobs import Job, check_deadline
+from prefcore.errors import TooLargeError
+from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
+from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, terms_of
+from prefcore.relational.learning.observed import check_hard_formulas
+from prefcore.relational.learning.pseudo import PseudoLikelihood, Slicing, plan_slices
+from prefcore.relational.learning.worlds import Alike, World, group_alike
+from prefcore.relational.reweighting.evaluators import Offer, best_offer
+from prefcore.relational.reweighting.weights import soft_features, weights_of
+
+SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'
+
+
+class Data:
+    """Worlds of one model, and the predicates whose probability counts."""
+
+    def __init__(self, worlds: Sequence[World], query: Collection[str]) -> None:
+        for world in worlds:
+            check_hard_formulas(world)
+        self.worlds = worlds
+        self.query = query
+        self.problem = worlds[0].problem
+        self.weights = weights_of(self.problem.factors)
+        self.is_soft = soft_features(self.problem)
+
+    @cached_property
+    def groups(self) -> list[Alike]:
+        return group_alike(self.worlds, self.query)
+
+    @cached_property
+    def slicings(self) -> list[Slicing]:
+        return plan_slices(self.worlds, self.query)
+
+    @cached_property
+    def pseudo_likelihood(self) -> PseudoLikelihood:
+        return PseudoLikelihood(self.slicings, self.is_soft)
+
+    def exact_offers(self, evaluations: int, allowed: float, advice: str) -> list[Offer] | None:
+        """One for each group, or None if the pseudo-likelihood is exact and the cheaper way."""
+        flipping = math.inf
+        if atoms_are_independent(self.problem.factors, self.query):
+            flipping = sum(slicing.seconds for slicing in self.slicings)
+            if all(guess_leaves(group.problem) * SECONDS_A_LEAF <= QUICK_SECONDS for group in self.groups):
+                return None
+        offers = []
+        seconds = 0.0
+        try:
+            for group in self.groups:
+                check_deadline(current().deadline)
+                offers.append(best_offer(group.problem, "auto", evaluations, advice))
+                seconds += offers[-1].seconds
+                if seconds > allowed:
+                    raise TooLargeError(
+                        f"exact inference on these databases would take over {format_seconds(seconds)}, "
+                        f"and max_seconds is {current().max_seconds:g}. {advice}"
+                    )
+        except TooLargeError:
+            if flipping == math.inf:
+                raise
+            return None
+        return offers if seconds < flipping else None
+
+    def log_likelihood(self, method: str) -> float:
+        """At the model's own weights."""
+        values = self.weights[self.is_soft]
+        offers = None if method == "pseudo" else self.exact_offers(1, current().max_seconds, SCORE_INSTEAD)
+        if offers is None:
+            return self.pseudo_likelihood(values)[0]
+        with Job("scoring databases", sum(offer.seconds for offer in offers)) as job:
+            return Likelihood(terms_of(self.groups, offers, False), self.is_soft, job)(values)[0]
