@@ -19,12 +19,18 @@ from prefcore.factors.propagation import Propagation
 MAX_PASSES = 50
 SMALL_GAIN = 1e-5  # a pass that adds less than this share of the search's whole gain is the last
 SETTLING = 0.01  # after one that adds less than this, a long list is cut to the changes that lost least
+RETRIED_SHARE = 0.2  # of the changes that lost
 BLOCKS = 4096
 PARTNERS = 16
 GAIN_STEP = 0.85
+LOWEST_BAR = 1e-3  # as a share of the largest gain; below it, all gains go together
+ROUNDING = 1e-9  # a gain below this share of the smallest utility is none
 BREACH = 1e-4
 POLISH_SECONDS = 3.0
+SCORING_SECONDS = 1e-4  # Python's part of an exact score
+PASS_TOLERANCE = 1e-3
 FINAL_TOLERANCE = 1e-7
+ENTRY_BYTES = 70.0
 
 
 class Scored(NamedTuple):
@@ -44,10 +50,14 @@ class Search:
     """Passes of single changes, with a full run after each. Where those are blocked, it tries two at once."""
 
     def __init__(self, choices: Choices, threshold: float, is_full: bool, rng: np.random.Generator) -> None:
-        self._choices, self._threshold, self._is_full, self._rng = choices, threshold, is_full, rng
+        self._choices = choices
+        self._threshold = threshold
+        self._is_full = is_full
+        self._rng = rng
         self._network = network = choices.ground.network
-        check_memory(70.0 * len(network.logs), "the search")
-        self._values, self._propagation = choices.resting(), Propagation(network)
+        check_memory(ENTRY_BYTES * len(network.logs), "the search")
+        self._values = choices.resting()
+        self._propagation = Propagation(network)
         self._frontier = Frontier(self._propagation.messages, choices.utilities, self._values)
         sizes = network.sizes[choices.actions]
         self._singles = np.full((sizes.sum(), 4), -1, np.int32)
@@ -56,8 +66,9 @@ class Search:
         self._is_hard = network.has_zeros()
         unary = network.entry_starts[len(network.sizes)]
         self._needs_factors = bool(self._is_hard.any() or choices.utilities[unary:].any())
-        self._least_gain = 1e-9 * float(np.abs(choices.utilities[choices.utilities != 0]).min(initial=1))
-        self._exact, self._starts = ExactScorer(choices), Starts(choices) if self._is_hard.any() else None
+        self._least_gain = ROUNDING * float(np.abs(choices.utilities[choices.utilities != 0]).min(initial=1))
+        self._exact = ExactScorer(choices)
+        self._starts = Starts(choices) if self._is_hard.any() else None
 
     def run(self, restarts: int, deadline: float) -> Scored:
         """The best choice found, scored exactly or else by a run from no messages."""
@@ -79,7 +90,8 @@ class Search:
 
     def _begin(self, seed: int | None) -> None:
         """With as few actions as are allowed, or with a seed from a random choice."""
-        choices, values = self._choices, self._values
+        choices = self._choices
+        values = self._values
         if self._starts and self._starts.tree:
             if (allowed := self._starts.find(seed)) is None:
                 raise choices.impossibility()
@@ -94,9 +106,11 @@ class Search:
     def _polish(self, best: Scored) -> Iterator[Scored]:
         """Single changes, scored exactly, for as long as they gain and a nominal time lasts."""
         assert self._exact.tree
-        tries, failures = int(POLISH_SECONDS / (self._exact.tree.seconds(True) + 1e-4)), 0
+        tries = int(POLISH_SECONDS / (self._exact.tree.seconds(True) + SCORING_SECONDS))
+        failures = 0
         for variable, value in islice(cycle(self._singles[:, :2].tolist()), tries):
-            values, failures = best.values.copy(), failures + 1
+            failures += 1
+            values = best.values.copy()
             values[variable] = value
             if failures > len(self._singles):
                 break
@@ -109,9 +123,12 @@ class Search:
     def _climb(self, first: Scored) -> Iterator[Scored]:
         self._share = 0.5  # of this climb's part of the progress bar, for the next call
         yield first
-        now, gains, bar = first, np.zeros(len(self._singles)), -math.inf
+        now = first
+        gains = np.zeros(len(self._singles))
+        bar = -math.inf
         for _ in range(MAX_PASSES):
-            before, margin = now, SMALL_GAIN * abs(now.utility - first.utility) + self._least_gain
+            before = now
+            margin = SMALL_GAIN * abs(now.utility - first.utility) + self._least_gain
             if self._choices.has_budget and before.breach < BREACH:
                 self._spend()
             else:
@@ -120,7 +137,8 @@ class Search:
             yield (now := self._score())
             is_settling = abs(now.utility - before.utility) < SETTLING * abs(now.utility - first.utility)
             is_long = len(gains) > BLOCKS and not self._is_hard.any()
-            bar = np.quantile(gains[gains < 0], 0.8) if is_long and is_settling and (gains < 0).any() else -math.inf
+            is_cut = is_long and is_settling and (gains < 0).any()
+            bar = np.quantile(gains[gains < 0], 1 - RETRIED_SHARE) if is_cut else -math.inf
             if not now.beats(before, margin) and (self._choices.has_budget or self._is_hard.any()):
                 self._try(self._doubles(), self._least_gain)
                 yield (now := self._score())
@@ -136,7 +154,8 @@ class Search:
     def _spend(self) -> None:
         """The largest gains go first. A change is tried again only once the bar has come down to its last gain."""
         gains = self._try(self._singles, math.inf)[:, 0]
-        bar, floor = float(gains.max(initial=0)), max(1e-3 * float(gains.max(initial=0)), self._least_gain)
+        bar = float(gains.max(initial=0))
+        floor = max(LOWEST_BAR * bar, self._least_gain)
         while bar > self._least_gain:
             bar = bar * GAIN_STEP if bar > floor else self._least_gain
             if len(ready := np.flatnonzero(gains > bar)):
@@ -147,7 +166,8 @@ class Search:
         """Changes that the budget or a hard formula blocks, each with some that might make room for it."""
         moves = self._rng.permutation(self._singles[self._values[self._singles[:, 0]] != self._singles[:, 1]])
         gains, breaches = self._try(moves, math.inf).T
-        idle, pairs = self._choices.idle[moves[:, 0]], [np.empty((2, 0), np.intp)]
+        idle = self._choices.idle[moves[:, 0]]
+        pairs = [np.empty((2, 0), np.intp)]
         is_dropping = moves[:, 1] == idle
         if self._choices.has_budget:
             adding, dropping = np.flatnonzero(self._values[moves[:, 0]] == idle), np.flatnonzero(is_dropping)
@@ -163,25 +183,27 @@ class Search:
 
     def _try(self, moves: Indices, least_gain: float) -> Reals:
         """[move, its gain and its added breach]"""
-        outcomes, spare = np.zeros((len(moves), 2)), self._choices.spare - self._choices.taken(self._values)
+        outcomes = np.zeros((len(moves), 2))
+        spare = self._choices.spare - self._choices.taken(self._values)
         settings = self._choices.idle, spare, least_gain, self._threshold, self._is_full, outcomes
         self._job.call(partial(self._frontier.try_moves, moves, *settings), self._share)
         self._share /= 2
         return outcomes
 
     def _score(self) -> Scored:
-        found = self._scored(self._propagation, self._values, min(self._threshold, 1e-3))
+        found = self._scored(self._values, min(self._threshold, PASS_TOLERANCE))
         return self._final(self._values) if self._exact.tree and found.breach < BREACH else found
 
     def _final(self, values: Indices) -> Scored:
         if not self._exact.tree:
-            return self._scored(Propagation(self._network), values, FINAL_TOLERANCE)
+            self._propagation.messages.forget()
+            return self._scored(values, FINAL_TOLERANCE)
         utility = self._exact.utility(values)
         return Scored(values.copy(), utility or 0.0, float(utility is None), True, True)
 
-    def _scored(self, propagation: Propagation, values: Indices, tol: float) -> Scored:
-        report = propagation.run(self._choices.actions, values[self._choices.actions], tol)
-        beliefs = propagation.beliefs(variables_only=not self._needs_factors)
+    def _scored(self, values: Indices, tol: float) -> Scored:
+        report = self._propagation.run(self._choices.actions, values[self._choices.actions], tol)
+        beliefs = self._propagation.beliefs(variables_only=not self._needs_factors)
         utility = self._choices.settled_utility + float((beliefs * self._choices.utilities[: len(beliefs)]).sum())
         breach = float(beliefs.sum(where=np.isinf(self._network.logs[: len(beliefs)])))
         return Scored(values.copy(), utility, breach, report.is_reached)

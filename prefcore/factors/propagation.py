@@ -14,6 +14,7 @@ from prefcore.factors.networks import FactorNetwork
 
 MAX_SWEEPS = 2000
 PATIENCE = 20  # sweeps without progress, before the damping is raised
+PROGRESS = 0.9  # the change must fall to this share of the least so far
 DAMPINGS = (0.0, 0.5, 0.8)
 FOREST_TOLERANCE = 1e-12
 
@@ -34,8 +35,8 @@ class Propagation:
 
     def __init__(self, network: FactorNetwork) -> None:
         self._network = network
-        self.messages = Messages(network.kernel)
         self.is_forest = network.is_forest()
+        self.messages = Messages(network.kernel, self.is_forest)
         self._rounding = -1e-14 * self.messages.floor if np.isinf(network.logs).any() else 0.0
 
     def run(self, variables: Indices, values: Indices, tol: float, damping: float | None = None) -> Convergence:
@@ -43,16 +44,22 @@ class Propagation:
         self.messages.observe(variables, values)
         tol = max(FOREST_TOLERANCE if self.is_forest else tol, self._rounding)
         dampings = list(DAMPINGS[: 1 if self.is_forest else None] if damping is None else [damping])
-        most = MAX_SWEEPS + self.is_forest * 2 * len(self._network.sizes)
-        best, stalled, change, sweeps = math.inf, 0, math.inf, 0
+        most = MAX_SWEEPS + (2 * len(self._network.sizes) if self.is_forest else 0)
+        best = change = math.inf
+        stalled = sweeps = 0
         with suppress(OutOfTime), Job("belief propagation", -math.log(tol / 100)) as job:
             while change > tol and sweeps < most:
                 change = job.call(partial(self.messages.sweep, dampings[0], sweeps % 2 == 1))
-                sweeps, stalled = sweeps + 1, 0 if change < 0.9 * best else stalled + 1
-                best = best if stalled else change
+                sweeps += 1
+                stalled += 1
+                if change < PROGRESS * best:
+                    best = change
+                    stalled = 0
                 job.show(-math.log(best / 100 + 1e-300))
                 if stalled > PATIENCE and len(dampings) > 1:
-                    best, stalled, dampings = math.inf, 0, dampings[1:]
+                    del dampings[0]
+                    best = math.inf
+                    stalled = 0
         return Convergence(change <= tol, sweeps, change, dampings[0])
 
     def beliefs(self, variables_only: bool = False) -> Reals:
@@ -64,7 +71,8 @@ class Propagation:
         return float(beliefs.max(where=np.isinf(self._network.logs[: len(beliefs)]), initial=0))
 
     def log_total(self, beliefs: Reals) -> float:
-        network, size = self._network, len(self._network.sizes)
+        network = self._network
+        size = len(network.sizes)
         surprise = -beliefs * np.log(beliefs, where=beliefs > 0, out=np.zeros_like(beliefs))
         energy = beliefs @ np.where(np.isinf(network.logs), 0, network.logs)
         shared = (np.bincount(network.variables) - 1).repeat(network.sizes)

@@ -10,11 +10,9 @@ from cython.parallel cimport parallel
 
 from prefcore._kernels.core.machine cimport atomic_add, thread_number
 from prefcore._kernels.core.runs cimport Arena, Control, Pulse, must_stop, next_task, pulse_of
+from prefcore._kernels.core.tickets cimport wait_for
 from prefcore._kernels.down_sets.cursors cimport Frame, open_cursor, seek
 from prefcore._kernels.down_sets.diagrams cimport BLOCK
-
-cdef extern from "<sched.h>":
-    int sched_yield() noexcept nogil
 
 cdef enum:
     TASKS = 256  # at least, where the lattice is large enough
@@ -94,8 +92,7 @@ cdef void work_through(Team* team, Control* control) noexcept nogil:
     cdef Task piece
     while number >= 0:
         piece = team.tasks[number]
-        while atomic_add(&team.finished, 0) < piece.awaited and not must_stop(&pulse, 1000):
-            sched_yield()
+        wait_for(&team.finished, piece.awaited, &pulse)
         while piece.start < team.tasks[number].end and not control.stop:
             piece.end = team.tasks[number].end
             if piece.end - piece.start > LARGE_TASK:
