@@ -1,7 +1,7 @@
 """Read the language of ordering models.
 
-Most lines of most files compare or list plain names. A regular expression reads those many times faster than
-the grammar does, and where nothing else is left, Lark is not even imported.
+Most lines of most files compare or list plain names. Regular expressions and `ppln_formulas` read those many times
+faster than the grammar does, and where nothing else is left, Lark is not even imported.
 """
 
 import math
@@ -11,35 +11,53 @@ from typing import Any
 
 from prefcore._base.textfiles import clean_text
 from prefcore._base.validation import log_weight
-from prefcore.logic.formulas import PRECEDES, Atom
+from prefcore.logic.formulas import MAX_NESTING, PRECEDES, Atom
 from prefcore.logic.grounding import Template
 from prefcore.syntax.declarations import SetDeclaration, Statement
+from prefcore.syntax.ppln_formulas import read_usual_formula
 
 _NAME = r"(?!not\b)(\w+)"
 _PAIR = rf" *+{_NAME} *> *{_NAME} *"
 _PLAIN_QUESTION = re.compile(_PAIR)
 _NUMBER = r"[0-9]{1,20}(?:\.[0-9]{0,30})?(?:e-?[0-9][0-9]?)?"
 _PLAIN_SET = re.compile(rf"{_NAME} *= *\{{ *(\w+(?: *, *\w+)*+) *\}} *")
-_PLAIN_LINE = re.compile(rf" *(?:(-?{_NUMBER})|log\(({_NUMBER})\)) {_PAIR}|{_PAIR}\. *")
+_WEIGHT = rf"(?:([-+]?{_NUMBER})|log\(({_NUMBER})\))"
+_PLAIN_LINE = re.compile(rf" *{_WEIGHT} {_PAIR}|{_PAIR}\. *")
+_LEADING_WEIGHT = re.compile(rf"[ \t]*{_WEIGHT}[ \t]+(?![\s<>≻≺=])")
 
 
 def parse_document(text: str, file: str | None = None) -> list[SetDeclaration | Statement]:
     lines = clean_text(text).split("\n")
     parsed: list[SetDeclaration | Statement] = []
     for i, line in enumerate(lines):
-        if plain := _PLAIN_LINE.fullmatch(line):
-            weight, factor, *names = plain.groups()
-            terms = (names[0], names[1]) if names[0] else (names[2], names[3])
-            weight = float(weight) if weight else log_weight(None, float(factor)) if factor else math.inf
-            parsed.append(Statement(Template(Atom(PRECEDES, terms)), weight, i + 1))
-        elif plain := _PLAIN_SET.fullmatch(line):
-            parsed.append(SetDeclaration(plain[1], tuple(plain[2].replace(",", " ").split()), i + 1))
-        if plain or line.startswith(("//", "#")):
+        if found := _read_usual_line(line, i + 1):
+            parsed.append(found)
+        if found or line.startswith(("//", "#")):
             lines[i] = ""
     if any(lines):
         parsed += _by_grammar("\n".join(lines) + "\n", "document", file)
         parsed.sort(key=lambda line: line.line)
     return parsed
+
+
+def _read_usual_line(line: str, number: int) -> SetDeclaration | Statement | None:
+    if plain := _PLAIN_LINE.fullmatch(line):
+        weight, factor, *names = plain.groups()
+        terms = (names[0], names[1]) if names[0] else (names[2], names[3])
+        return Statement(Template(Atom(PRECEDES, terms)), _weight_of(weight, factor), number)
+    if plain := _PLAIN_SET.fullmatch(line):
+        return SetDeclaration(plain[1], tuple(plain[2].replace(",", " ").split()), number)
+    weighted = _LEADING_WEIGHT.match(line)
+    formula = read_usual_formula(line[weighted.end() :] if weighted else line, not weighted)
+    if formula is None or formula._depth > MAX_NESTING:
+        return None
+    return Statement(Template(formula), _weight_of(*weighted.groups()) if weighted else math.inf, number)
+
+
+def _weight_of(weight: str | None, factor: str | None) -> float:
+    if weight:
+        return float(weight)
+    return log_weight(None, float(factor)) if factor else math.inf
 
 
 def parse_question(text: str) -> list[Template]:

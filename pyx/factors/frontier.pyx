@@ -272,10 +272,12 @@ cdef class Frontier:
         web.values = &values[0]
         for i in range(entries):
             web.has_zeros |= factors.logs[i] == -INFINITY
-        web.is_plain = not web.has_zeros and not is_scored(web, factors.entry_starts[factors.size], entries)
+        web.is_plain = not is_scored(web, factors.entry_starts[factors.size], entries)
         web.nodes = <Node*> self.arena.zeros(state.field_count, sizeof(Node))
         for v in range(factors.size):
-            web.is_plain &= factors.sizes[v] == 2
+            own = factors.logs + factors.entry_starts[v]
+            web.nodes[v].is_plain = factors.sizes[v] == 2 and min(own[0], own[1]) > -INFINITY
+            web.is_plain &= web.nodes[v].is_plain
             own = web.utilities + factors.entry_starts[v]
             for i in range(1, factors.sizes[v]):
                 web.nodes[state.field_start[v] + i - 1].worth = own[i] - own[0]

@@ -14,7 +14,8 @@ ctypedef struct Link:  # carries a pair's message to a variable that is not an a
 ctypedef struct Node:  # by field
     double sent  # the belief in its value when the variable last sent
     double worth  # the utility of its value, less that of value 0
-    Py_ssize_t changed_in  # at the variable's own number: the last batch in which it sent, in a move that was kept
+    int changed_in  # these two at the variable's own number: the last batch in which it sent, in a move that was kept
+    bint is_plain  # it is Boolean, and both its values are possible
 
 # What all trials read, and only a kept move changes.
 ctypedef struct Web:
@@ -27,7 +28,7 @@ ctypedef struct Web:
     Index others  # by variable
     Index scored  # by variable, those with a utility or an impossible entry: a pair, or the complement of an other
     bint has_zeros
-    bint is_plain  # no variable needs more than its worth: all are Boolean, and no entry is impossible or scored
+    bint is_plain  # all variables are, and no factor is scored
     bint is_full  # all variables send, as long as any has moved
     double threshold
 
@@ -74,4 +75,4 @@ cdef int open_trial(Trial* trial, const Web* web, Py_ssize_t held, Arena arena) 
 cdef void drop_held(Trial* trial) noexcept nogil
 cdef Outcome try_move(Trial* trial, const int* move, Pulse* pulse) noexcept nogil
 cdef bint hold(Trial* trial) noexcept nogil
-cdef void keep(Web* web, const Outcome* outcome, Py_ssize_t batch) noexcept nogil
+cdef void keep(Web* web, const Outcome* outcome, int batch) noexcept nogil

@@ -35,7 +35,7 @@ cdef int open_trial(Trial* trial, const Web* web, Py_ssize_t held, Arena arena) 
     trial.web = web
     trial.copies = <Copy*> arena.take(size + spare, sizeof(Copy))
     trial.factor_copies = <FactorCopy*> arena.take(state.other_count + spare, sizeof(FactorCopy))
-    trial.numbers = <double*> arena.take(numbers + spare, sizeof(double))
+    trial.numbers = <double*> arena.take(numbers + spare + 1, sizeof(double))
     trial.copy_of = <int*> arena.zeros(size, sizeof(int))
     trial.factor_copy_of = <int*> arena.zeros(state.other_count, sizeof(int))
     trial.queue = <int*> arena.take(size, sizeof(int))
@@ -241,9 +241,10 @@ cdef void spread(Trial* trial, Pulse* pulse) noexcept nogil:
 
 
 cdef dispatched add_worth(const Trial* trial, Outcome* outcome) noexcept nogil:
-    """The change in the utilities of the variables' own tables, where all are Boolean and none has a zero."""
+    """The change in the utilities of the plain variables' own tables."""
     cdef double[2 * BLOCK + 2] odds
     cdef const Copy* copies = trial.copies + trial.first
+    cdef const Node* node
     cdef Py_ssize_t left = trial.end - trial.first, count, i
     cdef double shift
     while left:
@@ -254,10 +255,12 @@ cdef dispatched add_worth(const Trial* trial, Outcome* outcome) noexcept nogil:
             odds[2 * i + 1] = copies[i].fields[1]
         to_chances(odds, 2 * (count + (count & 1)))
         for i in range(count):
+            node = &trial.web.nodes[copies[i].variable]
             shift = odds[2 * i] - odds[2 * i + 1]
             if copies[i].value >= 0:
                 shift = copies[i].value - trial.web.values[copies[i].variable]
-            outcome.gain += shift * trial.web.nodes[copies[i].variable].worth
+            if node.is_plain:
+                outcome.gain += shift * node.worth
         copies += count
         left -= count
 
@@ -312,16 +315,17 @@ cdef inline int first_touched(const Trial* trial, Py_ssize_t f) noexcept nogil:
 
 
 cdef void add_tables(Trial* trial, Outcome* outcome) noexcept nogil:
-    """The change over the touched variables and their factors."""
+    """The change over the other touched variables, and over the factors of all."""
     cdef const Web* web = trial.web
     cdef const State* state = web.state
     cdef Py_ssize_t i, at, f
     cdef int v, item, is_after
     for i in range(trial.first, trial.end):
         v = trial.copies[i].variable
-        for is_after in range(2):
-            read_variable(view_in(trial, v, is_after), state.factors.sizes[v], trial.chances)
-            add_table(trial, v, is_after, outcome)
+        if not web.nodes[v].is_plain:
+            for is_after in range(2):
+                read_variable(view_in(trial, v, is_after), state.factors.sizes[v], trial.chances)
+                add_table(trial, v, is_after, outcome)
         for at in range(web.scored.start[v], web.scored.start[v + 1]):
             item = web.scored.item[at]
             f = state.pair_factors[item] if item >= 0 else state.others[~item]
@@ -348,9 +352,8 @@ cdef Outcome try_move(Trial* trial, const int* move, Pulse* pulse) noexcept nogi
         write_pins(state, copy.variable, copy.value, pins)
         push(trial, copy)
     spread(trial, pulse)
-    if trial.web.is_plain:
-        add_worth(trial, &outcome)
-    else:
+    add_worth(trial, &outcome)
+    if not trial.web.is_plain:
         add_tables(trial, &outcome)
     outcome.count = trial.end - trial.first
     outcome.factor_count = trial.factor_end - trial.first_factor
@@ -361,7 +364,7 @@ cdef Outcome try_move(Trial* trial, const int* move, Pulse* pulse) noexcept nogi
     return outcome
 
 
-cdef void keep(Web* web, const Outcome* outcome, Py_ssize_t batch) noexcept nogil:
+cdef void keep(Web* web, const Outcome* outcome, int batch) noexcept nogil:
     """Fields get the trial's changes and not its values, since other moves may have reached them meanwhile."""
     cdef State* state = web.state
     cdef const Copy* copy
