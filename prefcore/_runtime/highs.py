@@ -1,13 +1,16 @@
 """HiGHS, with checked options, on a thread that Ctrl-C can call off."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from contextvars import copy_context
 from typing import Any, TypeVar
 
 import highspy
 
+from prefcore._runtime.jobs import OutOfTime
 from prefcore.errors import ConvergenceError
 
 Status = highspy.HighsModelStatus
@@ -36,8 +39,8 @@ class Solver:
             if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ConvergenceError(f"{self._purpose} failed: HiGHS refused the option {name}={value}")
 
-    def aside(self, work: Callable[[], _Result]) -> _Result:
-        """Do the work on a new thread, while this one waits for it or for Ctrl-C.
+    def aside(self, work: Callable[[], _Result], deadline: float = math.inf) -> _Result:
+        """Do the work on a new thread, while this one waits for it, for Ctrl-C or for the deadline (OutOfTime).
 
         HiGHS also keeps a scheduler for each calling thread, and refuses any later run there with another number of
         threads. So a run on the user's thread could fail, or make their own programs fail.
@@ -53,6 +56,8 @@ class Solver:
         thread = threading.Thread(target=copy_context().run, args=(attempt,))
         try:
             thread.start()
+            if wait([outcome], min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)).not_done:
+                raise OutOfTime
             result = outcome.result()
         except BaseException:
             self._is_called_off.set()  # and do not wait, since presolve never looks

@@ -36,14 +36,14 @@ class Circuit:
     def __init__(self, sizes: Sequence[int]) -> None:
         self._sizes = list(sizes)
         self._wires: dict[tuple[int, ...], int] = {(FALSE,): FALSE, (TRUE,): TRUE}
-        self._defined: dict[int, int] = {}
+        self._defined: dict[int, tuple[int, ...]] = {}
         self._counters: list[list[int]] = []
         self._adders: list[int] = []
         self._allowed = TRUE
 
-    def define(self, variable: int, wire: int) -> None:
-        """A further, Boolean variable, which is not enumerated."""
-        self._defined[variable] = wire
+    def define(self, variable: int, *wires: int) -> None:
+        """A further variable, which is not enumerated, by whether it has each of its values but the first."""
+        self._defined[variable] = wires
 
     def table(self, scope: Sequence[int], truth: Truth) -> int:
         """`truth` is from `as_truth`."""
@@ -93,7 +93,9 @@ class Circuit:
         return Histogram(distinct, total)
 
     def _has(self, variable: int, value: int) -> int:
-        return self._defined[variable] if variable in self._defined else self._wire((variable, value))
+        if variable in self._defined:
+            return self._defined[variable][value - 1]
+        return self._wire((variable, value))
 
     def _gate(self, operation: Operation, first: int, second: int, third: int) -> int:
         return self._wire((int(operation), first, second, third))

@@ -7,11 +7,13 @@ from itertools import islice
 import numpy as np
 
 from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._base.limits import current
 from prefcore._kernels.core.magnitude import Magnitude
 from prefcore._kernels.core.runs import Run
 from prefcore._kernels.factors import buckets, junction_trees
 from prefcore._kernels.factors.bucket_trees import BucketTree
 from prefcore._kernels.graphs.greedy_orders import breadth_first_order
+from prefcore._runtime.jobs import check_deadline
 from prefcore.factors.elimination import SEARCH_SHARE, SECONDS_A_BUCKET
 from prefcore.factors.elimination_orders import Graph, candidate_orders
 from prefcore.factors.networks import FactorNetwork, offsets_of
@@ -20,6 +22,15 @@ MAX_WIDTH = 40
 MAX_SEARCH_SECONDS = 1.0
 SECONDS_AN_ENTRY = 3e-9
 SECONDS_A_FACTOR = 0.7e-6
+SECONDS_A_FACTOR_ENTRY = 3e-8
+SECONDS_A_CALL = 2e-5
+SECONDS_AN_ORDER = 1e-4
+SECONDS_TO_ORDER_AN_ARC = 1.5e-6
+LONG_ORDER_SECONDS = 0.3  # one that takes longer, and fails, is not followed by another
+MAX_MEAN_DEGREE = 2000
+MAX_ORDERS = 200
+FIXED_GOING_BACK = 1.5  # times the price of the way up
+ENTRIES_GOING_BACK = 8
 
 
 class JunctionTree:
@@ -34,11 +45,15 @@ class JunctionTree:
     def seconds(self, goes_back: bool = False) -> float:
         """Nominal. Marginals, samples and best values need a way back down the tree."""
         fixed = SECONDS_A_BUCKET * len(self._entries) / 2 + SECONDS_A_FACTOR * len(self._network.starts)
-        tables = SECONDS_AN_ENTRY * float(self._entries.sum()) + 3e-8 * len(self._network.logs)
-        return 2e-5 + 1.5 * fixed + 8 * tables if goes_back else 2e-5 + fixed + tables
+        tables = SECONDS_AN_ENTRY * float(self._entries.sum()) + SECONDS_A_FACTOR_ENTRY * len(self._network.logs)
+        if goes_back:
+            return SECONDS_A_CALL + FIXED_GOING_BACK * fixed + ENTRIES_GOING_BACK * tables
+        return SECONDS_A_CALL + fixed + tables
 
     def memory(self, goes_back: bool = False) -> float:
-        return 16 * self.largest_table + (8 * float(self._entries.sum()) + 8 * self.largest_table) * goes_back
+        if goes_back:
+            return 24 * self.largest_table + 8 * float(self._entries.sum())
+        return 16 * self.largest_table
 
     def total(self, logs: Reals, run: Run) -> Magnitude:
         return self._eliminate(logs, run)
@@ -84,15 +99,16 @@ class JunctionTree:
 
 
 def find_junction_tree(
-    network: FactorNetwork, rival_seconds: float = math.inf, goes_back: bool = False
+    network: FactorNetwork, rival_seconds: float = math.inf, goes_back: bool = False, max_width: int = MAX_WIDTH
 ) -> JunctionTree | None:
-    """The cheapest of as many orders as are worth trying. None if none keeps within MAX_WIDTH."""
+    """The cheapest of as many orders as are worth trying. None if none keeps within `max_width`."""
     graph = Graph(*network.kernel.adjacency())
-    if len(graph.neighbours) > 50 * MAX_WIDTH * len(network.sizes):
+    if len(graph.neighbours) > MAX_MEAN_DEGREE * len(network.sizes):
         return None
     found: list[JunctionTree] = []
-    try_seconds = 1.5e-6 * (len(graph.neighbours) + len(network.sizes)) + 1e-4
-    for tries, order in enumerate(islice(candidate_orders(graph, MAX_WIDTH, with_fill_only=True), 200), 1):
+    try_seconds = SECONDS_TO_ORDER_AN_ARC * (len(graph.neighbours) + len(network.sizes)) + SECONDS_AN_ORDER
+    for tries, order in enumerate(islice(candidate_orders(graph, max_width, with_fill_only=True), MAX_ORDERS), 1):
+        check_deadline(current().deadline)
         if order is not None:
             found.append(JunctionTree(network, order))
         if found and found[0].width <= 2:
@@ -102,8 +118,7 @@ def find_junction_tree(
                 found.append(JunctionTree(network, breadth_first_order(*graph)))
         found = sorted(found, key=JunctionTree.seconds)[:1]
         cost = min(found[0].seconds(goes_back), rival_seconds) if found else 0.0
-        if tries * try_seconds > min(SEARCH_SHARE * cost, MAX_SEARCH_SECONDS) and (
-            found or tries > 1 or try_seconds > 0.3
-        ):
+        may_stop = found or tries > 1 or try_seconds > LONG_ORDER_SECONDS
+        if may_stop and tries * try_seconds > min(SEARCH_SHARE * cost, MAX_SEARCH_SECONDS):
             break
-    return found[0] if found and found[0].width <= MAX_WIDTH else None
+    return found[0] if found and found[0].width <= max_width else None

@@ -38,6 +38,11 @@ class FactorNetwork:
     def components(self) -> Indices:
         return self.kernel.label_components(np.ones(len(self.starts) - 1, np.uint8))
 
+    @property
+    def slots(self) -> int:
+        """How many values the variables have in all. Each is a slot, numbered as its entry in the first factors."""
+        return int(self.entry_starts[len(self.sizes)])
+
     def is_forest(self) -> bool:
         links = len(self.variables) - (len(self.starts) - 1)
         return bool(links == len(self.sizes) - (self.components == np.arange(len(self.sizes))).sum())
@@ -45,6 +50,10 @@ class FactorNetwork:
     def has_zeros(self) -> NDArray[np.bool_]:
         """For each factor."""
         return np.logical_or.reduceat(np.isinf(self.logs), self.entry_starts[:-1])
+
+    def has_hard_tables(self) -> bool:
+        """Besides those of the gates."""
+        return bool(np.isinf(self.logs[: self.entry_starts[-1 - self.gates]]).any())
 
     def around(self, variables: NDArray[np.integer]) -> NDArray[np.bool_]:
         """Which variables are in the same components as these."""
@@ -83,6 +92,12 @@ def offsets_of(counts: NDArray[np.integer]) -> Offsets:
     offsets = np.zeros(len(counts) + 1, np.intp)
     np.cumsum(counts, out=offsets[1:])
     return offsets
+
+
+def places_within(counts: NDArray[np.integer]) -> Offsets:
+    """0 to count - 1, for each count in turn."""
+    offsets = offsets_of(counts)
+    return np.arange(offsets[-1]) - offsets[:-1].repeat(counts)
 
 
 def lay_out(

@@ -9,17 +9,16 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._base.arrays import Indices, Reals
+from prefcore._base.arrays import Reals
 from prefcore._base.limits import check_memory, current, limited
-from prefcore._base.units import format_bytes
-from prefcore._kernels.core.runs import OverBudget
 from prefcore._runtime.jobs import OutOfTime
 from prefcore.errors import InconsistentError, TooLargeError, listed, shortened
 from prefcore.logic.formulas import Formula, conjuncts
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
-from prefcore.relational.engines.elimination import Elimination
+from prefcore.relational.engines.by_parts import ByParts
 from prefcore.relational.engines.lifted import shared_key
 from prefcore.relational.exact_logs import LogSum
+from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.planner import check_method, plan
 from prefcore.relational.representation.evidence import UNKNOWN
 from prefcore.relational.representation.problem import Problem, ground_literal
@@ -28,6 +27,7 @@ from prefcore.results import Plan
 
 MAX_NAMED_LITERALS = 6  # a longer conjunction is weighed as evidence, which keeps its individuals in groups
 SHRINKING_SECONDS = 2.0
+GRACE_SECONDS = 0.2
 
 _Result = TypeVar("_Result")
 
@@ -92,22 +92,19 @@ def by_atom(predicate: Predicate, by_value: NDArray[np.generic]) -> NDArray[np.g
     return np.ascontiguousarray(table.transpose(*range(len(leading)), *places))
 
 
-def worlds(problem: Problem, count: int, rng: "np.random.Generator | None") -> dict[str, NDArray[np.generic]]:
-    """Samples, or with no generator a most probable world, for the predicates that have unknown atoms."""
+def worlds(problem: Problem, count: int, rng: "np.random.Generator") -> dict[str, NDArray[np.generic]]:
+    """Exact samples, for the predicates that have unknown atoms."""
     predicates = [predicate for name, predicate in problem.predicates.items() if problem.unknowns(name)]
     check_memory(sum((8.0 + 2 * p.size) * count * p.count + 16.0 * p.count for p in predicates), "these worlds")
-    seed = int(rng.integers(1 << 63)) if rng else 0
+    seed = int(rng.integers(1 << 63))
 
     def read(engine: Engine) -> dict[str, NDArray[np.generic]]:
-        assert isinstance(engine, Elimination)
-        drawn, found = engine.worlds(count, seed, rng is None), {}
+        assert isinstance(engine, ByParts)
+        drawn = engine.worlds(count, seed, maximises=False)
+        found = {}
         for predicate in predicates:
             known = problem.facts[predicate.name].look_up(np.arange(predicate.count))
-            free: Indices = (
-                rng.integers(predicate.size, size=(count, len(known)), dtype=np.int32)
-                if rng
-                else np.full((count, len(known)), predicate.false_value, np.int32)
-            )
+            free = rng.integers(predicate.size, size=(count, len(known)), dtype=np.int32)
             values = np.where(known == UNKNOWN, free, known)
             values[:, engine.ground.keys(predicate)] = drawn[engine.ground.span(predicate)].T
             found[predicate.name] = by_atom(predicate, values[..., None] == np.arange(predicate.size))
@@ -125,7 +122,8 @@ def marginals(problem: Problem, predicate: Predicate, method: str) -> Reals:
 def inconsistency(problem: Problem) -> InconsistentError:
     """Name hard factors that are in conflict: a minimal set of them, if time allows."""
     conflict = [factor for factor in problem.factors if factor.has_zeros]
-    with suppress(OutOfTime, TooLargeError), limited(deadline=(end := time.monotonic() + SHRINKING_SECONDS)):
+    end = min(time.monotonic() + SHRINKING_SECONDS, current().deadline + GRACE_SECONDS)
+    with suppress(OutOfTime, TooLargeError), limited(deadline=end):
         for factor in list(conflict):
             rest = [other for other in conflict if other is not factor]
             if time.monotonic() < end and _log_total(problem.with_factors(rest, 0), "auto").is_zero:
@@ -149,14 +147,16 @@ def _log_total(problem: Problem, method: str) -> LogSum:
 def _run(
     problem: Problem, question: Question, method: str, read: Callable[[Engine], _Result], alternative: str = ""
 ) -> _Result:
-    """By the cheapest engine, or the next if it turns out to need too much memory."""
-    offers, needed = plan(problem, question, method), 0.0
-    for engine in offers.fitting:
+    """By the cheapest engine, or the next if it turns out to be past a limit."""
+    failures: dict[str, TooLargeError] = {}
+    while (offers := plan(problem, question, method, failed=failures)).fitting:
+        engine, *others = offers.fitting
+        patience = current().max_seconds
+        if engine.is_price_a_guess and others:
+            patience = min(patience, others[0].seconds)
         try:
-            return read(engine)
-        except OverBudget as error:
-            needed = needed or error.args[0]
-    if needed:
-        limit = format_bytes(current().memory)
-        raise TooLargeError(f"exact inference turned out to need at least {format_bytes(needed)}; the limit is {limit}")
-    raise offers.refusal(alternative)
+            with within_memory("exact inference"), limited(max_seconds=patience):
+                return read(engine)
+        except TooLargeError as error:
+            failures[engine.method] = error
+    raise next(iter(failures.values())) if failures else offers.refusal(alternative)

@@ -1,23 +1,27 @@
 """Price the exact engines for one question, and say what each would cost."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Container
 from typing import NamedTuple
 
 from prefcore._base.limits import current
 from prefcore._base.refusals import raise_limits, why_not
+from prefcore._base.units import format_bytes
+from prefcore._kernels.core.runs import OverBudget
 from prefcore.errors import TooLargeError, check_choice, reason_for
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.enumeration import Enumeration
 from prefcore.relational.engines.lifted import Lifted
+from prefcore.relational.engines.search import TRIAL_SECONDS, TRIAL_SHARE, Search
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.representation.problem import Problem
 from prefcore.results import Component, Option, Plan
 
-METHODS = ("auto", "enumerate", "eliminate", "lifted")
+METHODS = ("auto", "enumerate", "eliminate", "search", "lifted")
 APPROXIMATE = ("bp", "gibbs")
 QUICK_SECONDS = 2e-3  # an engine this cheap is taken without pricing the others
+HURRIED_SECONDS = 0.05  # what search is taken to cost before it is tried
 FEW_LEAVES = 3000  # grounding these takes no longer than lifting would
 SECONDS_TO_ORDER_A_LEAF = 6e-7
 
@@ -74,42 +78,91 @@ def check_method(method: str, allowed: tuple[str, ...] = METHODS) -> None:
     check_choice("exact method" if allowed == METHODS else "method", method, allowed)
 
 
-def plan(problem: Problem, question: Question, method: str, is_thorough: bool = False) -> Offers:
-    """Lifting is priced first unless the model is small, and nothing is grounded that a lifted answer would beat."""
-    check_method(method)
-    settings, engines = current(), list[Engine]()
-    asked = problem.with_factors([question.query_factor(0)]) if question.query is not None else None
-    leaves = guess_leaves(problem) + (guess_leaves(asked) if asked else 0)
-    grounding = leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
-    can_ground = grounding <= settings.max_seconds or leaves <= FEW_LEAVES
+def plan(
+    problem: Problem,
+    question: Question,
+    method: str,
+    is_thorough: bool = False,
+    failed: Container[str] = (),
+    trial_seconds: float = TRIAL_SECONDS,
+) -> Offers:
+    """Lifting is priced first unless the model is small, and nothing is grounded that a lifted answer would beat.
 
-    def fitting() -> list[Engine]:
-        fits = (e for e in engines if e.seconds <= settings.max_seconds and e.memory <= settings.memory)
+    The methods that have `failed` are left out. Search is priced by a trial, of at most so many nominal seconds.
+    """
+    check_method(method)
+    pricing = _Pricing(problem, question, method != "auto", is_thorough, trial_seconds)
+    for name in pricing.candidates() if method == "auto" else [method]:
+        if pricing.best() <= QUICK_SECONDS and not is_thorough:
+            break
+        if name not in failed:
+            pricing.price(name)
+    return Offers(list(pricing.engines.values()), pricing.fitting(), pricing.can_ground)
+
+
+class _Pricing:
+    def __init__(
+        self, problem: Problem, question: Question, is_chosen: bool, is_thorough: bool, trial_seconds: float
+    ) -> None:
+        self._problem = problem
+        self._question = question
+        self._is_chosen = is_chosen
+        self._is_thorough = is_thorough
+        self._trial_seconds = min(trial_seconds, current().max_seconds)
+        self._may_search = not is_chosen and any(factor.has_zeros for factor in problem.factors)
+        self._leaves = guess_leaves(problem)
+        if question.query is not None:
+            self._leaves += guess_leaves(problem.with_factors([question.query_factor(0)]))
+        self._grounding = self._leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
+        self.can_ground = self._grounding <= current().max_seconds or self._leaves <= FEW_LEAVES
+        self.engines: dict[str, Engine] = {}
+
+    def candidates(self) -> list[str]:
+        """Where search may win, elimination looks hard for an order only once it has not."""
+        names = [Elimination.method, Enumeration.method]
+        if self._may_search:
+            names += [Search.method, Elimination.method]
+        return [*names, Lifted.method] if self._leaves <= FEW_LEAVES else [Lifted.method, *names]
+
+    def fitting(self) -> list[Engine]:
+        settings = current()
+        fits = (e for e in self.engines.values() if e.seconds <= settings.max_seconds and e.memory <= settings.memory)
         return sorted(fits, key=lambda engine: engine.seconds)
 
-    def best() -> float:
-        return min((engine.seconds for engine in fitting()), default=math.inf)
+    def best(self) -> float:
+        return min((engine.seconds for engine in self.fitting()), default=math.inf)
 
-    makers: dict[str, Callable[[], Engine]] = {
-        Lifted.method: lambda: Lifted(problem, question, math.inf if is_thorough else best()),
-        Elimination.method: lambda: Elimination(problem, question, best()),
-        Enumeration.method: lambda: Enumeration(problem, question),
-    }
-    names = sorted(makers, key=lambda name: name == Lifted.method and leaves <= FEW_LEAVES)
-    for name in names if method == "auto" else [method]:
-        if best() <= QUICK_SECONDS and not is_thorough:
-            break
-        if name != Lifted.method and (not can_ground or (grounding > best() and leaves > FEW_LEAVES)):
-            engines.append(
-                _Unpriced(problem, question, name, f"grounding would take about {leaves:.2g} atoms in formulas")
-            )
-            continue
+    def price(self, name: str) -> None:
+        if name in self.engines and (self.best() <= HURRIED_SECONDS or self.engines[name].obstacle):
+            return
+        is_lifting_cheaper = Lifted.method in self.engines and self._grounding > self.engines[Lifted.method].seconds
+        is_beaten = is_lifting_cheaper and self._grounding > self.best() and self._leaves > FEW_LEAVES
+        if name != Lifted.method and (not self.can_ground or is_beaten):
+            self._refuse(name, f"grounding would take about {self._leaves:.2g} atoms in formulas")
+            return
         try:
-            engines.append(makers[name]())
+            self.engines[name] = self._make(name)
+        except OverBudget as error:
+            self._refuse(name, f"it would need at least {format_bytes(error.args[0])}")
         except TooLargeError as error:
-            engines.append(_Unpriced(problem, question, name, reason_for(error)))
-            can_ground &= name == Lifted.method
-    return Offers(engines, fitting(), can_ground)
+            self._refuse(name, reason_for(error))
+            self.can_ground &= name in (Lifted.method, Search.method)
+
+    def _make(self, name: str) -> Engine:
+        problem = self._problem
+        question = self._question
+        if name == Lifted.method:
+            return Lifted(problem, question, math.inf if self._is_thorough else self.best())
+        if name == Enumeration.method:
+            return Enumeration(problem, question)
+        if name == Search.method:
+            return Search(problem, question, min(self._trial_seconds, TRIAL_SHARE * self.best()), self._is_chosen)
+        if self._may_search and name not in self.engines:
+            return Elimination(problem, question, min(self.best(), HURRIED_SECONDS), is_hurried=True)
+        return Elimination(problem, question, self.best())
+
+    def _refuse(self, name: str, obstacle: str) -> None:
+        self.engines[name] = _Unpriced(self._problem, self._question, name, obstacle)
 
 
 def _option(engine: Engine, reason: str) -> Option:

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from prefcore._base.arrays import Reals
+from prefcore.factors.simplification import NoWorld as NoWorld
 from prefcore.logic.formulas import Formula
 from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.representation.problem import Factor, Problem, formula_factor
@@ -30,10 +31,6 @@ class Question(NamedTuple):
         return formula_factor(self.query, weight, place="the query")
 
 
-class NoWorld(Exception):
-    """Every world has a weight of zero."""
-
-
 class Engine:
     """One method's offer for one question. A subclass prices itself when it is made, and answers only that question."""
 
@@ -43,6 +40,7 @@ class Engine:
     width: int | None = None
     largest_table: float | None = None
     obstacle = ""  # why there is no price
+    is_price_a_guess = False  # so it is stopped once another engine would have been quicker
 
     def __init__(self, problem: Problem, question: Question) -> None:
         self.problem = problem

@@ -3,20 +3,35 @@
 import math
 from collections import Counter
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 
-from prefcore._base.arrays import Reals
+from prefcore._base.arrays import Indices, Reals
 from prefcore._kernels.relational.worlds import BLOCK_WORLDS
 from prefcore.factors.circuits import SECONDS_A_STEP, Circuit, Histogram, as_truth
+from prefcore.factors.substitutions import Substitution
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum, log_sum
 from prefcore.relational.grounding.network import features_of, ground
+from prefcore.relational.grounding.simplified import simplified
 from prefcore.relational.representation.problem import Problem
 
 MAX_BITS = 46
 MAX_TABLES = 50_000
 SECONDS_A_TABLE = 3e-5  # to build its part of the circuit
+SECONDS_A_CALL = 3e-4
+SECONDS_A_WORLD = 1.2e-9
+SECONDS_A_KEY_BIT = 6e-11
+MAX_DIRECT_KEY_BITS = 16  # a longer key is looked up in a hash table
+MAX_CACHED_CLASSES = 1e5  # that fit in the processor's cache
+SECONDS_A_CACHED_LOOKUP = 4e-9
+SECONDS_A_LOOKUP = 4e-8
+SECONDS_A_CLASS = 1.5e-7
+SECONDS_A_CLASS_COUNT = 3e-8
+BYTES_A_CLASS = 80
+BYTES_A_CLASS_COUNT = 20
+BYTES_A_STEP = 4500
 
 Feature = tuple[int, int, int]  # factor, variant, outcome
 
@@ -30,16 +45,37 @@ class Enumeration(Engine):
             problem = problem.with_factors([*problem.factors, question.query_factor(0)])
         self.ground = ground(problem)
         self._free = len(self.ground.ids) - sum(len(gates.scopes) for gates in self.ground.gates)
-        self._sizes: list[int] = self.ground.sizes[: min(self._free, 10_000)].tolist()
+        self._change, sizes = self._choose_variables()
+        self._sizes: list[int] = sizes[:MAX_TABLES].tolist()
         tables = sum(len(each.scopes) for each in self.ground.tables) + len(self.ground.ids) - self._free
         if question.goal is Goal.WORLDS:
             self.obstacle = "it gives only sums over worlds"
-        elif (bits := float(np.log2(self.ground.sizes[: self._free]).sum())) > MAX_BITS:
+        elif (bits := float(np.log2(sizes).sum())) > MAX_BITS:
             self.obstacle = f"there are 2^{bits:,.0f} worlds, and it takes at most 2^{MAX_BITS}"
         elif tables > MAX_TABLES:
             self.obstacle = f"it takes at most {MAX_TABLES:,} ground formulas"
         else:
             self._price(2.0**bits, tables)
+
+    def _choose_variables(self) -> tuple[Substitution | None, Indices]:
+        """The sizes of those that it enumerates, and how the atoms follow from them if they are not the atoms."""
+        with suppress(NoWorld):  # which the circuit will find too
+            simple = simplified(self.ground, is_wide=True)
+            if simple and simple.change:
+                gates = simple.network.gates if simple.network else 0
+                return simple.change, simple.change.sizes[: len(simple.change.sizes) - gates]
+        return None, self.ground.sizes[: self._free]
+
+    def _define_atoms(self, circuit: Circuit) -> int:
+        """The result is the circuit's number for the first of them."""
+        if not (change := self._change):
+            return 0
+        first = len(self._sizes)
+        for atom, size in enumerate(self.ground.sizes[: self._free].tolist()):
+            values = change.maps[change.starts[atom] : change.starts[atom + 1]]
+            scope = [int(change.owners[atom])]
+            circuit.define(first + atom, *(circuit.table(scope, as_truth(values == own)) for own in range(1, size)))
+        return first
 
     def _price(self, worlds: float, tables: int) -> None:
         self._counters = self._choose_counters()
@@ -50,11 +86,14 @@ class Enumeration(Engine):
                     uses[key] = uses.get(key, 0) + count
         key_bits = sum(count.bit_length() for key, count in uses.items() if key is not None)
         classes = min(worlds, 2.0 ** min(key_bits, 60) / 2 ** (len(uses) / 2))
-        a_world = 1.2e-9 + 6e-11 * key_bits + (key_bits > 16) * (4e-9 if classes < 1e5 else 4e-8)
+        a_world = SECONDS_A_WORLD + SECONDS_A_KEY_BIT * key_bits
+        if key_bits > MAX_DIRECT_KEY_BITS:
+            a_world += SECONDS_A_CACHED_LOOKUP if classes < MAX_CACHED_CLASSES else SECONDS_A_LOOKUP
         steps = 3 * sum(uses.values()) + 3 * tables
-        self.seconds = 3e-4 + SECONDS_A_TABLE * tables + worlds * (a_world + SECONDS_A_STEP * steps / BLOCK_WORLDS)
-        self.seconds += classes * 3e-8 * (5 + len(uses))
-        self.memory = classes * (80 + 20 * len(uses)) + 4500 * steps
+        self.seconds = SECONDS_A_CALL + SECONDS_A_TABLE * tables
+        self.seconds += worlds * (a_world + SECONDS_A_STEP * steps / BLOCK_WORLDS)
+        self.seconds += classes * (SECONDS_A_CLASS + SECONDS_A_CLASS_COUNT * len(uses))
+        self.memory = classes * (BYTES_A_CLASS + BYTES_A_CLASS_COUNT * len(uses)) + BYTES_A_STEP * steps
         if self.question.predicate:
             runs = self.ground.sizes[self.ground.span(self.question.predicate)] - 1
             self.seconds *= max(int(runs.sum()), 1)
@@ -77,15 +116,16 @@ class Enumeration(Engine):
     def histogram(self, also: tuple[int, int] | None = None) -> tuple[Histogram, list[Hashable], Reals]:
         """With the counters' keys, and each class's log weight. `also` is a variable and a value to count last."""
         circuit, factors = Circuit(self._sizes), self.ground.problem.factors
+        first = self._define_atoms(circuit)
         for gates in self.ground.gates:
             truth = as_truth(gates.truth)
-            for *inputs, output in gates.scopes.tolist():
+            for *inputs, output in (first + gates.scopes).tolist():
                 circuit.define(output, circuit.table(inputs, truth))
         wires: dict[Hashable, list[int]] = {}
         weights: dict[Hashable, float] = {}
         for each in self.ground.tables:
             truths = {outcome: as_truth(each.pattern == outcome) for outcome in np.unique(each.pattern).tolist()}
-            for scope, variant in zip(each.scopes.tolist(), each.variants.tolist(), strict=True):
+            for scope, variant in zip((first + each.scopes).tolist(), each.variants.tolist(), strict=True):
                 for outcome, truth in truths.items():
                     log = factors[each.factor].logs[variant, outcome]
                     if log == -math.inf:
@@ -94,7 +134,8 @@ class Enumeration(Engine):
                         wires.setdefault(key, []).append(circuit.table(scope, truth))
                         weights[key] = log
         if also:
-            wires[None] = [circuit.table([also[0]], [value == also[1] for value in range(self._sizes[also[0]])])]
+            variable, value = also
+            wires[None] = [circuit.table([first + variable], as_truth(np.arange(self.ground.sizes[variable]) == value))]
         for own in wires.values():
             circuit.count(own)
         found = circuit.run(self.seconds, self.memory)

@@ -14,6 +14,7 @@ from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Atom, Connective, Formula, Not, Or
 from prefcore.relational.grounding.counters import bits_to_count, count_within
 from prefcore.relational.grounding.joins import PARENT, Rows, allowed_values, extend, supports
+from prefcore.relational.grounding.narrowing import narrow_pieces
 from prefcore.relational.grounding.tabulation import (
     KNOWN,
     Literals,
@@ -49,13 +50,20 @@ class Circuits:
         self.next_id = sum(predicate.count for predicate in problem.predicates.values())
 
     def pieces(self, formula: Formula, rows: Rows) -> Iterator[Piece]:
-        return tabulate(*self._inputs(formula, rows))
-
-    def _inputs(self, formula: Formula, rows: Rows) -> tuple[Outcomes, list[Literals]]:
         parts: list[Formula] = list(dict.fromkeys(leaves(formula)))
         entries = math.prod(leaf.predicate.size if isinstance(leaf, Test) else 2 for leaf in parts)
         if len(parts) <= 2 or (len(parts) <= MAX_LEAVES and entries <= MAX_ENTRIES):
-            return formula_outcomes(formula, parts), [self._literals(part, rows) for part in parts]
+            yield from tabulate(formula_outcomes(formula, parts), [self._literals(part, rows) for part in parts])
+            return
+        is_wide = np.ones(rows.count, bool)
+        for piece in narrow_pieces(self._problem, formula, rows, MAX_LEAVES, MAX_ENTRIES):
+            is_wide[piece.rows] = False
+            yield piece
+        if len(wide := np.flatnonzero(is_wide)):
+            for piece in tabulate(*self._through_gates(formula, rows.at(wide))):
+                yield piece._replace(rows=wide[piece.rows])
+
+    def _through_gates(self, formula: Formula, rows: Rows) -> tuple[Outcomes, list[Literals]]:
         assert isinstance(formula, Connective)
         if isinstance(formula, Not | And | Or):
             return formula_outcomes(_TWO[0], _TWO[:1]), [self._wide(formula, rows)]

@@ -1,13 +1,13 @@
 """Ground a problem into a network of tables, with no Python object for each atom or substitution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._base.arrays import Indices, Mask, Offsets, Reals
 from prefcore._base.limits import check_memory, current
 from prefcore._runtime.jobs import check_deadline
 from prefcore.factors.networks import FactorNetwork, Placement, lay_out, offsets_of
@@ -176,6 +176,15 @@ class Ground:
         return np.concatenate(
             [p.entries()[:, tables.pattern.ravel() == outcome].ravel() for tables, placed in own for _, p in placed]
         )
+
+    def factors_with(self, factors: Container[int]) -> Mask:
+        """Which of the network's factors hold a grounding of one of these of the problem's."""
+        network, placed = self._layout
+        is_first = np.zeros(len(network.logs), bool)
+        for tables, placements in zip(self.tables, placed, strict=True):
+            for _, placement in placements if tables.factor in factors else ():
+                is_first[placement.firsts] = True
+        return is_first[network.entry_starts[:-1]]
 
     def chances(self, predicate: Predicate, beliefs: Reals | None) -> Reals:
         """[key, value] for all of a predicate's variables, from the beliefs of the network's entries."""

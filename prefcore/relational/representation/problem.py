@@ -165,6 +165,15 @@ class Problem:
     def with_factors(self, factors: Sequence[Factor], counted: int | None = None) -> "Problem":
         return Problem(self.predicates, tuple(factors), self.facts, self.counted if counted is None else counted)
 
+    def without_idle_factors(self) -> "Problem":
+        """The same distribution, for questions that count no features: a formula of weight zero need not be grounded."""
+
+        def compute() -> "Problem | None":
+            kept = [factor for factor in self.factors if factor.logs.any()]
+            return self.with_factors(kept, 0) if len(kept) < len(self.factors) else None
+
+        return self.remembered(Problem.without_idle_factors, compute) or self
+
     def given(self, evidence: Formula) -> "Problem":
         """Ground literals become facts, which makes the model smaller. The rest becomes hard factors."""
         literals: dict[str, list[tuple[list[int], int]]] = {}

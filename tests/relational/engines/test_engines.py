@@ -11,7 +11,7 @@ from relational_oracle import Worlds, random_case, random_formula, text
 import prefcore as pc
 
 seeds = st.integers(0, 10**9)
-METHODS = [("auto", False), ("enumerate", False), ("eliminate", False), ("lifted", True)]
+METHODS = [("auto", False), ("enumerate", False), ("eliminate", False), ("search", False), ("lifted", True)]
 
 
 def consistent(case):
@@ -35,7 +35,7 @@ def test_totals_counts_and_marginals(method, is_plain, seed):
         assert model.expected_counts(method=method) == pytest.approx(means, abs=1e-8)
         name = rng.choice(list(case.predicates))
         assert model.marginals(name, method=method) == pytest.approx(worlds.marginals(name), abs=1e-9)
-        if method != "eliminate":
+        if method not in ("eliminate", "search"):
             gaps = worlds.counts - means[:, None]
             assert model.count_covariance(method=method) == pytest.approx(gaps * worlds.chances() @ gaps.T, abs=1e-7)
 
@@ -80,6 +80,7 @@ def test_lifting_agrees_with_elimination_on_larger_groups(seed):
     assert lifted == pytest.approx(ground, rel=1e-10, abs=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:no atom is unknown")
 @settings(max_examples=settings().max_examples // 2)
 @given(seeds)
 def test_best_worlds_samples_and_saving(tmp_path, seed):
