@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
+from result_samples import BALLOTS, MATCHES
+
 import prefcore as pc
 from prefcore.orderings.io.poset_files import read_poset_file
 
@@ -31,13 +33,60 @@ conditionals
 """
 OLD_BALLOTS = "3\n1,Emma\n2,Dracula\n3,Ulysses\n5,5,2\n3,1,{2,3}\n2,3,1\n"
 MATRIX = "0 1 1\n0 0 0\n0 0 0\n"
-TABLES = [
+SHEETS = [
     'Title\nwinner;loser;count;draw\na;b;1 200;no\n"c;d";A;2,0;\n',
     "voter,1st,2nd,3rd\n1,a,b = c,skipped\n2,c,overvote,a\n",
     "race\tdriver\tpos\n1\ta\t1st\n1\tb\t2\n",
     ",a,b\na,0,2\nb,1,-\n",
     "white|black|result\na|b|1/2-1/2\nb|a|0\n",
     "a > b = c\nb > a\n",
+]
+BLT = """5 2 # seats
+-4
+(7) 3 1 4 - 3 0
+0.5 2=3 1 0
+
+1 3 1 3 0
+0
+"Ann"
+"Bo ""B"" #2"
+Cy
+"Di"
+"Ed"
+"A ward"
+"""
+GAMES = """[Event "Club"]
+[White "Zoë"]
+[Black "Ann"]
+[Result "1-0"]
+
+1. e4 {as in [White "Cy"], and
+[Black "Ed"]} e5 ; {
+1-0
+
+[White "Ann"] [Black "Cy"] [Result "0-1"] 0-1
+[Black "Cy"]
+
+[White "Zoë"]
+[Result "1/2-1/2"]
+[White "Ann"]
+[Black "Zoë"]
+[Result "0-1"]
+
+1. d4 {[%clk 0:01:00]} 0-1
+
+[Result "1-0"]
+[White "Cy"]
+[Black "Zoë"]
+"""
+CATEGORIES = "# DATA TYPE: cat\n# ALTERNATIVE NAME 1: a\n# ALTERNATIVE NAME 2: b\n2: {},{1,2}\n1: 2,1\n"
+RECORDS = [
+    '{"left": "a", "right": "b", "winner": "left", "n": 0.5}\n{"left": "b", "right": "c", "winner": null}\n',
+    '{"rounds": [{"matches": [{"team1": {"name": "a"}, "team2": {"name": "b"}, "score": {"ft": [1, 0]}}]}]}',
+    '{"columns": ["judge", "ranking"], "data": [[1, "a > b"], [2, "b > a"]]}',
+    '[{"ranking": ["a", ["b", "c"]]}, {"ranking": [1, true]}]',
+    '{"winner": {"0": "a", "1": "b"}, "loser": {"0": "b", "1": "c"}}',
+    '[["a", "b", ["c", "d"]], ["b", "a"]]',
 ]
 PROBABILITIES = "P(a > b) = 0.8 // likely\nP(b > c or c > a | a > c) = 3/5\nP(c > d) = 1\n"
 MARKOV = """t = {1, ..., 3}
@@ -122,7 +171,13 @@ READERS = {
     "fg": (partial(_load, ".fg"), [FORCLIFT]),
     "blog": (partial(_load, ".blog"), _samples(".blog")),
     "preflib": (partial(_load, ".toi"), [OLD_BALLOTS, *_samples(".toi")]),
-    "table": (partial(_load, ".csv"), [*TABLES, *_samples(".csv")]),
+    "categories": (partial(_load, ".cat"), [CATEGORIES]),
+    "blt": (partial(_load, ".blt"), [BLT]),
+    "sheet": (partial(_load, ".csv"), [*SHEETS, *_samples(".csv")]),
+    "matches": (partial(_load, ".csv"), list(MATCHES.values())),
+    "ballots": (partial(_load, ".csv"), list(BALLOTS.values())),
+    "json": (partial(_load, ".json"), RECORDS),
+    "pgn": (partial(_load, ".pgn"), [GAMES]),
     "probabilities": (lambda text, _: pc.OrderingModel.from_probabilities(text), [PROBABILITIES]),
     "poset": (_count, [MATRIX, 'from,to\n"a, b",c\nc,d\n', *_samples(".txt")]),
     "ordering-query": (_ask("format_1.ppln"), ['x > 7 for x in early where x != v | not a > "not" or v < dish(soup)']),

@@ -8,7 +8,7 @@ SAMPLED_LINES = 100
 SAMPLED_LINE_BYTES = 2000
 
 _PUNCTUATION = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\xa0€£°½"
-_WESTERN = ("éèêàçâîôûùëïœ", "äöüßé", "áéíóúñü", "ãõáéíóúâêôçà", "åäöæøé", "àèéìòù", "áéíóúýðþæö")
+_WESTERN = ("éèêàçâîôûùëïœ", "äöüßé", "áéíóúñü", "ãõáéíóúâêôçà", "åäöæøé", "àèéìòù")
 _CYRILLIC = "аеиноярстлвкмдпуычгбзьйхшж"
 
 # The letters that are common in each language that a code page serves. Among equals, the earlier is taken.

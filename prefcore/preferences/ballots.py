@@ -40,14 +40,15 @@ class Ballots(NamedTuple):
 
     def only(self, is_kept: NDArray[np.bool_]) -> "Ballots":
         lengths = np.diff(self.starts)
-        starts = np.append(0, lengths[is_kept].cumsum())
-        entries = np.repeat(is_kept, lengths)
-        return Ballots(starts, self.elements[entries], self.tiers[entries], self.counts[is_kept], self.homes[is_kept])
+        kept = np.flatnonzero(is_kept)
+        starts = np.append(0, lengths[kept].cumsum())
+        entries = np.flatnonzero(np.repeat(is_kept, lengths))
+        return Ballots(starts, self.elements[entries], self.tiers[entries], self.counts[kept], self.homes[kept])
 
     def renumbered(self, numbers: NDArray[np.int32]) -> "Ballots":
         """With numbers[v] for each element v."""
-        homes = np.where(self.homes == NO_HOME, self.homes, numbers[self.homes])
-        return self._replace(elements=numbers[self.elements], homes=homes)
+        homes = np.where(self.homes == NO_HOME, self.homes, numbers.take(self.homes))
+        return self._replace(elements=numbers.take(self.elements), homes=homes)
 
     def tiers_of(self, ballot: int) -> list[list[int]]:
         span = slice(self.starts[ballot], self.starts[ballot + 1])

@@ -5,11 +5,14 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from prefcore._base.limits import check_memory
 from prefcore.errors import ModelError, ParseError, listed, shortened, warn
 from prefcore.preferences.ballots import Preferences
 from prefcore.preferences.collecting import collect, only_entries, repeated_entries, without_homes
 from prefcore.preferences.preflib import distinct_names
 from prefcore.preferences.tabular.cells import read_count
+
+BYTES_A_CHARACTER = 60
 
 _SIZES = re.compile(r"([0-9]{1,9})\s+[0-9]{1,9}")
 _WITHDRAWN = re.compile(r"(?:-[0-9]{1,9}\s*)++")
@@ -21,6 +24,7 @@ _QUOTED_LINE = re.compile(rf"(?:{_QUOTED.pattern}\s*)++(?:#.*)?")
 
 
 def parse_blt(text: str, file: str, elements: Sequence[Hashable] | None) -> Preferences:
+    check_memory(BYTES_A_CHARACTER * len(text), f"reading {file}")
     return _Reader(text, file).read(elements)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._base.arrays import Indices, Mask, Offsets
-from prefcore._kernels.ballots.distinct import earlier_entries, number_spans
+from prefcore._kernels.ballots.distinct import earlier_entries, first_uses, number_spans
 from prefcore._runtime.jobs import Job
 from prefcore.errors import ModelError, PrefcoreError
 from prefcore.logic.formulas import Constant
@@ -66,8 +66,7 @@ def collect(
     name that is not among them, from the reason and the entry that first has it.
     """
     entries = len(ballots.elements)
-    firsts = np.full(len(names), entries)
-    np.minimum.at(firsts, ballots.elements, np.arange(entries))
+    firsts = first_uses(len(names), ballots.elements)
     used = np.argsort(firsts)[: np.count_nonzero(firsts < entries)].tolist()
     if all(isinstance(names[v], Integral) for v in used):
         used.sort(key=lambda v: int(names[v]))  # type: ignore[call-overload]

@@ -7,11 +7,14 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from prefcore._base.limits import check_memory
 from prefcore.errors import ParseError, shortened
 from prefcore.logic.symbols import name_key
 from prefcore.preferences.ballots import MAX_VOTERS, NO_HOME, Ballots, Preferences
 
 DATA_TYPES = ("soc", "soi", "toc", "toi", "cat")  # strict or with ties, and complete or incomplete; or categories
+BYTES_A_LINE = 120
+BYTES_A_CHARACTER = 10
 
 _NUMBER = r"\s*[0-9]{1,18}\s*"
 _TIER = rf"(?:{_NUMBER}|\s*\{{(?:{_NUMBER}(?:,{_NUMBER})*+|\s*)\}}\s*)"
@@ -22,6 +25,7 @@ _NAME_KEY = "ALTERNATIVE NAME "
 
 
 def parse_preflib(text: str, data_type: str, file: str) -> Preferences:
+    check_memory(BYTES_A_LINE * text.count("\n") + BYTES_A_CHARACTER * len(text), f"reading {file}")
     return _Reader(text, data_type, file).read()
 
 

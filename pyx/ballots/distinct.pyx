@@ -2,15 +2,18 @@
 
 import numpy as np
 
+cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp, memcpy
 
+from prefcore._kernels.core.machine cimport prefetch
 from prefcore._kernels.core.runs cimport Pulse, Run, must_stop, pulse_of
 
 
 cdef enum:
     FIRST_SLOTS = 1024
+    BATCH = 32  # spans whose slots are fetched together, since each is a miss of the cache
 
 
 cdef inline uint64_t mixed(uint64_t state) noexcept nogil:
@@ -34,17 +37,21 @@ cdef inline uint32_t hash_of(const unsigned char* data, Py_ssize_t length) noexc
     return <uint32_t> mixed(mixed(state ^ word))
 
 
+@cython.final
 cdef class Spans:
     """Numbers the distinct spans of `data` from 0, in order of first use. There may be at most `capacity` of them.
 
     The caller keeps `data` alive. bounds[k] is the start and the end of the first span with the number k.
+    There is room for `expected` of them before the slots must grow.
     """
 
-    def __cinit__(self, const unsigned char[::1] data, Py_ssize_t capacity):
+    def __cinit__(self, const unsigned char[::1] data, Py_ssize_t capacity, Py_ssize_t expected=0):
         self.data = &data[0] if data.shape[0] else NULL
         self.bounds = np.empty((capacity, 2), np.intp)
         self.mask = FIRST_SLOTS - 1
-        self.slots = <Slot*> calloc(FIRST_SLOTS, sizeof(Slot))
+        while self.mask < 2 * <size_t> expected:
+            self.mask = 2 * self.mask + 1
+        self.slots = <Slot*> calloc(self.mask + 1, sizeof(Slot))
         if self.slots == NULL:
             raise MemoryError
 
@@ -52,8 +59,10 @@ cdef class Spans:
         free(self.slots)
 
     cdef int number(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
+        return self.number_by_hash(start, end, hash_of(self.data + start, end - start))
+
+    cdef int number_by_hash(self, Py_ssize_t start, Py_ssize_t end, uint32_t own) except -1 nogil:
         cdef Py_ssize_t length = end - start
-        cdef uint32_t own = hash_of(self.data + start, length)
         cdef size_t at = own & self.mask
         cdef int known
         while self.slots[at].number:
@@ -99,15 +108,46 @@ def number_spans(const unsigned char[::1] data, const Py_ssize_t[::1] starts, Ru
     """
     result = np.empty(starts.shape[0] - 1, np.int32)
     cdef int[::1] numbers = result
-    cdef Spans spans = Spans(data, numbers.shape[0])
+    cdef Spans spans = Spans(data, numbers.shape[0], numbers.shape[0])
     cdef Pulse pulse = pulse_of(&run.control)
+    cdef uint32_t[BATCH] hashes
+    cdef Py_ssize_t first = 0
+    cdef Py_ssize_t end, i
+    cdef Slot slot
+    with nogil:
+        while first < numbers.shape[0]:
+            end = min(first + BATCH, numbers.shape[0])
+            for i in range(first, end):
+                hashes[i - first] = hash_of(spans.data + starts[i], starts[i + 1] - starts[i])
+                prefetch(spans.slots + (hashes[i - first] & spans.mask))
+            for i in range(first, end):
+                slot = spans.slots[hashes[i - first] & spans.mask]
+                if slot.number:
+                    prefetch(&spans.bounds[slot.number - 1, 0])
+            for i in range(first, end):
+                slot = spans.slots[hashes[i - first] & spans.mask]
+                if slot.number and slot.hash == hashes[i - first]:
+                    prefetch(spans.data + spans.bounds[slot.number - 1, 0])
+            for i in range(first, end):
+                numbers[i] = spans.number_by_hash(starts[i], starts[i + 1], hashes[i - first])
+            if must_stop(&pulse, starts[end] - starts[first] + BATCH):
+                break
+            first = end
+    run.finish()
+    return result
+
+
+def first_uses(int size, const int[::1] codes):
+    """For each number below `size`, where it first is in codes, or the length of codes if it is nowhere.
+
+    codes is (entries,), and is only read. The result is (size,). It takes one pass, no longer than a copy would.
+    """
+    result = np.full(size, codes.shape[0], np.intp)
+    cdef Py_ssize_t[::1] firsts = result
     cdef Py_ssize_t i
     with nogil:
-        for i in range(numbers.shape[0]):
-            numbers[i] = spans.number(starts[i], starts[i + 1])
-            if must_stop(&pulse, starts[i + 1] - starts[i] + 1):
-                break
-    run.finish()
+        for i in range(codes.shape[0] - 1, -1, -1):
+            firsts[codes[i]] = i
     return result
 
 

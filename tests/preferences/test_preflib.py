@@ -101,3 +101,8 @@ def test_public_files_load_and_both_layouts_agree(public_data):
         old = pc.read_preferences(path)
         assert old.elements == current[path.name].elements
         assert np.array_equal(old.wins("last"), current[path.name].wins("last"))
+
+
+def test_each_category_is_a_tie(tmp_path):
+    data = read(tmp_path, "# NUMBER CATEGORIES: 3\n" + NAMES + "2: 3,{},{1,2}\n1: {1,3},2,{}\n", "cat")
+    assert data.wins().tolist() == [[0, 1, 0], [0, 0, 0], [2, 3, 0]]

@@ -1,16 +1,18 @@
 """The rows under a header, as arrays of codes, with an account of those that are not read just as they stand."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from prefcore._base.arrays import Indices, Mask, Offsets, Reals
+from prefcore._kernels.ballots.distinct import first_uses
 from prefcore.errors import ModelError, PrefcoreError, warn
 from prefcore.preferences.ballots import Ballots
 from prefcore.preferences.tabular import cells
-from prefcore.preferences.tabular.headings import Header, heading_key
+from prefcore.preferences.tabular.headings import Header
 from prefcore.preferences.tabular.sheets import EMPTY, Sheet
 
 NO_RESULT = "no result, and so no effect"
@@ -75,16 +77,14 @@ class Body:
         return self._codes[[self._slots[column] for role in roles for column in self.header.roles.get(role, ())]]
 
     def distinct(self, codes: Indices) -> list[int]:
-        is_used = np.zeros(len(self.values), bool)
-        is_used[codes] = True
-        return list(np.flatnonzero(is_used).tolist())
+        return list(np.flatnonzero(first_uses(len(self.values), codes.ravel()) < codes.size).tolist())
 
     def mapped(self, codes: Indices, function: Callable[[Any], Any], dtype: DTypeLike = bool) -> NDArray[Any]:
         """The function of each cell. It is called once for each distinct one."""
         used = self.distinct(codes)
         found = np.zeros(len(self.values), dtype)
         found[used] = [function(self.values[code]) for code in used]
-        return found[codes]
+        return found.take(codes) if found.any() else np.zeros(codes.shape, dtype)
 
     def parsed(self, codes: Indices, parse: Callable[[Any], float], is_needed: Mask | bool = True) -> Reals:
         """The same, with NaN where `parse` raises a ModelError. That rejects the row, if the cell is needed."""
@@ -178,10 +178,12 @@ class Body:
         headings = [self.header.headings[column] for column in columns]
         if all(map(cells.readings, headings)):
             return
-        rows = np.arange(len(self))
+        is_repeat = self.is_kept.copy()
         for codes, heading in zip(self._codes, headings, strict=True):
-            key = heading_key(heading or "")
-            is_heading = self.mapped(codes[rows], lambda cell, key=key: heading_key(cell or "") == key)  # type: ignore[misc]
-            if not len(rows := rows[is_heading]):
-                return
-        self.is_kept[rows] = False
+            if is_repeat.any():
+                is_repeat[is_repeat] = self.mapped(codes[is_repeat], partial(_is_alike, heading))
+        self.is_kept &= ~is_repeat
+
+
+def _is_alike(heading: object, cell: object) -> bool:
+    return str(heading).casefold() == str(cell).casefold()

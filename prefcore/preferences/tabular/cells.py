@@ -36,7 +36,7 @@ _WORST = re.compile(r"worst|least|bottom|lowest", re.IGNORECASE)
 _BETTER = re.compile(r"-{0,2}>|[≻→]")
 _TIED = re.compile(r"=| ~ ")
 _TIMES = r"(\d{1,18}(?:\.\d{1,18})?)"
-_MULTIPLIER_FIRST = re.compile(rf"{_TIMES}(?: ?[*×] ?| x (?=[^\W\d]))(.+)")
+_MULTIPLIER_FIRST = re.compile(rf"{_TIMES}(?: ?[*×] ?| [xX] (?=[^\W\d]))(.+)")
 _MULTIPLIER_LAST = re.compile(rf"(.+?) ?[*×] ?{_TIMES}")
 
 
@@ -57,7 +57,7 @@ def readings(cell: object, decimal_mark: str = "") -> list[float]:
     """What a number may mean: nothing, one value, or for 1,250 and 1.250 first the thousands and then the fraction."""
     if not isinstance(cell, str):
         return _typed_number(cell)
-    if cell.isdecimal():
+    if cell.isdecimal() or (decimal_mark == "." and cell.replace(".", "", 1).isdecimal()):
         return [float(cell)]
     if cell in ("½", "1/2"):
         return [0.5]

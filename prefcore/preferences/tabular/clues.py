@@ -271,8 +271,7 @@ def _is_rank(cell: object) -> bool:
 def _starts_with_ranks(sample: Sample, columns: list[int]) -> bool:
     """Or else the next row is the header, or a part of it."""
     first = [sample.rows[0][column] for column in columns if column < len(sample.rows[0])]
-    is_export_id = any(str(cell).startswith('{"ImportId"') for cell in first)
-    return is_export_id or all(cells.is_missing(c) or is_unranked(c) or cells.readings(c) or _is_rank(c) for c in first)
+    return all(cells.is_missing(c) or is_unranked(c) or cells.readings(c) or _is_rank(c) for c in first)
 
 
 def _has_rankings(found: list[Any]) -> bool:

@@ -14,8 +14,8 @@ from prefcore.preferences.tabular.headings import (
     Sample,
     UnclearColumns,
     UnclearSheetError,
-    count_known,
     heading_key,
+    is_export_id,
     is_home_side,
     question_and_item,
     roles_of,
@@ -52,7 +52,12 @@ def warn_of_unused_counts(sheet: Sheet, layout: Layout, header: Header) -> None:
     if header.is_named or "count" in header.roles or {"home", "voter"} & {*layout.roles}:
         return
     unused = [i for i, heading in enumerate(header.headings) if heading is not None and i not in used]
-    if len(unused) == 1 and (key := heading_key(header.headings[unused[0]])) and not _LABELS.search(key):
+    if (
+        len(unused) == 1
+        and (key := heading_key(header.headings[unused[0]]))
+        and not _LABELS.search(key)
+        and not roles_of(key)
+    ):
         found = Sample((), [row for place, row in sheet.first_rows() if place > header.place]).column(unused[0])
         if found and all(readings(cell) for cell in found):
             warn(
@@ -91,7 +96,7 @@ class _Finder:
                 doubt = error
                 self.place = self._places[at]
                 break
-            if found and (found[0].has_matches or not self._follows_data(at) or count_known(sample.headings) > 1):
+            if found and not (self._follows_data(at) and _is_faint(sample, found[1])):
                 return found[0], self._header(sample, at, *found)
         for at, sample in self._joined_rows():
             if found := recognise(sample):
@@ -189,8 +194,7 @@ class _Finder:
                 yield at + 1, self._sample(_joined(upper, lower), at + 1)
 
     def _has_export_ids(self, at: int) -> bool:
-        """Qualtrics has a row of them as the third of its header."""
-        return at < len(self._rows) and any(str(cell).startswith('{"ImportId"') for cell in self._rows[at][:3])
+        return at < len(self._rows) and any(is_export_id(cell) for cell in self._rows[at][:3])
 
     def _last_header_row(self, at: int) -> int:
         return next((last for last in (at + 1, at + 2) if self._has_export_ids(last)), at)
@@ -203,6 +207,12 @@ class _Finder:
         if sample.rows and _is_second_header(sample, [column for role in layout.roles for column in roles[role]]):
             last = self._rows.index(list(sample.rows[0]), last)
         return Header(sample.headings, roles, self._places[last], has_home=has_home, names=names)
+
+
+def _is_faint(sample: Sample, roles: Roles) -> bool:
+    """One heading, or bare numbers for the places, could as well be cells of a result."""
+    columns = roles.get("ranking", ())
+    return len(columns) == 1 or any(sample.keys[column].isdecimal() for column in columns)
 
 
 def _matches(wanted: set[str], headings: Sequence[Any], has_ranks: bool) -> tuple[int, int]:

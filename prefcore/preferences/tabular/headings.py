@@ -167,6 +167,11 @@ def is_home_side(heading: object) -> bool:
     return bool(_HOME_SIDE.search(heading_key(heading)))
 
 
+def is_export_id(cell: object) -> bool:
+    """Qualtrics has a row of them as the third of its header."""
+    return str(cell).casefold().startswith('{"importid"')
+
+
 def question_and_item(heading: object) -> tuple[str, str]:
     """The parts of "Question [item]" or "Question - item". Any other heading is an item without a question."""
     text = str(heading)

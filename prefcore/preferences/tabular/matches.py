@@ -48,11 +48,11 @@ def read_scores(body: Body) -> Reading:
         found = cells.readings(body.values[code], mark) or [np.nan]
         readings[:, code] = found[0], found[-1]
         is_unclear[code] = len(found) > 1
-    for own in codes:
-        body.reject(
-            np.isnan(readings[0])[own],
-            lambda row, own=own: f"a score must be a number, not {cells.shown(body.values[own[row]])}",  # type: ignore[misc]
-        )
+    is_faulty = np.isnan(readings[0]).take(codes)
+    body.reject(
+        is_faulty[0] | is_faulty[1],
+        lambda row: f"a score must be a number, not {cells.shown(body.values[codes[is_faulty[:, row].argmax(), row]])}",
+    )
     verdicts = _compared(readings[0], codes)
     if is_unclear.any():
 
@@ -142,7 +142,7 @@ def read_matrix(body: Body) -> Reading:
 
 
 def _compared(scores: Reals, codes: Indices) -> Reals:
-    first, second = scores[codes]
+    first, second = scores.take(codes)
     return np.select([first > second, first < second], [1.0, -1.0], 0.0)
 
 

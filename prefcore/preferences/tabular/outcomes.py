@@ -89,8 +89,8 @@ def verdicts_by_name(body: Body, codes: Indices, first: Indices, second: Indices
         np.stack([codes, first, second]), lambda cell: keys.setdefault(str(cell).casefold(), len(keys)), np.int32
     )
     for own, of_first, of_second in (folded, (codes, first, second)):
-        verdicts[own == of_second] = -1
-        verdicts[own == of_first] = 1
+        np.putmask(verdicts, own == of_second, -1)
+        np.putmask(verdicts, own == of_first, 1)
     verdicts[codes == EMPTY] = np.nan
     return verdicts
 

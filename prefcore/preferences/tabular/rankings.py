@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,7 +37,9 @@ def read_places(body: Body) -> Reading:
     if len(codes) == 1:
         separator = list_separator(body.values[code] for code in body.distinct(codes[0][body.is_kept]))
         return _expanded(body, codes, lambda cell: _whole_ranking(cell, separator))
-    is_ended = np.logical_or.accumulate(body.mapped(codes, _is_overvote), axis=0)
+    is_ended = body.mapped(codes, _is_overvote)
+    for earlier, later in pairwise(is_ended):
+        later |= earlier
     is_skipped = body.mapped(codes, _is_skipped) & ~is_ended
     body.note(is_ended[-1], "an overvote, which ends the ballot")
     _note_marks(body, codes, is_skipped, "an empty cell")
@@ -140,7 +143,7 @@ def _expanded(body: Body, codes: Indices, parse: Callable[[Any], tuple[Tiers, fl
     elements: list[int] = []
     tiers: list[int] = []
     spans: dict[Any, tuple[int, int]] = {None: (0, 0)}
-    marks = sum(len(re.findall("[>=;|,~≻→]", str(body.values[code]))) for code in body.distinct(codes))
+    marks = sum(map("".join(map(str, body.values)).count, ">=;|,~≻→"))
     check_memory(BYTES_A_DISTINCT_CELL / 2 * marks, "the distinct rankings of a sheet")
 
     def multiplier(cell: Any) -> float:
@@ -152,14 +155,18 @@ def _expanded(body: Body, codes: Indices, parse: Callable[[Any], tuple[Tiers, fl
         spans[cell] = start, len(elements)
         return count
 
-    counts = body.parsed(codes, multiplier).prod(axis=0) * body.counts()
-    codes = np.where(body.is_kept, codes, EMPTY).T
-    filled = np.flatnonzero(codes)
-    starts, ends = (body.mapped(codes.flat[filled], lambda cell, i=i: spans[cell][i], np.intp) for i in (0, 1))  # type: ignore[misc]
-    lengths = ends - starts
-    check_memory(BYTES_A_CELL * int(lengths.sum()), f"rankings of {int(lengths.sum()):,} names in all")
-    entries = np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)
-    rows, places = np.divmod(np.repeat(filled, lengths), codes.shape[1])
+    counts = body.parsed(codes, multiplier).prod(axis=0)
+    counts *= body.counts()
+    starts, ends = np.array([spans.get(cell, (0, 0)) for cell in body.values]).T
+    rows, places = np.nonzero((codes != EMPTY).T & body.is_kept[:, None])
+    filled = codes[places, rows]
+    entries = starts.take(filled)
+    if ((ends - starts)[body.distinct(filled)] != 1).any():
+        lengths = ends.take(filled) - entries
+        check_memory(BYTES_A_CELL * int(lengths.sum()), f"rankings of {int(lengths.sum()):,} names in all")
+        entries = np.arange(lengths.sum()) + np.repeat(entries + lengths - lengths.cumsum(), lengths)
+        rows = np.repeat(rows, lengths)
+        places = np.repeat(places, lengths)
     ranks = places + np.array(tiers, np.intp)[entries]  # a place has one tier, and a whole ranking has one place
     ballots = from_entries(rows, np.array(elements, np.int32)[entries], ranks, np.where(body.is_kept, counts, 0))
     return Reading(list(numbers), ballots, rows)

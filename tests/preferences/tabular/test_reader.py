@@ -1,29 +1,17 @@
-"""Tables of results as people save them, and rankings as Python objects."""
+"""Sheets of results as people save them, and rankings as Python objects."""
 
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from result_samples import wins
 
 import prefcore as pc
 
 WINS = {("Anna", "Bob"): 2, ("Bob", "Zoë, Jr."): 1, ("Zoë, Jr.", "Anna"): 1}
 CLEAN = 'winner,loser\nAnna,Bob\nBob,"Zoë, Jr."\nAnna,Bob\n"Zoë, Jr.",Anna\n'
 ROWS = [("Anna", "Bob"), ("Bob", "Zoë, Jr."), ("Anna", "Bob"), ("Zoë, Jr.", "Anna")]
-
-
-def wins(data):
-    return {(data.elements[a], data.elements[b]): n for (a, b), n in np.ndenumerate(data.wins()) if n}
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(contents, name="results.csv", **options):
-        (tmp_path / name).write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-        return pc.read_preferences(tmp_path / name, **options)
-
-    return read
 
 
 def joined(separator, header="winner{0}loser"):

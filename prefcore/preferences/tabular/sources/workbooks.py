@@ -73,6 +73,9 @@ def _as_text(worksheet: Any, path: Path) -> str:
         cells += len(row)
         if cells > MAX_CELLS or len(lines) == MAX_ROWS:
             raise TooLargeError(f"{path}: a worksheet may have at most {MAX_ROWS:,} rows and {MAX_CELLS:,} cells")
+        if not row:
+            lines.append("")
+            continue
         size += len(row) + sum(len(cell) for cell in row if isinstance(cell, str))
         if size > MAX_FILE_BYTES:
             raise TooLargeError(f"{path} has more than {format_bytes(MAX_FILE_BYTES)} of text")

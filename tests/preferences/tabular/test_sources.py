@@ -1,0 +1,188 @@
+"""The same results in each kind of file, and files that are damaged or that stand for too much."""
+
+import csv
+import gzip
+import io
+import json
+import random
+import sys
+import warnings
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from result_samples import MATCHES, SEASON, wins
+from text_readers import GAMES
+
+import prefcore as pc
+from prefcore.preferences.tabular.sheets import as_rows
+from prefcore.preferences.tabular.sources.separated import SeparatedSheet
+
+TEXT = MATCHES["scores"]
+FRAME = pd.read_csv(io.StringIO(TEXT))
+NESTED = [
+    {"homeTeam": {"name": home}, "awayTeam": {"name": away}, "score": {"ht": [0, 9], "ft": scores}}
+    for home, away, *scores in FRAME.values.tolist()
+]
+
+
+def workbook(**worksheets):
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in worksheets.items():
+        worksheet = book.create_sheet(title)
+        for row in rows:
+            worksheet.append(row)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def repacked(data, part, change):
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w", 8) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if part in name else old.read(name))
+    return saved.getvalue()
+
+
+ROWS = [["Spring league"], [], list(FRAME), *FRAME.values.tolist()]
+FILES = {
+    "a.CSV.gz": gzip.compress(TEXT.encode("utf-16")),
+    "a.xlsx": workbook(Notes=[["Kept by the club"]], Results=ROWS),
+    "a.parquet": FRAME.assign(talk=[[{"role": "user"}]] * 5).to_parquet(row_group_size=2),
+    **{f"{orient}.json": FRAME.to_json(orient=orient) for orient in ("records", "columns", "index", "split", "table")},
+    "lists.json": json.dumps(FRAME.to_dict("list")),
+    "rows.json": json.dumps(ROWS),
+    "rounds.json": json.dumps({"name": "Cup", "rounds": [{"matches": NESTED[:2]}, {"matches": NESTED[2:]}]}),
+    "lines.json": FRAME.to_json(orient="records", lines=True),
+    "a.jsonl.gz": gzip.compress(FRAME.to_json(orient="records", lines=True).encode()),
+    "a.pgn": GAMES,
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_kind_of_file(read, tmp_path, name):
+    data = read(FILES[name], name)
+    assert (wins(data), data.voters, min(data._ballots.homes)) == (SEASON, 5, 0)
+    assert pc.load(tmp_path / name).elements == data.elements
+
+
+def test_lists_in_cells(read):
+    frame = pd.DataFrame({"judge": [1, 2], "ranking": [["a > 1", "b"], ["b", "c"]]})
+    expected = {("a > 1", "b"): 1, ("b", "c"): 1}
+    assert wins(pc.read_preferences(frame)) == expected
+    assert (
+        wins(read(frame.to_parquet(), "a.parquet")) == wins(read(frame.to_json(orient="records"), "a.json")) == expected
+    )
+    assert wins(read(frame.assign(ranking=[["a", "b"], ["b", "c"]]).to_csv())) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+def test_further_worksheets_are_not_passed_over_in_silence(read):
+    with pytest.warns(pc.PrefcoreWarning, match="only 'Spring' is read.*'Autumn'"):
+        assert wins(read(workbook(Spring=ROWS, Autumn=ROWS), "a.xlsx")) == SEASON
+
+
+@pytest.mark.parametrize(("name", "module"), [("a.xlsx", "openpyxl"), ("a.parquet", "pyarrow.parquet")])
+def test_a_missing_library_is_named(read, monkeypatch, name, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(pc.ModelError, match=rf"pip install {module.split('.')[0]}.*prefcore\[sheets\]"):
+        read(FILES[name], name)
+
+
+@pytest.mark.parametrize(
+    ("name", "contents", "cause"),
+    [
+        ("a.csv.gz", FILES["a.CSV.gz"][:-9], "damaged or cut short"),
+        ("a.xlsx", TEXT, "not a workbook"),
+        ("a.xlsx", workbook(Results=[["winner", "loser"], [], ["a"]]), "row 3: the cell in column 'loser' is empty"),
+        ("a.csv", FILES["a.xlsx"], "this is not text"),
+        ("a.parquet", FILES["a.parquet"][:-9], "not a Parquet file"),
+        ("a.json", '[{"winner": "a",\n "loser" "b"}]', "line 2, column 10: this is not JSON"),
+        ("a.json", "[" * 100_000, "nested too deeply"),
+        ("a.json", "7", "expected a list of results"),
+        (
+            "a.jsonl",
+            '{"winner": "a", "loser": "b"}\n\n{"winner": "a"}\n',
+            "line 3: the cell in column 'loser' is empty",
+        ),
+        ("a.pgn", "1. e4 e5 1-0", "no game has the tags"),
+    ],
+    ids=lambda value: value[-20:] if isinstance(value, str) else "",
+)
+def test_damage_is_named(read, name, contents, cause):
+    with pytest.raises(pc.ParseError, match=cause):
+        read(contents, name)
+
+
+def constant_parquet():
+    column = pa.DictionaryArray.from_arrays(np.zeros(10**6, np.int8), ["a"])
+    pq.write_table(pa.table({"winner": column, "loser": column}), saved := io.BytesIO())
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("a.csv.gz", lambda: gzip.compress(b"a,b\n" * 10**6) * 5),
+        ("a.xlsx", lambda: repacked(FILES["a.xlsx"], "sheet2", lambda xml: xml + b" " * 10**7)),
+        ("a.xlsx", lambda: repacked(FILES["a.xlsx"], "sheet2", lambda xml: xml.replace(b'r="8"', b'r="99999999999"'))),
+        ("a.xlsx", lambda: workbook(Results=[["x" * 30_000] * 10] * 30)),
+        ("a.parquet", constant_parquet),
+        ("a.json", lambda: "[" + "[]," * 10**6 + "[]]"),
+        ("a.csv", lambda: "a,b\nb,a\n" * 2000 + "a," * 10_000),
+        ("a.csv", lambda: "a," * 30_000),
+        ("a.blt", lambda: "2 1\n" + "1 1 2 0\n" * 300_000),
+    ],
+)
+def test_a_small_file_that_stands_for_too_much(read, name, make):
+    with pc.options(memory="20 MB"), pytest.raises(pc.TooLargeError):
+        read(make(), name)
+
+
+@given(
+    st.lists(st.lists(st.text('ab é,;"\n', max_size=12), max_size=4)),
+    st.sampled_from(",;\t"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+)
+def test_the_kernel_reads_back_what_the_csv_module_writes(rows, separator, quoting):
+    writer = csv.writer(text := io.StringIO(), delimiter=separator, quoting=quoting, lineterminator="\n")
+    expected = []
+    for row in rows:
+        cells = [" ".join(cell.split()) or None for cell in row]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            expected.append((text.getvalue().count("\n") + 1, cells))
+        writer.writerow(row)
+    assert as_rows(SeparatedSheet(text.getvalue(), separator, "").cells(range(4), 0)) == expected
+
+
+def test_many_distinct_rows_against_pandas(read):
+    pairs = np.random.default_rng(0).integers([0, 700], [700, 1400], (20_000, 2))
+    frame = pd.DataFrame(pairs, columns=["winner", "loser"])
+    frame = "player " + frame.astype(str)
+    data = read(frame.to_csv())
+    assert {tuple(ranking): count for ranking, count in data.rankings()} == frame.value_counts().to_dict()
+
+
+@pytest.mark.parametrize("name", ["a.CSV.gz", "a.xlsx", "a.parquet"])
+def test_damaged_bytes_give_results_or_an_error_of_ours(read, name):
+    rng = random.Random(0)
+
+    def damaged(data):
+        at = rng.randrange(len(data))
+        return data[:at] + rng.choice([b"", b"9", b"\xff", b"<"]) + data[at + rng.choice([1, 1, 5]) :]
+
+    refusals = 0
+    for _ in range(12):
+        contents = repacked(FILES[name], "sheet2", damaged) if name == "a.xlsx" else damaged(FILES[name])
+        try:
+            with warnings.catch_warnings(action="ignore", category=pc.PrefcoreWarning):
+                read(contents, name)
+        except pc.PrefcoreError:
+            refusals += 1
+    assert refusals
