@@ -38,5 +38,7 @@ def with_usual_spellings(
         usual[is_apart] = exact[is_apart]
     if changes := [f"{every[v]!r} as {every[usual[v]]!r}" for v in np.flatnonzero(usual != exact)]:
         warn(f"names that differ only in case are one element: read {listed(changes, 5)}")
+    if stopped := [key for key in by_key if key.endswith(".") and key[:-1] in by_key and by_key[key] < len(names)]:
+        warn(f"names that differ only in a full stop are kept apart: {listed(list(map(repr, stopped)), 5)}")
     is_unchanged = (usual == np.arange(len(every))).all()
     return every, ballots if is_unchanged else ballots.renumbered(usual)

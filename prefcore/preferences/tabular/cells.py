@@ -155,6 +155,8 @@ def is_written_tie(cell: object) -> bool:
 
 def split_multiplier(text: str) -> tuple[str, float]:
     """The ranking and the count in ``3 * a > b`` or ``a > b * 3``. Without a multiplier, the count is 1."""
+    if text.count("*") + text.count("×") > 1:  # as in "5* hotel > 4* hotel"
+        return text, 1
     if match := _MULTIPLIER_FIRST.fullmatch(text):
         return match[2], float(match[1])
     if ("*" in text or "×" in text) and (match := _MULTIPLIER_LAST.fullmatch(text)):

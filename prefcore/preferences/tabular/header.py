@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from itertools import zip_longest
 from typing import Any
 
@@ -14,6 +15,7 @@ from prefcore.preferences.tabular.headings import (
     Sample,
     UnclearColumns,
     UnclearSheetError,
+    count_known,
     heading_key,
     is_export_id,
     is_home_side,
@@ -25,6 +27,7 @@ from prefcore.preferences.tabular.named_columns import Columns, named_header, na
 from prefcore.preferences.tabular.sheets import MIN_SAMPLED_ROWS, Row, Sheet
 
 MAX_TITLE_ROWS = 50
+MAX_ROWS_ABOVE_JOINED = 5  # titles with several cells, above a header of two rows
 
 _RANKINGS = next(layout for layout in LAYOUTS if layout.roles == ("ranking",))
 _LABELS = re.compile("id$|year|season|round|week|day|date|index|row|voter|game|match|record|precinct|ward|^ballot|^no$")
@@ -99,8 +102,9 @@ class _Finder:
             if found and not (self._follows_data(at) and _is_faint(sample, found[1])):
                 return found[0], self._header(sample, at, *found)
         for at, sample in self._joined_rows():
-            if found := recognise(sample):
-                return found[0], self._header(sample, at, *found)
+            with suppress(UnclearColumns) if at > self._start + 1 else nullcontext():  # these may be results
+                if found := recognise(sample):
+                    return found[0], self._header(sample, at, *found)
         if doubt:
             raise doubt
         if self._is_given:
@@ -123,32 +127,15 @@ class _Finder:
         return named_header(columns, sample, self._places[self._last_header_row(at)])
 
     def _numbered(self, columns: Columns) -> tuple[Layout, Header]:
-        """The first row is a header if it has words where numbers belong, or the headings that its roles would have."""
-        first = self._rows[self._start]
+        first, *rest = self._rows[self._start :]
+        place = self._places[self._start]
         width = self._sheet.width()
-        sample = Sample(range(width), self._rows[self._start + 1 :] or self._rows)
-        layout, header = named_header(columns, sample, self._places[self._start] - 1)
-        numbers = [i for role in _NUMBER_ROLES for i in header.roles.get(role, ())]
-        has_words = any(i < len(first) and not is_missing(first[i]) and not readings(first[i]) for i in numbers)
-        used = [first[i] for own in header.roles.values() for i in own if i < len(first)]
-        sides = [first[i] for role in layout.roles[:2] for i in header.roles[role] if i < len(first)]
-        later = {
-            row[i]
-            for row in self._rows[self._start + 1 :]
-            for own in layout.roles[:2]
-            for i in header.roles[own]
-            if i < len(row)
-        }
-        if has_words or (all(roles_of(heading_key(cell)) for cell in used) and later.isdisjoint(sides)):
+        layout, header = named_header(columns, Sample(range(width), rest or self._rows), place - 1)
+        if _is_header(first, rest, header.roles):
             headings = [*first, *[None] * (width - len(first))]
-            names = [i if headings[i] is None else headings[i] for i in header.roles.get("ranks", ())]
-            has_home = header.has_home or any(is_home_side(headings[i]) for i in header.roles.get("home", ()))
-            return layout, header._replace(headings=headings, place=header.place + 1, has_home=has_home, names=names)
-        if (
-            not numbers
-            and len(self._rows) > self._start + 2
-            and not headerless.recurs(first, self._rows[self._start :])
-        ):
+            return named_header(columns, Sample(headings, rest), place, by_number=True)
+        has_numbers = not header.roles.keys().isdisjoint(_NUMBER_ROLES)
+        if not has_numbers and len(rest) > 1 and not headerless.recurs(first, [first, *rest]):
             warn(
                 f"the first row, {shortened(repr(first))}, is read as a result; "
                 "if it is a header, name the columns by it"
@@ -188,7 +175,7 @@ class _Finder:
 
     def _joined_rows(self) -> Iterator[tuple[int, Sample]]:
         """A question that spans several columns, with a row of items under it, as "question [item]" in each."""
-        for at in range(min(self._start + 1, len(self._rows) - 1)):
+        for at in range(min(1 if self._is_given else self._start + MAX_ROWS_ABOVE_JOINED, len(self._rows) - 1)):
             upper, lower = self._rows[at : at + 2]
             if any(above is None and below is not None for above, below in zip_longest(upper[1:], lower[1:])):
                 yield at + 1, self._sample(_joined(upper, lower), at + 1)
@@ -209,10 +196,21 @@ class _Finder:
         return Header(sample.headings, roles, self._places[last], has_home=has_home, names=names)
 
 
+def _is_header(first: Sequence[Any], rest: Sequence[Sequence[Any]], roles: Roles) -> bool:
+    """It is if it has words where numbers belong, or usual headings that their columns do not have again."""
+    used = {column: role for role, columns in roles.items() for column in columns if column < len(first)}
+    numbers = [first[column] for column, role in used.items() if role in _NUMBER_ROLES]
+    if any(not is_missing(cell) and not readings(cell) for cell in numbers):
+        return True
+    below = Sample(first, rest)
+    return count_known(first) > 1 and not any(first[column] in below.column(column) for column in used)
+
+
 def _is_faint(sample: Sample, roles: Roles) -> bool:
-    """One heading, or bare numbers for the places, could as well be cells of a result."""
+    """Bare numbers for the places, or any heading over a column of lists, could as well be cells of a result."""
     columns = roles.get("ranking", ())
-    return len(columns) == 1 or any(sample.keys[column].isdecimal() for column in columns)
+    is_unusual = len(columns) == 1 and not (sample.rows and roles_of(sample.keys[columns[0]]))
+    return is_unusual or any(sample.keys[column].isdecimal() for column in columns)
 
 
 def _matches(wanted: set[str], headings: Sequence[Any], has_ranks: bool) -> tuple[int, int]:

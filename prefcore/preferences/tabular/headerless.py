@@ -21,7 +21,7 @@ def check_first_row(rows: Rows) -> None:
         return
     later = {cell for row in rows[1:] for cell in row}
     has_heading = any(heading_key(cell) in _NEVER_A_NAME for cell in first)
-    has_heading |= count_known([cell for cell in first if cell not in later]) > 0 and len(first) > 1
+    has_heading |= count_known([cell for cell in first if cell not in later]) > 1
     if has_heading or not recurs(first, rows):
         raise unclear_headings(first, rows[1:])
     if all(map(readings, first)) and list(first) == sorted(first, key=readings) and len(first) > 2:
@@ -49,7 +49,8 @@ def check_rankings(rows: Rows) -> None:
 
 def unclear_headings(headings: Sequence[Any], rows: Rows) -> UnclearColumns:
     names = listed([shortened(repr(heading), 30) for heading in headings if heading is not None], 8)
-    if rows and len(headings) > 1 and all(cell is None or readings(cell) for row in rows for cell in row[1:]):
+    filled = {cell for row in rows for cell in row[1:]} - {None}
+    if filled and len(headings) > 1 and all(map(readings, filled)):
         return UnclearColumns(
             f"the numbers under {names} may be ranks, scores or names. If each column has an element's rank, with 1 "
             "the best, give them all the role ranks"
@@ -59,12 +60,17 @@ def unclear_headings(headings: Sequence[Any], rows: Rows) -> UnclearColumns:
 
 def recurs(row: Sequence[Any], rows: Rows) -> bool:
     """Names come up again, and headings do not, unless the whole header does."""
-    if len(rows) == 1:
-        return False
     own = _folded(row)
-    others = {cell for other in map(_folded, rows) if other != own for cell in other} - {None}
     names = set(own) - {None}
-    return 2 * len(names & others) >= len(names) or not others
+    found: set[Any] = set()
+    is_only_row = True
+    for other in map(_folded, rows):
+        if other != own:
+            is_only_row = False
+            found |= names.intersection(other)
+            if 2 * len(found) >= len(names):
+                return True
+    return is_only_row and len(rows) > 1
 
 
 def is_ranking_cell(cell: object) -> bool:

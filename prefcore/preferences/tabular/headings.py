@@ -175,7 +175,8 @@ def is_export_id(cell: object) -> bool:
 def question_and_item(heading: object) -> tuple[str, str]:
     """The parts of "Question [item]" or "Question - item". Any other heading is an item without a question."""
     text = str(heading)
-    question, mark, item = text[:-1].partition("[") if text.endswith("]") else text.partition(" - ")
+    dash = " \u2013 " if " \u2013 " in text and " - " not in text else " - "
+    question, mark, item = text[:-1].partition("[") if text.endswith("]") else text.partition(dash)
     return (question.strip(), item.strip()) if mark and item.strip() else ("", text)
 
 

@@ -14,7 +14,7 @@ from prefcore.preferences.tabular.sheets import EMPTY
 # Where the first side played: 1 at home, -1 away, and 0 on neutral ground.
 VENUES = {"h": 1, "home": 1, "vs": 1, "vs.": 1, "a": -1, "away": -1, "@": -1, "at": -1, "n": 0, "neutral": 0}
 MIRRORED_SHARE = 0.5  # of a log's rows, above which it seems to have matches from both sides
-FEW_MIRRORED_SHARE = 0.25  # enough for that, where dates show it or names differ between the columns
+FEW_MIRRORED_SHARE = 0.25  # enough for that, where there are dates
 
 
 def read_wins(body: Body) -> Reading:
@@ -32,7 +32,8 @@ def read_wins(body: Body) -> Reading:
         is_draw = body.mapped(body.column("result"), outcomes.is_draw) & (body.column("draw") == EMPTY)
         is_draw |= outcomes.flagged_draws(body)
     if body.has("winner_score"):
-        is_draw |= (body.column("winner_score") == body.column("loser_score")) & (body.column("loser_score") != EMPTY)
+        scores = body.mapped(body.columns("winner_score", "loser_score"), _score, np.float64)
+        is_draw |= scores[0] == scores[1]
     return _matches(body, ("winner", "loser"), np.where(is_draw, 0.0, 1.0))
 
 
@@ -89,7 +90,8 @@ def read_log(body: Body) -> Reading:
             "many matches, but not all, seem to have a row for each side, and there are no dates to tell by; "
             "to read every row as a match, give columns= the roles home, away and result"
         )
-    _check_opponents(body, own, other, is_mirrored)
+    if body.has("date"):
+        _check_opponents(body, own, other, is_mirrored)
     return _matches(body, ("element", "opponent"), verdicts)
 
 
@@ -139,6 +141,10 @@ def read_matrix(body: Body) -> Reading:
     homes = np.full(len(rows), NO_HOME, np.int32)
     ballots = _pairs(winners[rows], losers.astype(np.int32), np.ones(len(rows)), counts[losers, rows], homes)
     return Reading(names, ballots, rows.repeat(2))
+
+
+def _score(cell: object) -> float:
+    return (cells.readings(cell) or [np.nan])[0]
 
 
 def _compared(scores: Reals, codes: Indices) -> Reals:

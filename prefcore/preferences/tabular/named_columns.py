@@ -32,17 +32,18 @@ def named_in(columns: Columns) -> list[Hashable]:
     return list(columns)
 
 
-def named_header(columns: Columns, sample: Sample, place: int) -> tuple[Layout, Header]:
+def named_header(columns: Columns, sample: Sample, place: int, by_number: bool = False) -> tuple[Layout, Header]:
     """A column that says which matches were on neutral ground is used without being named."""
-    found = [column for name in named_in(columns) for column, _ in _find(name, sample.headings)]
+
+    def find(name: Any) -> list[tuple[int, Any]]:
+        return [(name, sample.headings[name] or name)] if by_number else _find(name, sample.headings)
+
+    found = [column for name in named_in(columns) for column, _ in find(name)]
     if len(set(found)) < len(found) or not found:
         raise ModelError(f"columns must name each column once, but is {shortened(repr(columns))}")
     names: list[Any] = []
     if isinstance(columns, Mapping):
-        named = {
-            _role(key): [own for name in _as_names(given) for own in _find(name, sample.headings)]
-            for key, given in columns.items()
-        }
+        named = {_role(key): [own for name in _as_names(given) for own in find(name)] for key, given in columns.items()}
         roles = {role: [column for column, _ in own] for role, own in named.items()}
         names = [name for _, name in named.get("ranks", ())]
         is_called_home = any(_role(key) == "home" and is_home_side(key) for key in columns)

@@ -139,6 +139,7 @@ def _word_meanings(body: Body, keys: set[str]) -> dict[str, int]:
     """Later entries overrule earlier ones. With both W and L in the column, they are not White and Left."""
     first, second = (body.header.headings[body.header.roles[role][0]] for role in side_roles(body))
     sides = dict.fromkeys(side_words(first, second), 1) | dict.fromkeys(side_words(second, first), -1)
+    sides = {word: verdict for word, verdict in sides.items() if not word.isdecimal()}  # or else (1) would be 1
     in_order = {"first": 1, "second": -1} if keys & {"first", "second"} else {}
     if keys & {"h", "home"} and not sides.keys() & {"a", "h"}:
         in_order |= {"h": 1, "home": 1, "a": -1, "away": -1}

@@ -1,6 +1,7 @@
 """Read the layouts whose rows are rankings, or parts of them."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -20,6 +21,7 @@ Tiers: TypeAlias = Sequence[Sequence[Hashable]]  # best first; those in one tier
 
 LIST_SEPARATORS = ";|,"
 MIXED_SHARE = 0.25  # of entries that repeat a name, and that repeat a rank, above which several ballots have one voter
+MIN_ROWS_ABOVE_TOTALS = 3
 MIN_CROWDED_ROWS = 20  # fewer may have many ties by chance
 
 _SKIPPED = re.compile(r"\$?(?:skipped|under(?: ?vote)?|blank)|\(blank\)|--?|n/?a|nan|null|no (?:choice|preference)")
@@ -56,6 +58,7 @@ def read_ranks(body: Body) -> Reading:
     lowest = 0 if ((ranks == 0).sum(axis=1) == 1)[is_filled & body.is_kept].all() else 1
     ranks[_left_unranked(body, ranks.T, lowest).T] = np.nan
     body.leave_out(np.isnan(ranks).all(axis=1), NO_RESULT)
+    _leave_out_totals(body, ranks)
     counts = body.counts()
     order = np.argsort(ranks, axis=1, kind="stable")
     ranks = np.take_along_axis(ranks, order, axis=1)
@@ -77,6 +80,7 @@ def read_long(body: Body) -> Reading:
     counts = body.counts()
     body.is_kept &= ~np.isnan(ranks)
     voters = _voters(body, ranks)
+    _note_voters_alike(body)
     zeros = np.bincount(voters[body.is_kept], ranks[body.is_kept] == 0)
     lowest = 0 if (zeros[voters[body.is_kept]] == 1).all() else 1
     body.is_kept &= ~_left_unranked(body, ranks[None], lowest)[0]
@@ -186,6 +190,23 @@ def _left_unranked(body: Body, ranks: Reals, lowest: int) -> Mask:
     return is_low
 
 
+def _leave_out_totals(body: Body, ranks: Reals) -> None:
+    """A last row of sums or means is the only one whose numbers cannot be places."""
+    is_odd = ((ranks > ranks.shape[1]) | (ranks > np.floor(ranks))).any(axis=1) & body.is_kept
+    is_whole = len(body) > MIN_ROWS_ABOVE_TOTALS and not np.isnan(ranks[-1]).any()
+    if is_whole and is_odd[-1] and not is_odd[:-1].any():
+        body.leave_out(is_odd, "what look like totals or means, which are left out")
+
+
+def _note_voters_alike(body: Body) -> None:
+    """Codes for voters may well differ only in case, so these stay apart."""
+    codes = body.column("voter")
+    spellings = Counter(str(body.values[code]).casefold() for code in body.distinct(codes))
+    if max(spellings.values(), default=0) > 1:
+        is_alike = body.mapped(codes, lambda cell: spellings[str(cell).casefold()] > 1)
+        body.note(is_alike, f"a {body.heading('voter')!r} that differs from another only in case, and is kept apart")
+
+
 def _leave_out_marks(body: Body, voters: Indices, ranks: Reals) -> None:
     elements = body.column("element")
     is_overvote = body.mapped(elements, _is_overvote) & body.is_kept
@@ -224,7 +245,7 @@ def _voters(body: Body, ranks: Reals) -> Indices:
             f"names and ranks come up again and again with one value of {heading!r}, so it does not tell the rankings "
             "apart; give the role voter all the columns that do, as in --columns voter=A,B,element=C,rank=D"
         )
-    if len(rows) > 1 and np.diff(ballots.starts).max() == 1:
+    if not body.header.is_named and len(rows) > 1 and np.diff(ballots.starts).max() == 1:
         raise body.error(f"no two rows have the same value of {heading!r}, so nothing is ranked above anything")
     if is_crowded and not body.header.is_named and len(rows) > MIN_CROWDED_ROWS:
         warn(f"many rows share both {heading!r} and their rank, and are read as ties; are they separate rankings?")

@@ -118,6 +118,7 @@ def test_odd_rows_get_one_warning(read, text, note):
         (season("home,away,result", "1", "2", "0"), "a 0 may be a draw, a loss or the first side"),
         (season("model_a,model_b,winner", "0", "1", "tie"), "a 0 may be a draw"),
         (season("model_a,model_b,winner", "ours", "theirs", "tie"), "line 2: expected"),
+        (season("player1,player2,result", "1", "(1)", "0"), "but found '.1.'"),
         (season("away,home,score1,score2", "1,0", "0,1", "0,0"), "of the first side or of the home side"),
         ("x,y,z,winner\na,b,c,a\nb,c,a,c\nc,a,b,c\n", "cannot tell"),
         ("a,b,a\nb,c,c\nc,a,c\n", "as a winner's does"),
@@ -149,8 +150,37 @@ def test_a_code_is_not_taken_for_a_side_of_that_name(read):
     assert wins(read("player1,player2,winner\n2,1,1\n3,4,2\n")) == {("2", "1"): 1, ("4", "3"): 1}
 
 
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (BALLOTS["a grid of numbers"] + "Total,5,6,7\n", "totals or means.*line 5"),
+        (BALLOTS["a row for each rank"] + "2004,SPA,Cy,Works,1\n", "differs from another only in case"),
+        (BALLOTS["places"] + "Cy.\n" * 2, "differ only in a full stop"),
+    ],
+)
+def test_slips_are_pointed_out(read, text, note):
+    with pytest.warns(pc.PrefcoreWarning, match=note):
+        assert wins(read(text)) == ELECTION
+
+
+@pytest.mark.parametrize("name", ["multipliers", "two header rows", "a cast vote record"])
+def test_under_a_title(read, name):
+    assert wins(read("Club report\nSpring 2024\n\n" + BALLOTS[name])) == ELECTION
+
+
+def test_a_known_header_is_no_result_when_columns_are_numbered(read):
+    assert wins(read(MATCHES["a side's heading"], columns=[0, 1, 2])) == SEASON
+    assert wins(read(GOOD, columns={"winner": 0, "loser": 1})) == ABC
+
+
+def test_names_that_look_like_something_else(read):
+    assert read("red,white,black\nblack,red\n").elements == ("red", "white", "black")
+    assert read("ranking\n5* hotel > 4* hotel\n").elements == ("5* hotel", "4* hotel")
+
+
 def test_weights(read):
     assert wins(read("winner;loser;weight\na;b;0,5\na;b;1,250\n")) == {("a", "b"): 1.75}
+    assert wins(read(MATCHES["winner or tie"].replace("3,3", "3,3.0"))) == SEASON
     assert wins(read("winner,loser,weight\na,b,Heavy\n")) == {("a", "b"): 1}
     assert wins(read("player1,player2,win1,win2\na,b,3,2\n")) == {("a", "b"): 3, ("b", "a"): 2}
     columns = {"voter": "race", "element": "driver", "rank": "pos", "count": "w"}
