@@ -28,6 +28,7 @@ MATCHES = {
     "a side's heading": season("model_a,model_b,winner", "model_a", "model_b", "tie (bothbad)"),
     "any two headings": season("baseline,tuned,winner", "baseline", "tuned", "both_bad"),
     "any two headings, with names": season("date,x,y,winner", "{0}", "{1}", "draw", "May 1,{0},{1},{2}"),
+    "a winner twice": season("work_a,work_b,winner,winner_name", "work_a,{0}", "work_b,{1}", "tie,"),
     "ids": season("white_id,black_id,winner", "white", "black", "draw"),
     "corners": season("R_fighter,B_fighter,Winner", "Red", "Blue", "Draw"),
     "letters": season("HomeTeam,AwayTeam,FTR", "H", "A", "D"),

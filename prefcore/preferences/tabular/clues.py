@@ -81,6 +81,8 @@ def for_winners(sample: Sample) -> Roles:
     """The sides may have any headings, if the winner's cells repeat those headings or the names under them."""
     found = _sides(sample) | _venue(sample)
     roles = sample.headed | found
+    if sorted(sample.keys[column] for column in roles.get("winner", ())) == ["winner", "winnername"]:
+        found["winner"] = roles["winner"] = [sample.keys.index("winner")]
     outcome = roles.get("winner") or roles.get("result", [])
     if len(outcome) != 1 or "opponent" in roles:
         return found
@@ -103,8 +105,8 @@ def for_tallies(sample: Sample) -> Roles:
 
 
 def for_long(sample: Sample) -> Roles:
-    """A weight here is more often a horse's than a ballot's, so it is used only if the user names it."""
-    return {"count": []}
+    """A season and a round will do for a race. A weight is more often a horse's than a ballot's, so it is not used."""
+    return {"voter": sample.headed.get("voter") or sample.headed.get("season", []), "count": []}
 
 
 def for_places(sample: Sample) -> Roles:

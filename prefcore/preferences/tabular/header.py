@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
 from itertools import zip_longest
 from typing import Any
 
@@ -27,7 +26,7 @@ from prefcore.preferences.tabular.named_columns import Columns, named_header, na
 from prefcore.preferences.tabular.sheets import MIN_SAMPLED_ROWS, Row, Sheet
 
 MAX_TITLE_ROWS = 50
-MAX_ROWS_ABOVE_JOINED = 5  # titles with several cells, above a header of two rows
+MAX_WIDE_TITLES = 5  # the most titles with several cells that are likely
 
 _RANKINGS = next(layout for layout in LAYOUTS if layout.roles == ("ranking",))
 _LABELS = re.compile("id$|year|season|round|week|day|date|index|row|voter|game|match|record|precinct|ward|^ballot|^no$")
@@ -99,12 +98,12 @@ class _Finder:
                 doubt = error
                 self.place = self._places[at]
                 break
-            if found and not (self._follows_data(at) and _is_faint(sample, found[1])):
+            if found and not (self._follows_data(at) and _may_be_result(sample, *found)):
                 return found[0], self._header(sample, at, *found)
         for at, sample in self._joined_rows():
-            with suppress(UnclearColumns) if at > self._start + 1 else nullcontext():  # these may be results
-                if found := recognise(sample):
-                    return found[0], self._header(sample, at, *found)
+            found = recognise(sample)
+            if found and (not found[0].has_matches or sample.headed.keys() >= {*found[0].roles}):
+                return found[0], self._header(sample, at, *found)
         if doubt:
             raise doubt
         if self._is_given:
@@ -155,15 +154,18 @@ class _Finder:
                 return at
         return 0
 
-    def _data(self, start: int) -> list[list[Any]]:
-        return [row for row in self._rows[start:] if self._is_given or not str(row[0]).startswith(("# ", "//"))]
+    def _data(self, start: int, end: int | None = None) -> list[list[Any]]:
+        return [row for row in self._rows[start:end] if self._is_given or not str(row[0]).startswith(("# ", "//"))]
 
     def _follows_data(self, at: int) -> bool:
         """Then a row needs more to be the header, since scores such as 2, 1 look like places."""
         return any(len(earlier) >= len(self._rows[at]) for earlier in self._rows[:at])
 
     def _sample(self, headings: Sequence[Any], at: int) -> Sample:
-        rows = [row for row in self._data(self._last_header_row(at) + 1) if row != headings]
+        """Each of many rows is tried, so those that are unlikely to be the header get fewer rows under them."""
+        start = self._last_header_row(at) + 1
+        end = start + MIN_SAMPLED_ROWS if at > self._start + MAX_WIDE_TITLES else None
+        rows = [row for row in self._data(start, end) if row != headings]
         return Sample(headings, rows, is_cut_short=len(self._rows) >= MIN_SAMPLED_ROWS)
 
     def _single_rows(self) -> Iterator[tuple[int, Sample]]:
@@ -175,9 +177,10 @@ class _Finder:
 
     def _joined_rows(self) -> Iterator[tuple[int, Sample]]:
         """A question that spans several columns, with a row of items under it, as "question [item]" in each."""
-        for at in range(min(1 if self._is_given else self._start + MAX_ROWS_ABOVE_JOINED, len(self._rows) - 1)):
+        for at in range(min(1 if self._is_given else self._start + MAX_WIDE_TITLES, len(self._rows) - 1)):
             upper, lower = self._rows[at : at + 2]
-            if any(above is None and below is not None for above, below in zip_longest(upper[1:], lower[1:])):
+            spans = any(above is None and below is not None for above, below in zip_longest(upper[1:], lower[1:]))
+            if spans and not self._follows_data(at):
                 yield at + 1, self._sample(_joined(upper, lower), at + 1)
 
     def _has_export_ids(self, at: int) -> bool:
@@ -206,11 +209,16 @@ def _is_header(first: Sequence[Any], rest: Sequence[Sequence[Any]], roles: Roles
     return count_known(first) > 1 and not any(first[column] in below.column(column) for column in used)
 
 
-def _is_faint(sample: Sample, roles: Roles) -> bool:
-    """Bare numbers for the places, or any heading over a column of lists, could as well be cells of a result."""
-    columns = roles.get("ranking", ())
-    is_unusual = len(columns) == 1 and not (sample.rows and roles_of(sample.keys[columns[0]]))
-    return is_unusual or any(sample.keys[column].isdecimal() for column in columns)
+def _may_be_result(sample: Sample, layout: Layout, roles: Roles) -> bool:
+    """Whether cells of a result could look so: a "win" among names, scores such as 2, 1, or a list."""
+    used = [column for role in layout.roles for column in roles[role]]
+    if any(sample.headings[column] in sample.column(column) for column in used):
+        return True
+    if layout.has_matches:
+        return count_known(sample.headings) < 2
+    if len(used) == 1:
+        return not (sample.rows and roles_of(sample.keys[used[0]]))
+    return any(sample.keys[column].isdecimal() for column in used)
 
 
 def _matches(wanted: set[str], headings: Sequence[Any], has_ranks: bool) -> tuple[int, int]:

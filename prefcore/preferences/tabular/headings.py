@@ -44,7 +44,10 @@ HEADINGS = {
     "draws": ("(?:winner|is)?(?:draw|tie)s?|tied|drawn",),
     "voter": (f"{_VOTER}(?:id|name)?", "(?:game|match|heat|annotator|rater|subject)(?:id)?|track|circuit|grandprix"),
     "element": (f"(?!team|club){_ELEMENT}(?:name)?|runner|rider|skater", "(?:team|club)(?:name)?", f"{_ELEMENT}id"),
-    "rank": ("rank|ranking|position|pos|place|preference|finish", "placement|placing|finish(?:ing)?(?:position|pos)"),
+    "rank": (
+        "rank|ranking|position|pos|place|preference|finish",
+        "placement|placing|(?:finish(?:ing)?|race|final)(?:position|pos|place)",
+    ),
     "result": ("result|outcome|ftr", f"score|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res"),
     "draw": ("(?:is)?(?:draw|tie|tied|drawn)",),
     "neutral": ("(?:is)?neutral(?:site|ground|venue|field|court|location)?",),

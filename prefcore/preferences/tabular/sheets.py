@@ -13,10 +13,11 @@ from prefcore.errors import ModelError, ParseError, PrefcoreError, TooLargeError
 EMPTY = 0  # the code of an empty cell
 INVISIBLE = "\0\u200b\u2060\ufeff\u200e\u200f"
 MAX_COLUMNS = 20_000
+MAX_CELL_LENGTH = 1_000_000
 SAMPLED_ROWS = 1000
 SAMPLED_CELLS = 200_000  # a wide sheet's sample has fewer rows
 MIN_SAMPLED_ROWS = 60
-BYTES_A_CELL = 80  # at the peak of reading, for each cell of the columns that are used
+BYTES_A_CELL = 60  # at the peak of reading, for each cell of the columns that are used
 BYTES_A_DISTINCT_CELL = 400
 
 Row: TypeAlias = tuple[int, list[Any]]  # its place, such as its line, and its cells up to the last that is not empty
@@ -45,6 +46,7 @@ class Sheet(ABC):
 
     def __init__(self, file: str | None) -> None:
         self.file = file
+        self.name = file or "the DataFrame"
 
     @abstractmethod
     def first_rows(self) -> list[Row]:
@@ -69,16 +71,17 @@ class Sheet(ABC):
         return ModelError(located) if self.file is None else ParseError(located, self.file)
 
     def check_size(self, rows: int, columns: int) -> None:
-        name = self.file or "the DataFrame"
         if columns > MAX_COLUMNS:
-            raise TooLargeError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
-        check_memory(BYTES_A_CELL * rows * (columns + 1), f"reading {rows:,} rows of {name}")
+            raise TooLargeError(f"{self.name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
+        check_memory(BYTES_A_CELL * rows * (columns + 1), f"reading {rows:,} rows of {self.name}")
 
 
 class Pool:
-    """The distinct cells, by their codes."""
+    """The distinct cells, by their codes. A sample's may be cut short, since their columns may never be used."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str, is_sample: bool) -> None:
+        self._name = name
+        self._is_sample = is_sample
         self.values: list[Any] = [None]
         self._codes: dict[Hashable, int] = {None: EMPTY}
 
@@ -86,6 +89,10 @@ class Pool:
         return np.fromiter(map(self._code_of, cells), np.int32)
 
     def _code_of(self, cell: Any) -> int:
+        if isinstance(cell, str) and len(cell) > MAX_CELL_LENGTH:
+            if not self._is_sample:
+                raise TooLargeError(f"{self._name} has a cell of more than {MAX_CELL_LENGTH:,} characters")
+            cell = cell[:MAX_CELL_LENGTH]
         cell = tidy(cell)
         key = (bool, cell) if isinstance(cell, bool) else cell  # or else True would be 1
         code = self._codes.setdefault(key, len(self.values))
@@ -108,17 +115,17 @@ class ColumnSheet(Sheet):
         self._fetch = fetch
 
     def first_rows(self) -> list[Row]:
-        return as_rows(self._top(range(self.width()), sampled_rows(self.width())))
+        return as_rows(self._top(range(self.width()), sampled_rows(self.width()), is_sample=True))
 
     def cells(self, columns: Sequence[int], after: int) -> Cells:
-        values, codes, places, _ = self._top(columns, len(self._places))
+        values, codes, places, _ = self._top(columns, len(self._places), is_sample=False)
         start = np.searchsorted(places, after, "right")
         return Cells(values, codes[:, start:], places[start:])
 
-    def _top(self, columns: Sequence[int], rows: int) -> Cells:
+    def _top(self, columns: Sequence[int], rows: int, is_sample: bool) -> Cells:
         places = self._places[:rows]
         self.check_size(len(places), len(columns))
-        pool = Pool()
+        pool = Pool(self.name, is_sample)
         codes = np.empty((len(columns), len(places)), np.int32)
         for own, column in zip(codes, columns, strict=True):
             values, indices = self._fetch(column, len(places))

@@ -121,6 +121,7 @@ def test_odd_rows_get_one_warning(read, text, note):
         (season("player1,player2,result", "1", "(1)", "0"), "but found '.1.'"),
         (season("away,home,score1,score2", "1,0", "0,1", "0,0"), "of the first side or of the home side"),
         ("x,y,z,winner\na,b,c,a\nb,c,a,c\nc,a,b,c\n", "cannot tell"),
+        ("att,def,how,king\na,b,win,c\nb,c,b,d\nc,a,a,e\n", "line 1: cannot tell"),
         ("a,b,a\nb,c,c\nc,a,c\n", "as a winner's does"),
         ("a,b,win\nb,c,win\nc,a,win\n", "column 2 has no name in common"),
         ("Jo,a > b\nJo,b > a\n", "whole rankings"),
@@ -176,6 +177,11 @@ def test_a_known_header_is_no_result_when_columns_are_numbered(read):
 def test_names_that_look_like_something_else(read):
     assert read("red,white,black\nblack,red\n").elements == ("red", "white", "black")
     assert read("ranking\n5* hotel > 4* hotel\n").elements == ("5* hotel", "4* hotel")
+
+
+def test_a_season_and_a_round_are_a_race(read):
+    text = "season,round,driverName,Race Position\n1,1,a,1\n1,1,b,2\n1,2,b,1\n1,2,c,2\n2,1,a,1\n2,1,c,2\n"
+    assert wins(read(text)) == ABC
 
 
 def test_weights(read):

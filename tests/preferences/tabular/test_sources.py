@@ -131,6 +131,11 @@ def constant_parquet():
         ("a.xlsx", lambda: repacked(FILES["a.xlsx"], "sheet2", lambda xml: xml + b" " * 10**7)),
         ("a.xlsx", lambda: repacked(FILES["a.xlsx"], "sheet2", lambda xml: xml.replace(b'r="8"', b'r="99999999999"'))),
         ("a.xlsx", lambda: workbook(Results=[["x" * 30_000] * 10] * 30)),
+        (
+            "a.xlsx",
+            lambda: repacked(FILES["a.xlsx"], "sheet2", lambda xml: xml.replace(b"<c ", b"<c/>" * 10**5 + b"<c ", 1)),
+        ),
+        ("a.csv", lambda: "winner,loser\na," + "b" * 1_000_001),
         ("a.parquet", constant_parquet),
         ("a.json", lambda: "[" + "[]," * 10**6 + "[]]"),
         ("a.csv", lambda: "a,b\nb,a\n" * 2000 + "a," * 10_000),

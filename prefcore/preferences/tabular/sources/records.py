@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -50,6 +51,8 @@ def _values(text: str, file: str) -> tuple[list[Any], Indices]:
     """With the line on which each starts."""
     marks = text.count(",") + 2 * text.count("{") + text.count("[") + text.count("\n")
     check_memory(3 * len(text) + BYTES_A_VALUE * marks, f"reading {file}")
+    if objects := _objects_by_line(text):
+        return objects
     values = []
     lines = []
     line = 1
@@ -68,6 +71,19 @@ def _values(text: str, file: str) -> tuple[list[Any], Indices]:
     except RecursionError:
         raise ParseError("the JSON is nested too deeply", file, line) from None
     return values, np.array(lines, np.int32)
+
+
+def _objects_by_line(text: str) -> tuple[list[Any], Indices] | None:
+    """As one list, they are decoded several times faster, and share their keys. None for any other text."""
+    if not (text.startswith("{") and text.endswith(("}", "}\n"))):
+        return None
+    count = text.count("}\n{") + 1
+    if count > 1 and text.count("\n", 0, -1) == count - 1:
+        with suppress(json.JSONDecodeError, RecursionError):
+            values = _DECODER.decode("[" + text.replace("}\n{", "},{") + "]")
+            if len(values) == count:
+                return values, np.arange(1, count + 1, dtype=np.int32)
+    return None
 
 
 def _members(value: Any) -> list[Any]:

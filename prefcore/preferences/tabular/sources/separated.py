@@ -18,6 +18,7 @@ from prefcore.preferences.tabular.headings import count_known
 from prefcore.preferences.tabular.sheets import (
     BYTES_A_DISTINCT_CELL,
     INVISIBLE,
+    MAX_CELL_LENGTH,
     MAX_COLUMNS,
     MIN_SAMPLED_ROWS,
     SAMPLED_ROWS,
@@ -31,6 +32,7 @@ from prefcore.preferences.tabular.sheets import (
 
 SEPARATORS = "\t;,|"  # in order of preference
 PROBED_CHARACTERS = 200_000  # at the start of a file, from which to tell its separator
+MAX_CELL_BYTES = 5 * MAX_CELL_LENGTH  # enough of a cell to show that it is too long
 
 _STAND_IN = "\x1f"  # for a separator that is not one byte
 
@@ -63,7 +65,7 @@ class SeparatedSheet(Sheet):
         split = self._checked(self._split(columns, self._lines))
         start = np.searchsorted(split.lines, after, "right")
         rows = slice(start, None) if not split.is_comment[start:].any() else (split.lines > after) & ~split.is_comment
-        values, codes = self._decoded(split.bounds, split.codes[:, rows])
+        values, codes = self._decoded(split.bounds, split.codes[:, rows], is_sample=False)
         return Cells(values, codes, split.lines[rows], split.widths[rows])
 
     def width(self) -> int:
@@ -95,7 +97,9 @@ class SeparatedSheet(Sheet):
         rows = min(len(measured.lines), sampled_rows(width))
         split = self._split(range(width if is_strict else min(width, MAX_COLUMNS)), rows)
         is_kept = ~split.is_comment | (split.widths > 1)
-        return as_rows(Cells(*self._decoded(split.bounds, split.codes[:, is_kept]), split.lines[is_kept]))
+        return as_rows(
+            Cells(*self._decoded(split.bounds, split.codes[:, is_kept], is_sample=True), split.lines[is_kept])
+        )
 
     def _split(self, columns: Sequence[int], rows: int) -> _Split:
         self.check_size(rows, len(columns))
@@ -113,11 +117,12 @@ class SeparatedSheet(Sheet):
             raise self.error("a quote is not closed where its cell ends", split.broken_line)
         return split
 
-    def _decoded(self, bounds: Offsets, codes: Indices) -> tuple[list[str | None], Indices]:
+    def _decoded(self, bounds: Offsets, codes: Indices, is_sample: bool) -> tuple[list[str | None], Indices]:
         """Cells that differ only in their quotes or their spacing get one code."""
         check_memory(BYTES_A_DISTINCT_CELL * len(bounds), f"the {len(bounds):,} distinct cells of {self.file}")
-        texts = (self._text[start:end].decode() for start, end in bounds.tolist())
-        pool = Pool()
+        bounds[:, 1] = np.minimum(bounds[:, 1], bounds[:, 0] + MAX_CELL_BYTES)
+        texts = (self._text[start:end].decode(errors="ignore") for start, end in bounds.tolist())
+        pool = Pool(self.name, is_sample)
         merged = pool.codes_of([None, *(text[1:].replace('""', '"') if text[0] == '"' else text for text in texts)])
         return pool.values, codes if len(pool.values) == len(merged) else merged[codes]
 
@@ -140,5 +145,5 @@ def sheets_in_text(path: Path, encoding: str | None) -> Iterator[Sheet]:
 
 def as_line(cells: Sequence[str | None]) -> str:
     """A row as a line of CSV, for a source whose header is still to be found."""
-    quoted = ("" if cell is None else '"' + " ".join(cell.replace('"', '""').split()) + '"' for cell in cells)
+    quoted = ("" if cell is None else '"' + cell.replace('"', '""').replace("\n", " ") + '"' for cell in cells)
     return ",".join(quoted).rstrip(",")

@@ -1,5 +1,6 @@
 """The worksheets of an Excel workbook, which openpyxl reads."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,9 +19,11 @@ from prefcore.preferences.tabular.sources.separated import SeparatedSheet, as_li
 MAX_ROWS = 2**20  # Excel's own limit
 MAX_CELLS = 50_000_000  # in a worksheet, with the empty ones before a row's last
 
-# For each byte of XML. Worksheets are streamed; the other parts, such as the shared strings, are held as objects.
-BYTES_A_WORKSHEET_BYTE = 4
-BYTES_AN_OTHER_BYTE = 30
+BLOCK_BYTES = 1 << 16
+BYTES_A_BYTE = 4  # of XML, or of the cells' text
+BYTES_A_TAG = 400  # that is held as an object: those of one row, and all those of the parts that have no rows
+
+_ROW_END = re.compile(rb"</(?:\w{1,9}:)?row>")
 
 
 def sheets_in_workbook(path: Path, _: str | None) -> Iterator[Sheet]:
@@ -55,13 +58,24 @@ def _as_parse_errors(path: Path) -> Iterator[None]:
 
 
 def _check_size(stream: Any, path: Path) -> None:
-    """By the sizes that the archive states, past which zipfile does not unpack."""
+    """First by the sizes that the archive states, past which zipfile does not unpack."""
     with zipfile.ZipFile(stream) as archive:
-        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
-    if (size := sum(part.file_size for part in parts)) > MAX_FILE_BYTES:
-        raise TooLargeError(f"{path} unpacks to {size:,} bytes; the limit is {format_bytes(MAX_FILE_BYTES)}")
-    streamed = sum(part.file_size for part in parts if "/worksheets/" in part.filename)
-    check_memory(BYTES_A_WORKSHEET_BYTE * streamed + BYTES_AN_OTHER_BYTE * (size - streamed), f"reading {path}")
+        parts = archive.infolist()
+        if (size := sum(part.file_size for part in parts)) > MAX_FILE_BYTES:
+            raise TooLargeError(f"{path} unpacks to {size:,} bytes; the limit is {format_bytes(MAX_FILE_BYTES)}")
+        tags = sum(_most_tags_held(archive, part) for part in parts)
+    check_memory(BYTES_A_BYTE * size + BYTES_A_TAG * tags, f"reading {path}")
+
+
+def _most_tags_held(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
+    most = held = 0
+    with archive.open(part) as stream:
+        while block := stream.read(BLOCK_BYTES):
+            held += block.count(b"<") - block.count(b"</")
+            most = max(most, held)
+            if _ROW_END.search(block):
+                held = 0
+    return most
 
 
 def _as_text(worksheet: Any, path: Path) -> str:
@@ -79,6 +93,6 @@ def _as_text(worksheet: Any, path: Path) -> str:
         size += len(row) + sum(len(cell) for cell in row if isinstance(cell, str))
         if size > MAX_FILE_BYTES:
             raise TooLargeError(f"{path} has more than {format_bytes(MAX_FILE_BYTES)} of text")
-        check_memory(BYTES_A_WORKSHEET_BYTE * size, "reading the workbook")
+        check_memory(BYTES_A_BYTE * size, "reading the workbook")
         lines.append(as_line([None if cell is None else as_text(cell) for cell in row]))
     return "\n".join(lines)
