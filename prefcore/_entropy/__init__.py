@@ -1,4 +1,5 @@
-"""Maximum entropy under conditional probabilities, for any model that gives log Z and its moments.
+"""Maximum entropy under conditional probabilities, for any model that gives log Z and its means.
 
-It may import `_base/` and `_runtime/`.
+`worlds` says what the solver asks of a model, and `sum_products` and `evaluators` are the two ways to give it.
+`solutions` alternates `newton` with `support`. It may import the kernels, `_base/` and `_runtime/`.
 """

@@ -42,6 +42,10 @@ class JunctionTree:
         self._entries = self._tree.entries(network.sizes)
         self.width, self.largest_table = self._tree.width, float(self._entries.max())
 
+    @property
+    def buckets(self) -> BucketTree:
+        return self._tree
+
     def seconds(self, goes_back: bool = False) -> float:
         """Nominal. Marginals, samples and best values need a way back down the tree."""
         fixed = SECONDS_A_BUCKET * len(self._entries) / 2 + SECONDS_A_FACTOR * len(self._network.starts)

@@ -1,10 +1,13 @@
 """A conditional as two features: the groundings that verify it, and those that falsify it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from prefcore._base.arrays import Reals
 from prefcore.errors import Citable, ModelError
 from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Formula, Not
@@ -42,6 +45,7 @@ class Rule(Citable):
         constraint = "" if self.constraint is None else f"<{_write(self.constraint)}>"
         return f"({sides})[{self.probability!r}]{constraint}"
 
+    @cached_property
     def factors(self) -> list[Factor]:
         """With no weight yet, unless it is hard."""
         sides = (And.flat(*self._conditions(), side) for side in (self.consequence, Not(self.consequence)))
@@ -76,14 +80,19 @@ def check(conditional: Conditional, signature: Signature, place: str = "", takes
     return Rule(consequence, antecedent, constraint, probability, place)
 
 
-def weighted(factors: list[Factor], weights: "np.typing.NDArray[np.float64]") -> list[Factor]:
+def weighted(factors: Sequence[Factor], weights: Reals) -> list[Factor]:
     """Hard ones stay as they are."""
     pairs = zip(factors, weights.tolist(), strict=True)
-    return [factor if factor.has_zeros else replace(factor, logs=np.array([[0, weight]])) for factor, weight in pairs]
+    return [
+        factor if factor.logs[0, 1] == -math.inf else replace(factor, logs=np.array([[0, weight]]))
+        for factor, weight in pairs
+    ]
 
 
 def _in_lower_case(leaf: Leaf) -> Leaf:
     """As a Markov logic network writes its variables."""
+    if not leaf.terms:
+        return leaf
     terms = (t._replace(name=t.name[0].lower() + t.name[1:]) if isinstance(t, Variable) else t for t in leaf.terms)
     return replace(leaf, terms=tuple(terms))
 

@@ -4,23 +4,21 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from prefcore._base.arrays import Reals
 from prefcore._base.textfiles import FilePath
-from prefcore._entropy.solutions import ZERO_LOG
-from prefcore.errors import InconsistentError, ModelError
+from prefcore.errors import ModelError
 from prefcore.logic.formulas import And, Formula
-from prefcore.maxent import joint
-from prefcore.maxent.conditionals import Rule, check
-from prefcore.maxent.solving import Solution
-from prefcore.relational import inference
-from prefcore.relational.engines.base import Goal, Question
-from prefcore.relational.exact_logs import log_sum
+from prefcore.maxent.conditionals import Rule, check, weighted
+from prefcore.maxent.solving import Prior, Solution
+from prefcore.maxent.weighing import Weighing
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.representation.terms import write
+from prefcore.relational.reweighting.weights import weights_of
 from prefcore.results import Estimate, Plan
 from prefcore.syntax.conditionals import Conditional, parse_conditional
 
@@ -42,13 +40,25 @@ class MaxEntDistribution:
         "newton" or "gis", and the exact engine beneath it.
     """
 
-    def __init__(self, prior: MarkovLogicNetwork, rules: Sequence[Rule], solution: Solution, method: str) -> None:
-        probabilities = np.array([rule.probability for rule in rules])
-        self.weights, self.residuals = solution.weights, solution.achieved - probabilities
-        self.iterations, self.method, self.engine = solution.steps, method, solution.engine
-        self._floor = -ZERO_LOG / 2 if solution.has_forced_zeros else -math.inf
-        self._network, self._joint, self._is_on_boundary = prior, solution.joint, solution.is_on_boundary
-        prior._commit([*(factor for factor in solution.factors if factor.logs.any()), *prior._factors], prior._seen)
+    def __init__(
+        self, network: MarkovLogicNetwork, prior: Prior, rules: Sequence[Rule], solution: Solution, method: str
+    ) -> None:
+        """`network` is that of the prior, and becomes this one's."""
+        self.weights = solution.weights
+        self.residuals = solution.residuals
+        self.iterations = solution.steps
+        self.method = method
+        self.engine = ", ".join(solution.engines) or "enumerate"
+        self._entropy = None if prior.problem.factors else max(solution.entropy, 0.0)
+        held = prior.problem.factors[: len(prior.away)]
+        finite = solution.finite + np.append(np.zeros(2 * len(rules)), weights_of(held))
+        stated = [factor for rule in rules for factor in rule.factors]
+        factors = weighted([*stated, *held], finite + solution.depths * solution.away)
+        is_held = solution.away != 0
+        others = [factor for factor in compress(factors, ~is_held) if factor.logs.any()]
+        network._commit([*compress(factors, is_held), *others, *network._factors[len(held) :]], network._seen)
+        self._network = network
+        self._weighing = Weighing(network._problem, finite[is_held], solution.away[is_held])
 
     @property
     def factors(self) -> Reals:
@@ -58,6 +68,8 @@ class MaxEntDistribution:
     @cached_property
     def entropy(self) -> float:
         """In nats."""
+        if self._entropy is not None:
+            return self._entropy
         logs = np.concatenate(
             [[], *(factor.logs[:, factor.first_counted :].ravel() for factor in self._network._factors)]
         )
@@ -78,19 +90,7 @@ class MaxEntDistribution:
         self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto"
     ) -> float:
         """The logarithm of `probability`."""
-        rule, problem = self._read(query, given), self._network._problem()
-        if rule.is_open or rule.constraint is not None:
-            counted = problem.with_factors([*rule.factors(), *problem.factors], 2)
-            verified, falsified = inference.answer(counted, Question(Goal.COUNTS), method, lambda e: e.counts())
-            if not verified + falsified:
-                raise InconsistentError("no grounding of the query's antecedent has any probability")
-            return math.log(verified / (verified + falsified)) if verified else -math.inf
-        log = self._from_joint(rule) if method == "auto" else None
-        if log is None:
-            if rule.antecedent is not None and self._floor > -math.inf:
-                self._check_given(inference.log_chance(problem, rule.antecedent, method))
-            log = inference.log_chance(self._network._problem(rule.antecedent), rule.consequence, method)
-        return log if log >= self._floor else -math.inf
+        return self._weighing.log_probability(self._read(query, given), method)
 
     def estimate(self, query: str | Formula, given: str | Formula | None = None, **options: Any) -> Estimate[float]:
         """As `MarkovLogicNetwork.estimate`, for a ground query."""
@@ -114,19 +114,6 @@ class MaxEntDistribution:
         worst = np.abs(self.residuals).max(initial=0)
         steps = f"{self.iterations:,} steps of {self.method}"
         return f"<MaxEntDistribution: {len(self.weights):,} conditionals met within {worst:.0e}, by {steps}>"
-
-    def _from_joint(self, rule: Rule) -> float | None:
-        problem, given = self._network._problem(), self._joint
-        if given is not None and rule.antecedent is not None:
-            given = joint.restricted(given, problem, rule.antecedent)
-        if self._joint is None or given is None or (both := joint.restricted(given, problem, rule.consequence)) is None:
-            return None
-        self._check_given(log_sum(given) - log_sum(self._joint))
-        return min(log_sum(both) - log_sum(given), 0.0)
-
-    def _check_given(self, log: float) -> None:
-        if log <= self._floor:
-            raise InconsistentError("the conditionals leave what is given no probability")
 
     def _read(self, query: str | Formula, given: str | Formula | None) -> Rule:
         asked = (

@@ -4,14 +4,16 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Self
 
+import numpy as np
+
 from prefcore._base.textfiles import FilePath, check_text, path_to_save, write_lines
 from prefcore._base.validation import as_positive, as_real
-from prefcore.errors import ModelError, check_choice, shortened, unknown
+from prefcore.errors import ModelError, check_choice, shortened, unknown, warn
 from prefcore.logic.formulas import And, Formula
 from prefcore.logic.symbols import as_list
 from prefcore.maxent.conditionals import Rule, check
 from prefcore.maxent.distribution import MaxEntDistribution
-from prefcore.maxent.solving import solve
+from prefcore.maxent.solving import Prior, Settings, solve
 from prefcore.relational.io.mln_files import check_format, header
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.representation.signature import Predicate, Signature, checked_name
@@ -22,6 +24,7 @@ from prefcore.syntax.mln import check_listing
 
 METHODS = ("auto", "newton", "gis")
 STOPS = ("factors", "conditionals")
+TOL = 1e-10
 SUFFIXES = (".rpcl", ".rcl")
 
 
@@ -92,7 +95,7 @@ class KnowledgeBase:
     def maxent(
         self,
         method: str = "auto",
-        tol: float = 1e-10,
+        tol: float | None = None,
         *,
         prior: MarkovLogicNetwork | MaxEntDistribution | None = None,
         stop: str = "factors",
@@ -119,10 +122,19 @@ class KnowledgeBase:
         """
         check_choice("method", method, METHODS)
         check_choice("stopping rule", stop, STOPS)
-        tol = as_positive(tol, "tol")
-        network, method = self._network_from(prior), "gis" if method == "gis" else "newton"
-        rules = [check(parsed, network._signature, rule.place) for parsed, rule in self._stated]
-        return MaxEntDistribution(network, rules, solve(network._problem(), rules, method, tol, stop), method)
+        method = "gis" if method == "gis" else "newton"
+        settings = Settings(method, TOL if tol is None else as_positive(tol, "tol"), stop, tol is None)
+        network = self._network_from(prior)
+        rules = [rule for _, rule in self._stated]
+        if prior is not None:
+            rules = [check(parsed, network._signature, rule.place) for parsed, rule in self._stated]
+        start = Prior(network._problem(), np.empty(0))
+        if isinstance(prior, MaxEntDistribution):
+            start = prior._weighing.as_prior(start.problem)
+        solution = solve(start, rules, settings)
+        if method == "newton" and (error := np.abs(solution.residuals).max(initial=0)) > settings.tol:
+            warn(f"with this many groundings, rounding leaves a conditional {error:.1e} from its probability")
+        return MaxEntDistribution(network, start, rules, solution, method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
         """That of `maxent()`, which is found once."""
@@ -178,11 +190,6 @@ class KnowledgeBase:
             return network
         if not isinstance(prior, MarkovLogicNetwork | MaxEntDistribution):
             raise ModelError(f"a prior is a MarkovLogicNetwork or a MaxEntDistribution, not {type(prior).__name__}")
-        if isinstance(prior, MaxEntDistribution) and prior._is_on_boundary:
-            raise ModelError(
-                "this prior's soft conditionals force some worlds to zero, which its weights only approach; "
-                "rule them out there with a conditional of probability 0 or 1"
-            )
         network = copy(prior) if isinstance(prior, MarkovLogicNetwork) else prior.to_network()
         for name, predicate in self._signature.predicates.items():
             theirs = network._signature.predicates.get(name)

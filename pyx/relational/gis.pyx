@@ -1,16 +1,19 @@
-"""Generalized iterative scaling (Darroch and Ratcliff 1972), over classes of worlds."""
+"""Generalized iterative scaling (Darroch and Ratcliff 1972), over classes of worlds or on a sum-product network."""
 
 import numpy as np
 
-from libc.math cimport M_LOG2E, fabs, log
+from libc.math cimport M_LOG2E, fabs, log, log1p
 
 from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, half_to_the, higher, lower
 from prefcore._kernels.core.machine cimport dispatched, flush_denormals, restore_denormals
 from prefcore._kernels.core.runs cimport Pulse, Run, must_stop, pulse_of
+from prefcore._kernels.core.semirings cimport narrowed, quotient
+from prefcore._kernels.factors.sum_products cimport Passes
 
 PADDING = LANES
 
 cdef double SMALL = 0.004  # exp has full precision at degree 5, and nearly all steps are this short
+cdef double NEARLY_ALL = 1e-13 - 1  # a mean that falls further short of its target has been lost in rounding
 
 
 def scale(
@@ -57,6 +60,63 @@ def scale(
             if worst < tol:
                 break
         restore_denormals(mode)
+    run.finish()
+    return steps if steps < most else -1, result
+
+
+def scale_network(
+    Passes passes not None,
+    const double[::1] probabilities,
+    const double[::1] groundings,
+    double tol,
+    bint stops_at_conditionals,
+    long long most,
+    Run run not None,
+):
+    """The same steps, each with one pass up and down. Returns their number, or -1, and the weights [condition].
+
+    Inputs 2i and 2i + 1 count what verifies and falsifies condition i, which has a probability and a number of
+    groundings [condition]. That number is 0 for a hard one, which takes no part.
+    """
+    cdef Py_ssize_t count = probabilities.shape[0], i
+    result = np.zeros(count)
+    cdef double[::1] weights = result, scores = np.zeros(count), inputs = np.zeros(passes.graph.inputs)
+    cdef double total = np.sum(groundings), rest = total - np.dot(groundings, probabilities)
+    cdef double d, all_scores, worst, correction, odds
+    cdef Pulse pulse = pulse_of(&run.control)
+    cdef long long steps = 0
+    with nogil:
+        while steps < most:
+            passes.ascend(&inputs[0], &pulse)
+            if not run.control.stop:
+                passes.descend(&pulse)
+            if run.control.stop:
+                break
+            all_scores = worst = 0
+            for i in range(count):
+                if groundings[i]:
+                    d = probabilities[i]
+                    scores[i] = (1 - d) * narrowed(passes.flows[2 * i]) - d * narrowed(passes.flows[2 * i + 1])
+                    all_scores += scores[i]
+                    if stops_at_conditionals:
+                        odds = narrowed(quotient(passes.flows[2 * i + 1], passes.flows[2 * i]))
+                        worst = higher(worst, fabs(1 / (1 + odds) - d))
+                    else:
+                        worst = higher(worst, fabs(scores[i] / (scores[i] + d * groundings[i])))
+            if not stops_at_conditionals:
+                worst = higher(worst, fabs(all_scores / (rest - all_scores)))
+            elif worst < tol:
+                break
+            correction = log1p(higher(-all_scores / rest, NEARLY_ALL))
+            for i in range(count):
+                if groundings[i]:
+                    d = probabilities[i]
+                    weights[i] += (correction - log1p(higher(scores[i] / (d * groundings[i]), NEARLY_ALL))) / total
+                    inputs[2 * i] = (1 - d) * weights[i]
+                    inputs[2 * i + 1] = -d * weights[i]
+            steps += 1
+            if worst < tol:
+                break
     run.finish()
     return steps if steps < most else -1, result
 

@@ -16,7 +16,6 @@ import oracles
 import pytest
 
 import prefcore as pc
-from prefcore._entropy.support import find_support
 from prefcore._kernels.core.runs import Run
 from prefcore._kernels.core.terms import Terms
 from prefcore._kernels.orders.class_search import ClassSearch
@@ -152,9 +151,9 @@ def test_a_stopped_search_loses_no_class():
 
 
 def uses_of_highs():
-    support, _ = find_support(np.array([[0.0], [1.0]]))
+    zeros = pc.KnowledgeBase.parse("type(a)\ntype(b)\n(a)[0.5]\n(a && b)[0.5]").maxent()
     ring = oracles.pair_model(30, [(v, (v + 1) % 30, 1 + v) for v in range(30)])
-    return support.tolist(), origins(2, 0).log_probability, ring.most_probable()
+    return zeros.entropy, origins(2, 0).log_probability, ring.most_probable()
 
 
 def test_highs_leaves_the_callers_scheduler_alone():

@@ -15,8 +15,9 @@ from scipy.special import logsumexp
 from text_readers import LOG4KR
 
 import prefcore as pc
+from prefcore._entropy import cooling, linear, solutions, support
 from prefcore.cli import main
-from prefcore.maxent import moments
+from prefcore.maxent import engines
 
 parse = pc.KnowledgeBase.parse
 AB = "type(a)\ntype(b)\ntype(c)\n"
@@ -26,8 +27,9 @@ def upper(formula):
     return re.sub(r"\b([xy])\b", lambda match: match[1].upper(), text(formula)).replace(" v ", " || ")
 
 
-def naive(worlds, rules):
+def naive(worlds, rules, prior=None):
     """Each world's probability, or None if the rules are inconsistent."""
+    prior = np.ones(worlds.size) if prior is None else prior
     scores, applies = [], []
     for consequence, antecedent, d in rules:
         both = ("^", consequence, antecedent)
@@ -42,49 +44,94 @@ def naive(worlds, rules):
         np.zeros(size),
         np.hstack([scores, 0 * scores]),
         np.zeros(len(rules)),
-        [(0, None)] * size + [(0, 1)] * size,
+        [(0, None if chance else 0) for chance in prior] + [(0, 1)] * size,
     )
     is_possible = program.x[size:] > 0.5
     if not all(counts[is_possible].any() for counts in applies):
         return None
 
     def dual(weights):
-        logs = weights @ scores[:, is_possible]
+        logs = weights @ scores[:, is_possible] + np.log(prior[is_possible])
         return logsumexp(logs), scores[:, is_possible] @ np.exp(logs - logsumexp(logs))
 
-    logs = np.where(is_possible, minimize(dual, np.zeros(len(rules)), jac=True, tol=1e-13).x @ scores, -np.inf)
+    weights = minimize(dual, np.zeros(len(rules)), jac=True, tol=1e-13).x
+    logs = np.where(is_possible, weights @ scores + np.log(np.maximum(prior, 1e-300)), -np.inf)
     return np.exp(logs - logsumexp(logs))
 
 
-@pytest.mark.parametrize("engine", ["enumerate", "lifted", "eliminate"])
-@settings(max_examples=settings().max_examples // 12)
-@given(seed=st.integers(0, 10**9))
-def test_against_the_oracle(monkeypatch, engine, seed):
-    monkeypatch.setattr(moments, "ENGINES", (engine,))
-    rng, case = random.Random(seed), Case({"t": [1, 2]}, {"S": (), "P": ("t",), "R": ("t", "t")})
+ROUTES = {
+    "enumerate": [(engines, "ENGINES", ("enumerate",))],
+    "lifted": [(engines, "ENGINES", ("lifted",))],
+    "eliminate": [(engines, "ENGINES", ("eliminate",))],
+    "krylov": [(linear, "ALWAYS_DENSE", 0), (linear, "MAX_DENSE", 0), (solutions, "FEW_CONDITIONS", 0)],
+    "cuts": [(support, "MAX_ROWS", 0)],
+    "cooling": [(solutions, "FIRST_STEPS", 0), (cooling, "FEW_GROUNDINGS", 0)],
+    "lifted afresh": [(engines, "ENGINES", ("lifted",)), (engines, "MAX_EDGES", -1)],
+    "eliminate afresh": [(engines, "ENGINES", ("eliminate",)), (engines, "MAX_EDGES", -1)],
+}
+SMALL = Case({"t": [1, 2]}, {"S": (), "P": ("t",), "R": ("t", "t")})
+
+
+@pytest.fixture(params=ROUTES)
+def route(request, monkeypatch):
+    for change in ROUTES[request.param]:
+        monkeypatch.setattr(*change)
+    return request.param
+
+
+def random_rules(rng, most):
     chances = [0, 1, 0.5, 0.5, 0.25, 0.75, 0.1, 0.3, 0.6, 0.8]
     rules = [
-        (*(random_formula(rng, case, "xy", rng.randint(0, 1), True) for _ in "BA"), rng.choice(chances))
-        for _ in range(rng.randint(1, 4))
+        (*(random_formula(rng, SMALL, "xy", rng.randint(0, 1), True) for _ in "BA"), rng.choice(chances))
+        for _ in range(rng.randint(1, most))
     ]
-    base, worlds = pc.KnowledgeBase(case.domains, case.predicates), Worlds(case)
+    if rng.random() < 0.4:  # the same chance for something narrower forces zeros
+        consequence, antecedent, d = rules[0]
+        rules.append((("^", consequence, random_formula(rng, SMALL, "xy", 0, True)), antecedent, d))
+    return rules
+
+
+def base_of(rules):
+    base = pc.KnowledgeBase(SMALL.domains, SMALL.predicates)
     for consequence, antecedent, d in rules:
         base.add(f"{upper(consequence)} | {upper(antecedent)}", d)
-    if (truth := naive(worlds, rules)) is None:
+    return base
+
+
+def check_against(truth, found, rng):
+    assert found.entropy == pytest.approx(-truth[truth > 0] @ np.log(truth[truth > 0]), abs=1e-5)
+    assert np.abs(found.residuals).max() <= 1e-8
+    for method in ("auto", "auto", "auto", "eliminate"):
+        query = random_formula(rng, SMALL, "", 1, True)
+        chance = truth @ Worlds(SMALL).holds(query, {})
+        log = found.log_probability(upper(query), method=method)
+        assert math.exp(log) == pytest.approx(chance, abs=1e-5)
+        assert (log == -math.inf) == (chance == 0)
+
+
+@settings(max_examples=settings().max_examples // 20)
+@given(seed=st.integers(0, 10**9))
+def test_against_the_oracle(route, seed):
+    rng = random.Random(seed)
+    rules = random_rules(rng, 4)
+    base = base_of(rules)
+    if (truth := naive(Worlds(SMALL), rules)) is None:
         with pytest.raises(pc.InconsistentError):
             base.maxent()
         return
-    found, query = base.maxent(tol=1e-8), random_formula(rng, case, "", 1, True)
-    assert found.entropy == pytest.approx(-truth[truth > 0] @ np.log(truth[truth > 0]), abs=1e-5)
-    for method in ("auto", "eliminate"):
-        chance = found.probability(upper(query), method=method)
-        assert chance == pytest.approx(truth @ worlds.holds(query, {}), abs=1e-5)
-    assert np.abs(found.residuals).max() <= 1e-8
+    found = base.maxent(tol=1e-8)
+    check_against(truth, found, rng)
     assert found.probability(f"({upper(rules[0][0])} | {upper(rules[0][1])})") == pytest.approx(rules[0][2], abs=1e-7)
-    if engine == "enumerate":
+    if route in ("enumerate", "eliminate"):
         scaled = base.maxent("gis", 1e-5, stop="conditionals")
         assert np.abs(scaled.residuals).max() <= 1e-5
         assert scaled.entropy == pytest.approx(found.entropy, abs=1e-2)
+    later = random_rules(rng, 2)
+    if (revised := naive(Worlds(SMALL), later, truth)) is None:
+        with pytest.raises(pc.InconsistentError):
+            base_of(later).maxent(prior=found)
+    else:
+        check_against(revised, base_of(later).maxent(tol=1e-8, prior=found), rng)
 
 
 def test_the_monkeys(root):
@@ -123,7 +170,6 @@ def test_tiny_probabilities_are_not_zeros():
     assert (found.probability("a") * 1e18, found.probability("b | a")) == pytest.approx((1, 0.3))
 
 
-@pytest.mark.parametrize("engine", ["enumerate", "lifted", "eliminate"])
 @pytest.mark.parametrize(
     ("lines", "named"),
     [
@@ -134,8 +180,7 @@ def test_tiny_probabilities_are_not_zeros():
         ("(a)[0.5]\n(-)[0.5]", [5]),
     ],
 )
-def test_a_minimal_conflict_is_named(monkeypatch, engine, lines, named):
-    monkeypatch.setattr(moments, "ENGINES", (engine,))
+def test_a_minimal_conflict_is_named(route, lines, named):
     with pytest.raises(pc.InconsistentError) as caught:
         parse(AB + lines).maxent()
     assert list(map(int, re.findall(r"line (\d+)", str(caught.value)))) == named
@@ -213,20 +258,17 @@ def test_an_antecedent_that_is_rare_but_possible(people, chance):
         base.add("r(X, Y) | a(X)", 0.8).maxent()
 
 
-def test_an_underflow_is_not_called_a_conflict():
-    base = pc.KnowledgeBase({"P": range(10_000)}, {"a": ["P"], "b": ["P"], "p": [], "r": ["P", "P"]})
-    with pytest.raises(pc.ConvergenceError, match="rarer"):
-        base.add("r(X, Y) | a(X)", 0.7).add("a(X) | b(X)", 0.2).add("b(X) | p", 0.6).maxent()
-
-
 def test_a_conflict_that_stalls_newton_is_found_among_fewer(monkeypatch):
-    monkeypatch.setattr(moments, "ENGINES", ("lifted",))
+    monkeypatch.setattr(engines, "ENGINES", ("lifted",))
     base = pc.KnowledgeBase({"t": [1, 2]}, {"S": [], "P": ["t"], "R": ["t", "t"]})
     with pytest.raises(pc.InconsistentError, match=r"meets \(P\(X\) \|\| P"):
         base.add("P(X) || P(Y) | P(Y)", 0.75).add("S => P(X) | S", 0.8).add("S | R(X, 1)", 0.1).maxent()
 
 
-def test_a_prior_with_forced_zeros_is_refused():
+def test_a_prior_keeps_its_forced_zeros(route):
     prior = parse(AB + "(a)[0.3]\n(a && b)[0.3]").maxent()
-    with pytest.raises(pc.ModelError, match="force some worlds to zero"):
+    with pytest.raises(pc.InconsistentError, match="that the prior allows"):
         parse(AB + "(a && !b)[0.5]").maxent(prior=prior)
+    found = parse(AB + "(b)[0.1]").maxent(prior=pickle.loads(pickle.dumps(prior)))
+    assert found.log_probability("a && !b") == -math.inf
+    assert found.probability("a | b") == pytest.approx(prior.probability("a | b"))

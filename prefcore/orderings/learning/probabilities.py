@@ -13,9 +13,11 @@ import numpy as np
 from prefcore._base.arrays import Reals
 from prefcore._base.textfiles import clean_text
 from prefcore._base.validation import as_real
-from prefcore._entropy import newton
-from prefcore._entropy.evaluators import Classes, by_differences
-from prefcore._entropy.solutions import ROUGH_TOL, ZERO_LOG, Conflict, find_weights, solved_or_blamed
+from prefcore._entropy.conflicts import ROUGH_TOL, solved_or_blamed
+from prefcore._entropy.evaluators import ByMoments
+from prefcore._entropy.solutions import find_weights, holding_depth
+from prefcore._entropy.sum_products import SumProduct, of_classes
+from prefcore._entropy.worlds import Conflict
 from prefcore._runtime.jobs import Job
 from prefcore.errors import InconsistentError, ModelError, ParseError, shortened
 from prefcore.logic.formulas import PRECEDES, And, Atom, Formula, Not, atoms, map_terms
@@ -134,22 +136,23 @@ def _solve(conditions: Sequence[Condition], tol: float) -> Reals:
     except InconsistentError:
         raise Conflict(False) from None
     features = Features(statements, problem.hard_part())
-    evaluator = _classes(features) if len(named) <= MAX_ENUMERATED else _planned(features, inference)
-    found = find_weights(evaluator, probabilities, tol, 0.0)
-    weights = found.result.weights + found.away * (ZERO_LOG + float(np.abs(found.result.weights).sum()))
-    if found.away.any():
-        found = found._replace(result=found.result._replace(point=evaluator(newton.spreading(probabilities) @ weights)))
-    found.check(probabilities, tol)
-    return weights
+    worlds = _classes(features) if len(named) <= MAX_ENUMERATED else _planned(features, inference, len(outcomes))
+    found = find_weights(worlds, probabilities, tol, 0.0)
+    found.check(tol)
+    stated = found.support.conditions
+    away = found.support.away
+    depth = holding_depth(worlds, stated.spread(found.weights), stated.spread(away), found.point)
+    return stated.padded(found.weights + depth * away)
 
 
-def _classes(features: Features) -> Classes:
+def _classes(features: Features) -> SumProduct:
     ranks = np.array(list(permutations(range(features.size))), np.int32).T
     ranks = ranks[:, features.allows(ranks)]
     patterns = np.packbits(np.vstack([features.statements_in(ranks), np.ones(ranks.shape[1], bool)]), axis=0).T.copy()
     _, firsts, counts = np.unique(patterns.view(f"V{patterns.shape[1]}"), return_index=True, return_counts=True)
-    return Classes(features.statements_in(ranks[:, firsts]).T.astype(np.float64), np.log(counts))
+    return of_classes(features.statements_in(ranks[:, firsts]).T.astype(np.float64), np.log(counts))
 
 
-def _planned(features: Features, inference: Inference) -> "partial[newton.Point]":
-    return partial(by_differences, partial(inference.evaluator(features).of_statements, job=Job()))
+def _planned(features: Features, inference: Inference, outcomes: int) -> ByMoments:
+    evaluator = inference.evaluator(features)
+    return ByMoments(lambda weights: (*evaluator.of_statements(weights, Job()), None), np.zeros(outcomes), math.inf)

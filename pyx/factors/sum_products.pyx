@@ -1,0 +1,373 @@
+"""Passes over a sum-product network (Darwiche 2003) whose products have powers, so that it can hold a lifted sum.
+
+The way up gives log Z. The way down gives each input's expected count, as a wide number, however rare it is.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, log
+
+from prefcore._kernels.core.machine cimport dispatched
+from prefcore._kernels.core.runs cimport Arena, Run, must_stop, pulse_of
+from prefcore._kernels.core.semirings cimport (
+    is_zero, narrowed, plus, product, settled, wide, wide_exp, wide_one, wide_zero
+)
+from prefcore._kernels.factors.bucket_trees cimport MAX_AXES, BucketTree
+
+cdef double GRID = 1.5 * 2.0 ** 40  # adding it rounds to a multiple of 2 ** -12
+cdef double IMPOSSIBLE = -1e200  # stands for the log of zero, and stays finite under any power
+cdef double UNFELT = 1e-24  # a share that changes no slope
+
+
+cdef inline Split split(double coarse, double fine) noexcept nogil:
+    cdef double moved = (fine + GRID) - GRID
+    return Split(coarse + moved, fine - moved)
+
+
+cdef class Passes:
+    """The state of one evaluation. `network` has the arrays of `Graph`, which are only read; its last node is Z."""
+
+    def __init__(self, network):
+        cdef const Py_ssize_t[::1] product_starts = network.product_starts
+        cdef const Py_ssize_t[::1] edge_starts = network.edge_starts
+        cdef const double[::1] constants = network.constants
+        cdef const int[::1] children = network.children
+        cdef const double[::1] powers = network.powers
+        cdef const double[::1] temperatures = network.temperatures
+        cdef Arena arena = Arena()
+        self.owned = network, arena
+        self.graph.inputs = network.inputs
+        self.graph.sums = product_starts.shape[0] - 1
+        self.graph.product_starts = &product_starts[0]
+        self.graph.edge_starts = &edge_starts[0]
+        if constants.shape[0]:
+            self.graph.constants = &constants[0]
+        if children.shape[0]:
+            self.graph.children = &children[0]
+            self.graph.powers = &powers[0]
+        self.graph.temperatures = NULL if temperatures is None else &temperatures[0]
+        self.logs = <Split*> arena.take(self.graph.inputs + self.graph.sums, sizeof(Split))
+        self.scratch = <Split*> arena.take(constants.shape[0], sizeof(Split))
+        self.flows = <Wide*> arena.take(self.graph.inputs + self.graph.sums, sizeof(Wide))
+        self.shares = <Wide*> arena.take(constants.shape[0], sizeof(Wide))
+        self.felt = None
+
+    def run(self, const double[::1] weights, Run run not None):
+        """From the log weights [input]: log Z, and the expected counts as [input, (mantissa, exponent of 2)]."""
+        result = np.empty((self.graph.inputs, 2))
+        cdef double[:, ::1] counts = result
+        cdef Pulse pulse = pulse_of(&run.control)
+        cdef Py_ssize_t i
+        cdef const double* given = &weights[0] if weights.shape[0] else NULL
+        self.felt = None
+        with nogil:
+            self.ascend(given, &pulse)
+            if not run.control.stop:
+                self.descend(&pulse)
+        run.finish()
+        for i in range(self.graph.inputs):
+            counts[i, 0] = self.flows[i].mantissa
+            counts[i, 1] = -INFINITY if is_zero(self.flows[i]) else self.flows[i].exponent
+        cdef Split total = self.logs[self.graph.inputs + self.graph.sums - 1]
+        return total.coarse + total.fine if total.coarse > IMPOSSIBLE else -INFINITY, result
+
+    cdef void ascend(self, const double* weights, Pulse* pulse) noexcept nogil:
+        cdef Graph g = self.graph
+        cdef Split* own = self.scratch
+        cdef Split term, top
+        cdef Py_ssize_t s, p, e, first, last
+        cdef double total, heat
+        for s in range(g.inputs):
+            self.logs[s] = split(0, max(weights[s], IMPOSSIBLE))
+        for s in range(g.sums):
+            first = g.product_starts[s]
+            last = g.product_starts[s + 1]
+            top = Split(IMPOSSIBLE, 0)
+            for p in range(first, last):
+                term = split(0, g.constants[p])
+                for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                    term.coarse += g.powers[e] * self.logs[g.children[e]].coarse
+                    term.fine += g.powers[e] * self.logs[g.children[e]].fine
+                own[p - first] = term
+                if (term.coarse - top.coarse) + (term.fine - top.fine) > 0:
+                    top = term
+            if top.coarse < 1e-100 * IMPOSSIBLE:
+                top = Split(IMPOSSIBLE, 0)
+                for p in range(first, last):
+                    self.shares[p] = wide_zero()
+            elif last == first + 1:
+                top = split(top.coarse, top.fine)
+                self.shares[first] = wide_one()
+            else:
+                total = 0
+                heat = g.temperatures[s] if g.temperatures else 1
+                for p in range(first, last):
+                    term = own[p - first]
+                    self.shares[p] = wide_exp(((term.coarse - top.coarse) + (term.fine - top.fine)) / heat)
+                    total += narrowed(self.shares[p])
+                for p in range(first, last):
+                    self.shares[p] = settled(wide(self.shares[p].mantissa / total, self.shares[p].exponent))
+                top = split(top.coarse, top.fine)
+                top = split(top.coarse, top.fine + heat * log(total))
+            self.logs[g.inputs + s] = top
+            if must_stop(pulse, 8 * (last - first)):
+                return
+
+    cdef void descend(self, Pulse* pulse) noexcept nogil:
+        cdef Graph g = self.graph
+        cdef Wide* flows = self.flows
+        cdef Wide flow
+        cdef Py_ssize_t s, p, e
+        for s in range(g.inputs + g.sums):
+            flows[s] = wide_zero()
+        flows[g.inputs + g.sums - 1] = wide_one()
+        for s in range(g.sums - 1, -1, -1):
+            if is_zero(flows[g.inputs + s]):
+                continue
+            flows[g.inputs + s] = settled(flows[g.inputs + s])
+            for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                flow = product(flows[g.inputs + s], self.shares[p])
+                for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                    flows[g.children[e]] = plus(flows[g.children[e]], wide(flow.mantissa * g.powers[e], flow.exponent))
+            if must_stop(pulse, 8 * (g.product_starts[s + 1] - g.product_starts[s])):
+                return
+        for s in range(g.inputs):
+            flows[s] = settled(flows[s])
+
+    cdef int find_parts(self) except -1:
+        """Each edge's part of its child's flow, and the products that any slope feels, with their sums."""
+        cdef Graph g = self.graph
+        cdef Py_ssize_t products = g.product_starts[g.sums], count = 0, s, p, e
+        cdef Py_ssize_t[::1] felt = np.empty(2 * products + 2, np.intp)
+        cdef Wide flow, whole
+        cdef double most
+        self.parts = np.empty(g.edge_starts[products] + 1)
+        with nogil:
+            for s in range(g.sums):
+                for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                    flow = product(self.flows[g.inputs + s], self.shares[p])
+                    if is_zero(flow):
+                        continue
+                    most = narrowed(self.shares[p])
+                    for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                        whole = self.flows[g.children[e]]
+                        whole = wide(flow.mantissa * g.powers[e] / whole.mantissa, flow.exponent - whole.exponent)
+                        self.parts[e] = narrowed(whole)
+                        most = max(most, self.parts[e])
+                    if most > UNFELT:
+                        felt[count] = p
+                        felt[count + 1] = g.inputs + s
+                        count += 2
+        self.felt = felt[:count]
+        return 0
+
+    def slopes(self, const double[:, ::1] directions, Run run not None):
+        """After `run`: how the log of each expected count changes [input, k], as the weights move [input, k]."""
+        cdef Py_ssize_t lanes = directions.shape[1], nodes = self.graph.inputs + self.graph.sums
+        if self.felt is None:
+            self.find_parts()
+        of_logs = np.zeros((nodes + 1, lanes))
+        of_logs[: self.graph.inputs] = directions
+        result = np.zeros((nodes, lanes))
+        cdef double[:, ::1] up = of_logs, down = result
+        cdef Py_ssize_t count = self.felt.shape[0] // 2
+        cdef Pulse pulse = pulse_of(&run.control)
+        if count and lanes:
+            with nogil:
+                follow(&self.graph, self.shares, &self.parts[0], &self.felt[0], count, lanes, &up[0, 0], &down[0, 0])
+                must_stop(&pulse, count * lanes)
+        run.finish()
+        return result[: self.graph.inputs]
+
+    def maxima(self, const double[::1] weights, bint has_constants=False):
+        """With maxima for sums, from the log weights [input]: the log of each [node], and of each [product]."""
+        cdef Graph g = self.graph
+        of_nodes = np.full(g.inputs + g.sums, -np.inf)
+        of_nodes[: g.inputs] = weights
+        of_products = np.zeros(g.product_starts[g.sums])
+        cdef double[::1] best = of_nodes, own = of_products
+        cdef Py_ssize_t s, p, e
+        with nogil:
+            for s in range(g.sums):
+                for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                    own[p] = g.constants[p] if has_constants else 0
+                    for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                        own[p] += g.powers[e] * best[g.children[e]]
+                    best[g.inputs + s] = max(best[g.inputs + s], own[p])
+        return of_nodes, of_products
+
+    def occurrences(self, const double[::1] shares):
+        """How often each [node] occurs, if each sum takes its products with these shares [product]."""
+        cdef Graph g = self.graph
+        result = np.zeros(g.inputs + g.sums)
+        cdef double[::1] times = result
+        cdef Py_ssize_t s, p, e
+        times[g.inputs + g.sums - 1] = 1
+        with nogil:
+            for s in range(g.sums - 1, -1, -1):
+                for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                    for e in range(g.edge_starts[p], g.edge_starts[p + 1] if shares[p] else 0):
+                        times[g.children[e]] += times[g.inputs + s] * shares[p] * g.powers[e]
+        return result
+
+    def reached(self, const unsigned char[::1] is_allowed):
+        """Which [product] some world has, if it has only those that are allowed [product]."""
+        cdef Graph g = self.graph
+        result = np.zeros(g.product_starts[g.sums], np.uint8)
+        cdef unsigned char[::1] is_kept = result
+        cdef unsigned char[::1] is_possible = np.zeros(g.inputs + g.sums, np.uint8)
+        cdef unsigned char[::1] is_reached = np.zeros(g.inputs + g.sums, np.uint8)
+        cdef Py_ssize_t s, p, e
+        is_possible[: g.inputs] = 1
+        is_reached[g.inputs + g.sums - 1] = 1
+        with nogil:
+            for s in range(g.sums):
+                for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                    is_kept[p] = is_allowed[p]
+                    for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                        is_kept[p] &= is_possible[g.children[e]]
+                    is_possible[g.inputs + s] |= is_kept[p]
+            for s in range(g.sums - 1, -1, -1):
+                for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                    is_kept[p] &= is_reached[g.inputs + s]
+                    for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                        is_reached[g.children[e]] |= is_kept[p]
+        return result.view(bool)
+
+
+cdef dispatched follow(
+    const Graph* g, const Wide* shares, const double* parts, const Py_ssize_t* felt, Py_ssize_t count,
+    Py_ssize_t lanes, double* up, double* down,
+) noexcept nogil:
+    if lanes == 1:  # the compiler then drops the loops over lanes
+        follow_lanes(g, shares, parts, felt, count, 1, up, down)
+    else:
+        follow_lanes(g, shares, parts, felt, count, lanes, up, down)
+
+
+cdef inline void follow_lanes(
+    const Graph* g, const Wide* shares, const double* parts, const Py_ssize_t* felt, Py_ssize_t count,
+    Py_ssize_t lanes, double* up, double* down,
+) noexcept nogil:
+    """The slopes of the nodes' logs go up, and those of the logs of their flows come down. `up` has a spare row."""
+    cdef double* own = up + (g.inputs + g.sums) * lanes
+    cdef Py_ssize_t i, p, e, k, node, child
+    cdef double scale
+    for i in range(count):
+        p = felt[2 * i]
+        node = felt[2 * i + 1] * lanes
+        for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+            scale = narrowed(shares[p]) * g.powers[e]
+            child = g.children[e] * lanes
+            for k in range(lanes):
+                up[node + k] += scale * up[child + k]
+    for i in range(count - 1, -1, -1):
+        p = felt[2 * i]
+        node = felt[2 * i + 1] * lanes
+        for k in range(lanes):
+            own[k] = -up[node + k]
+        for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+            scale = g.powers[e]
+            child = g.children[e] * lanes
+            for k in range(lanes):
+                own[k] += scale * up[child + k]
+        if g.temperatures:
+            scale = 1 / g.temperatures[felt[2 * i + 1] - g.inputs]
+            for k in range(lanes):
+                own[k] *= scale
+        for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+            scale = parts[e]
+            child = g.children[e] * lanes
+            for k in range(lanes):
+                down[child + k] += scale * (down[node + k] + own[k])
+
+
+def unfolded_size(BucketTree tree not None, const int[::1] sizes):
+    """How many products and edges `unfold` would write, as floats."""
+    cdef double[::1] entries = tree.entries(sizes)
+    cdef double products = 0, edges = 0
+    cdef int t
+    for t in range(tree.size):
+        products += entries[t]
+        edges += entries[t] * (tree.factors.start[t + 1] - tree.factors.start[t])
+        edges += entries[tree.parent[t]] if tree.parent[t] >= 0 else 0
+    return products, edges
+
+
+def unfold(
+    BucketTree tree not None, const int[::1] sizes, const Py_ssize_t[::1] entry_starts, const int[::1] nodes, int first
+):
+    """Bucket elimination as sums, which are numbered from `first`. `nodes` [entry] has those of the factors' entries.
+
+    Returns how many products each [sum] has, how many edges each [product] has, the child at each [edge], and the
+    nodes whose product is Z. Every power is 1.
+    """
+    cdef Arena arena = Arena()
+    cdef const int* size = tree.sizes_by_turn(arena, sizes)
+    by_turn = np.asarray(<const int[: tree.size]> size)
+    entries = tree.entries(sizes).astype(np.intp)
+    parents = np.asarray(<int[: tree.size]> tree.parent)
+    factors = np.diff(<Py_ssize_t[: tree.size + 1]> tree.factors.start)
+    tables = factors + np.bincount(parents[parents >= 0], minlength=tree.size)
+    messages = entries // by_turn
+    result = np.empty(entries @ tables, np.int32)
+    cdef int[::1] children = result
+    cdef Py_ssize_t[::1] first_edge = np.cumsum(entries * tables) - entries * tables
+    cdef Py_ssize_t[::1] first_sum = first + np.cumsum(messages) - messages
+    cdef Py_ssize_t[::1] width = tables, filled = np.zeros(tree.size, np.intp)
+    cdef Py_ssize_t i, f, at
+    cdef int t, up
+    cdef int[MAX_AXES] in_order
+    for t in range(MAX_AXES):
+        in_order[t] = t
+    with nogil:
+        for t in range(tree.size):
+            for i in range(tree.factors.start[t], tree.factors.start[t + 1]):
+                f = tree.factors.item[i]
+                at = tree.factor_start[f]
+                attach(
+                    tree, t, size, tree.factor_axes + at, tree.factor_slots + at, tree.factor_start[f + 1] - at,
+                    entry_starts[f], &nodes[0], &children[first_edge[t] + filled[t]], width[t],
+                )
+                filled[t] += 1
+            up = tree.parent[t]
+            if up >= 0:
+                at = tree.axis_start[t] + 1
+                attach(
+                    tree, up, size, tree.axes + at, in_order, tree.axis_start[t + 1] - at,
+                    first_sum[t], NULL, &children[first_edge[up] + filled[up]], width[up],
+                )
+                filled[up] += 1
+    return by_turn.repeat(messages), tables.repeat(entries), result, np.asarray(first_sum)[parents < 0]
+
+
+cdef void attach(
+    BucketTree tree, int bucket, const int* size, const int* axes, const int* slots, int rank,
+    Py_ssize_t entry, const int* nodes, int* children, Py_ssize_t step,
+) noexcept nogil:
+    """Give each of a bucket's products its edge to one table. The bucket's own variable varies fastest."""
+    cdef int count = tree.axis_start[bucket + 1] - tree.axis_start[bucket], k, own, other
+    cdef int[MAX_AXES] lengths, digits
+    cdef Py_ssize_t[MAX_AXES] strides
+    cdef int axis
+    for k in range(count):
+        axis = tree.axes[tree.axis_start[bucket] + (k + 1) % count]
+        lengths[k] = size[axis]
+        strides[k] = digits[k] = 0
+        for own in range(rank):
+            if axes[own] == axis:
+                strides[k] = 1
+                for other in range(rank):
+                    strides[k] *= size[axes[other]] if slots[other] > slots[own] else 1
+    while True:
+        children[0] = nodes[entry] if nodes != NULL else entry
+        children += step
+        k = count - 1
+        while k >= 0 and digits[k] == lengths[k] - 1:
+            entry -= strides[k] * digits[k]
+            digits[k] = 0
+            k -= 1
+        if k < 0:
+            return
+        digits[k] += 1
+        entry += strides[k]
