@@ -47,6 +47,7 @@ def test_the_ppln_sample_parses():
         "options",
         "logic.formulas",
         "logic.first_order",
+        "preferences.ballots",
         "preferences.readers",
         "orderings.model",
         "orderings.compiled",

@@ -24,7 +24,8 @@ def load_results(arguments: argparse.Namespace) -> prefcore.Preferences:
     columns = getattr(arguments, "columns", None)
     data = prefcore.read_preferences(arguments.file, columns=columns, encoding=arguments.encoding)
     print(f"prefcore: read {summary_of(data)}", file=sys.stderr)
-    if note := note_on_groups(data):
+    all_meet = getattr(arguments, "unranked", None) == "last"
+    if not all_meet and (note := note_on_groups(data)):
         warn(note)
     return data
 

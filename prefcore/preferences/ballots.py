@@ -83,7 +83,26 @@ def _draw_voters(counts: Counts, share: float, generator: "np.random.Generator")
 
 
 class Preferences:
-    """Observed rankings, as `read_preferences` returns them."""
+    """Observed rankings and match results.
+
+    Make one with `read_preferences`. A match is a ballot that ranks two elements, and a draw is a tie. Each ballot has
+    a weight, and a match keeps which side was at home.
+
+    Parameters
+    ----------
+    elements : sequence of hashables
+        The alternatives.
+    ballots : Ballots
+        The rankings, in the library's own arrays.
+    source : str, optional
+        Which columns they were read from.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> pc.read_preferences(["tea > coffee > juice", ("juice", "tea", 3)])
+    <Preferences: 3 elements, 4 voters>
+    """
 
     def __init__(self, elements: Sequence[Hashable], ballots: Ballots, source: str = "") -> None:
         self._elements = tuple(elements)
@@ -92,39 +111,120 @@ class Preferences:
 
     @property
     def elements(self) -> tuple[Hashable, ...]:
-        """The alternatives, in the order of the axes of `wins`."""
+        """The alternatives, in the order of the axes of `wins`.
+
+        Returns
+        -------
+        tuple of hashables
+            Their names, which are text if they come from a file.
+        """
         return self._elements
 
     @property
     def voters(self) -> float:
-        """The number of ballots cast or matches played: an int, unless some have fractional weights."""
+        """The number of ballots cast or matches played.
+
+        Returns
+        -------
+        int or float
+            The sum of their weights, which is an int if every weight is whole.
+        """
         total: float = self._ballots.counts.sum().item()
         return total
 
     def wins(self, unranked: Unranked = "unknown") -> Counts:
-        """The matrix whose [a, b] counts the voters who rank a strictly above b.
+        """Count the voters who rank each element strictly above each other one.
 
         Parameters
         ----------
-        unranked : "unknown" or "last"
+        unranked : {"unknown", "last"}
             Whether a ballot says nothing of what it leaves out, or puts that below all that it ranks.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            The entry [a, b] is the weight of the ballots with a above b. It is int64 if every weight is whole, and
+            float64 otherwise. A tie or a draw counts for neither.
+
+        Raises
+        ------
+        ModelError
+            If `unranked` is neither of its values.
+        TooLargeError
+            If the matrix would not fit in the memory limit.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> pc.read_preferences([("a", "b", 1.5), ("b", "a")]).wins()
+        array([[0. , 1.5],
+               [1. , 0. ]])
         """
-        size, is_last = len(self._elements), puts_unranked_last(unranked)
+        size = len(self._elements)
+        is_last = puts_unranked_last(unranked)
         check_memory(8 * size * size, f"the wins among {size:,} elements")
         return Job().call(partial(count_wins, size, *self._ballots[:4], is_last))
 
     def to_frame(self, unranked: Unranked = "unknown") -> Any:
-        """`wins` as a pandas DataFrame, with the elements as labels."""
+        """Label the matrix of `wins` with the elements.
+
+        Parameters
+        ----------
+        unranked : {"unknown", "last"}
+            Whether a ballot says nothing of what it leaves out, or puts that below all that it ranks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The winners are its rows, and the losers its columns. `read_preferences` takes it back.
+
+        Raises
+        ------
+        ModelError
+            If `unranked` is neither of its values.
+        TooLargeError
+            If the matrix would not fit in the memory limit.
+        """
         return data_frame(self.wins(unranked), ("winner", self._elements), ("loser", self._elements))
 
     def rankings(self) -> Iterator[tuple[list[Hashable], float]]:
-        """Each ranking, best first with a frozenset for a tie, and its count. `read_preferences` takes them back."""
+        """Go through the rankings, in a form that `read_preferences` takes back.
+
+        Home sides are not shown, so one result may come once for each ground that it was played on.
+
+        Yields
+        ------
+        ranking : list
+            The elements, best first, with a frozenset for a tie.
+        count : int or float
+            Its weight.
+        """
         for ballot, count in enumerate(self._ballots.counts.tolist()):
             tiers = ([self._elements[v] for v in tier] for tier in self._ballots.tiers_of(ballot))
             yield [tier[0] if len(tier) == 1 else frozenset(tier) for tier in tiers], count
 
     def split(self, held_out: float = 0.2, rng: Seed = None) -> tuple["Preferences", "Preferences"]:
-        """Hold out that share of the voters, at random. Returns the others and then those, on the same elements."""
+        """Hold out some of the voters, at random.
+
+        Parameters
+        ----------
+        held_out : float
+            Their share, from 0 to 1. The fraction by which a weight is over a whole number is drawn as one voter.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        kept : Preferences
+            The other voters.
+        held : Preferences
+            Those held out. Both have all the elements, and keep their home sides.
+
+        Raises
+        ------
+        ModelError
+            If `held_out` is not from 0 to 1.
+        """
         if not 0 <= (share := as_real(held_out, "held_out")) <= 1:
             raise ModelError(f"held_out must be a share from 0 to 1, not {held_out!r}")
         counts = self._ballots.counts
@@ -133,7 +233,7 @@ class Preferences:
         return Preferences(self._elements, kept), Preferences(self._elements, left)
 
     def __repr__(self) -> str:
-        return f"<Preferences: {len(self._elements):,} elements, {self.voters:,} voters>"
+        return f"<Preferences: {len(self._elements):,} elements, {round(self.voters, 6):,} voters>"
 
     def _repr_html_(self) -> str:
         ballots = self._ballots

@@ -1,7 +1,4 @@
-"""Reading results, fitting weights, and re-evaluating a compiled model."""
-
-import tempfile
-from pathlib import Path
+"""Fitting weights, and re-evaluating a compiled model."""
 
 import numpy as np
 
@@ -55,25 +52,6 @@ class Gradients:
 
     def time_evaluate(self, name):
         self.compiled.evaluate(self.weights)
-
-
-class Tables(shapes.Fresh):
-    params = shapes.cases([10_000, 100_000, 1_000_000])
-    param_names = ["matches"]
-
-    def setup(self, rows):
-        rng = np.random.default_rng(0)
-        home, gap, scores = rng.integers(300, size=rows), rng.integers(1, 300, rows), rng.poisson(1.4, (2, rows))
-        lines = map("2026-01-01,Club {},Club {},{},{}".format, home, (home + gap) % 300, *scores)
-        self.folder = tempfile.TemporaryDirectory()
-        self.path = Path(self.folder.name, "results.csv")
-        self.path.write_text("\n".join(["date,home_team,away_team,home_score,away_score", *lines]))
-
-    def teardown(self, rows):
-        self.folder.cleanup()
-
-    def time_read(self, rows):
-        pc.read_preferences(self.path)
 
 
 def timeraw_import():

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from prefcore.errors import ModelError, shortened, warn
+from prefcore.errors import ModelError, ParseError, shortened, warn
 from prefcore.preferences.tabular import headerless
 from prefcore.preferences.tabular.cells import is_missing, readings
 from prefcore.preferences.tabular.headings import (
+    HINT,
     Header,
     Roles,
     Sample,
@@ -43,28 +44,27 @@ def find_header(sheet: Sheet, columns: Columns | None) -> tuple[Layout, Header]:
     try:
         return finder.recognised() if columns is None else finder.named(columns)
     except UnclearColumns as error:
-        raise sheet.error(str(error), finder.place, UnclearSheetError) from None
+        kind = UnclearSheetError if sheet.headings is None else ParseError
+        raise sheet.error(str(error), finder.place, kind) from None
     except ModelError as error:
         raise sheet.error(str(error), finder.place) from None
 
 
 def warn_of_unused_counts(sheet: Sheet, layout: Layout, header: Header) -> None:
-    """If the one column that is not used has whole numbers."""
+    """If the one column that is not used has numbers."""
     used = {column for columns in header.roles.values() for column in columns}
     if header.is_named or "count" in header.roles or {"home", "voter"} & {*layout.roles}:
         return
     unused = [i for i, heading in enumerate(header.headings) if heading is not None and i not in used]
-    if (
-        len(unused) == 1
-        and (key := heading_key(header.headings[unused[0]]))
-        and not _LABELS.search(key)
-        and not roles_of(key)
-    ):
-        found = Sample((), [row for place, row in sheet.first_rows() if place > header.place]).column(unused[0])
-        if found and all(readings(cell) for cell in found):
-            warn(
-                str(UnclearColumns(f"the column {header.headings[unused[0]]!r} is not used, though it may have counts"))
-            )
+    if len(unused) != 1:
+        return
+    heading = header.headings[unused[0]]
+    key = heading_key(heading)
+    if not key or _LABELS.search(key) or roles_of(key):
+        return
+    sample = Sample(header.headings, [row for place, row in sheet.first_rows() if place > header.place])
+    if sample.has_numbers(unused[0]):
+        warn(f"the column {heading!r} is not used, though it may have counts. {HINT}")
 
 
 class _Finder:
@@ -84,11 +84,8 @@ class _Finder:
             return self._as_rankings(1)
         doubt = None
         for at, sample in self._single_rows():
-            if (
-                not self._is_given
-                and all(map(readings, sample.headings))
-                and headerless.recurs(sample.headings, self._rows)
-            ):
+            is_numeric = not self._is_given and all(map(readings, sample.headings))
+            if is_numeric and headerless.recurs(sample.headings, self._rows):
                 continue
             try:
                 found = recognise(sample)
@@ -170,7 +167,10 @@ class _Finder:
 
     def _single_rows(self) -> Iterator[tuple[int, Sample]]:
         """Each row that may be the header. Under given headings, that may still be the next row of an export."""
-        for at, row in enumerate(self._rows[: MAX_TITLE_ROWS if not self._is_given else 1 + self._has_export_ids(2)]):
+        count = MAX_TITLE_ROWS
+        if self._is_given:
+            count = 2 if self._has_export_ids(2) else 1
+        for at, row in enumerate(self._rows[:count]):
             is_alone = len(row) == 1 and self._width > 1
             if not is_alone and not self._has_export_ids(at):
                 yield at, self._sample(row, at)
@@ -190,7 +190,7 @@ class _Finder:
         return next((last for last in (at + 1, at + 2) if self._has_export_ids(last)), at)
 
     def _header(self, sample: Sample, at: int, layout: Layout, roles: Roles) -> Header:
-        """Only a side that is at home needs a column to say when it is not, whatever its heading."""
+        """A column that marks neutral grounds shows that the first side is otherwise at home."""
         has_home = "home" in roles and (is_home_side(sample.headings[roles["home"][0]]) or "neutral" in roles)
         names = _items([sample.headings[column] for column in roles.get("ranks", ())])
         last = self._last_header_row(at)
@@ -243,9 +243,7 @@ def _joined(upper: Sequence[Any], lower: Sequence[Any]) -> list[Any]:
 def _items(headings: list[Any]) -> list[Any]:
     """The elements' names in a grid's headings, without the question and any part of it that follows a dash."""
     items = [question_and_item(heading)[1] if isinstance(heading, str) else heading for heading in headings]
-    while (
-        items and all(" - " in str(item) for item in items) and len({item.partition(" - ")[0] for item in items}) == 1
-    ):
+    while all(" - " in str(item) for item in items) and len({item.partition(" - ")[0] for item in items}) == 1:
         items = [item.partition(" - ")[2] for item in items]
     return items
 

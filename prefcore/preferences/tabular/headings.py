@@ -10,6 +10,7 @@ from prefcore.preferences.tabular.cells import ORDINALS, PLACE, is_missing, read
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns in each role
 
+MOST = 0.8  # the share of a sample's cells that must fit, for a column to be known by its cells
 MAX_HEADING_LENGTH = 1000  # a longer cell is not searched for a meaning
 SIDE = "(?:team|player|side|model|item|option|competitor|fighter|name|club|system|candidate)"
 _SCORE = "(?:scores?|goals?|goalcount|points|pts|runs)"
@@ -145,6 +146,18 @@ class Sample:
         """Whether these have numbers and nothing else."""
         filled = {cell for column in columns for cell in self.column(column) if not is_missing(cell)}
         return bool(filled) and all(map(readings, filled))
+
+    def check_not_numbers(self, columns: list[int]) -> None:
+        if self.has_numbers(*columns):
+            raise UnclearColumns(f"the numbers under {self.headings[columns[0]]!r} may be names, ranks or totals")
+
+    def has_first_choice(self, role: str) -> bool:
+        """Whether a column is headed by the first of the role's patterns."""
+        return any(roles_of(key).get(role) == 0 for key in self.keys)
+
+
+def mostly(fits: Sequence[bool]) -> bool:
+    return bool(fits) and sum(fits) >= MOST * len(fits)
 
 
 def heading_key(heading: object) -> str:

@@ -1,15 +1,20 @@
 """The layouts that results come in. A new one is an entry in `LAYOUTS`, with any new headings in `headings`."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from prefcore.preferences.tabular import clues, matches, rankings
+from prefcore.preferences.tabular import match_clues, matches, ranking_clues, rankings
 from prefcore.preferences.tabular.body import Body, Reading
 from prefcore.preferences.tabular.headings import Roles, Sample, UnclearColumns
 
 
 class Layout(NamedTuple):
-    """A sheet has this layout if it has a column for each of `roles`: by their headings, or by `clues`."""
+    """A sheet has this layout if it has a column for each of `roles`: by their headings, or by `clues`.
+
+    `clues` returns the roles that it adds to `Sample.headed` or changes there; one with no columns is taken away. It
+    raises UnclearColumns for a sheet that it would misread.
+    """
 
     roles: tuple[str, ...]
     optional: tuple[str, ...]
@@ -26,49 +31,49 @@ LAYOUTS = (
     Layout(
         ("winner", "losers"),
         (),
-        clues.for_matrix,
+        match_clues.for_matrix,
         matches.read_matrix,
         "wins of each row over each column",
     ),
     Layout(
         ("home", "away", "home_score", "away_score"),
         ("count", "winner", *_GROUND),
-        clues.for_scores,
+        match_clues.for_scores,
         matches.read_scores,
         "scores from {home_score} and {away_score}",
     ),
     Layout(
         ("winner", "loser"),
         ("count", "draw", "result", "home", "winner_score", "loser_score", *_GROUND),
-        clues.for_wins,
+        match_clues.for_wins,
         matches.read_wins,
         "winners from {winner} and losers from {loser}",
     ),
     Layout(
         ("home", "away", "winner"),
         ("count", "draw", "result", *_GROUND),
-        clues.for_winners,
+        match_clues.for_winners,
         matches.read_outcomes,
         "sides from {home} and {away}, and winners from {winner}",
     ),
     Layout(
         ("home", "away", "result"),
         ("count", *_GROUND),
-        clues.for_winners,
+        match_clues.for_winners,
         matches.read_outcomes,
         "sides from {home} and {away}, and results from {result}",
     ),
     Layout(
         ("home", "away", "home_wins", "away_wins"),
         ("draws", "count", *_GROUND),
-        clues.for_tallies,
+        match_clues.for_tallies,
         matches.read_tallies,
         "sides from {home} and {away}, and their wins from {home_wins} and {away_wins}",
     ),
     Layout(
         ("voter", "element", "rank"),
         ("season", "count"),
-        clues.for_long,
+        ranking_clues.for_long,
         rankings.read_long,
         "a ranking of {element} by {rank} for each {voter}",
         has_matches=False,
@@ -76,14 +81,14 @@ LAYOUTS = (
     Layout(
         ("element", "opponent", "result"),
         ("date", "count", *_GROUND),
-        clues.for_log,
+        match_clues.for_log,
         matches.read_log,
         "results of {element} against {opponent} from {result}",
     ),
     Layout(
         ("ranking",),
         ("count",),
-        clues.for_places,
+        ranking_clues.for_places,
         rankings.read_places,
         "rankings from {ranking}",
         has_matches=False,
@@ -91,7 +96,7 @@ LAYOUTS = (
     Layout(
         ("ranks",),
         ("count",),
-        clues.for_grid,
+        ranking_clues.for_grid,
         rankings.read_ranks,
         "ranks from {ranks}, with the lowest best",
         has_matches=False,
@@ -99,7 +104,7 @@ LAYOUTS = (
     Layout(
         ("ranking",),
         ("count",),
-        clues.for_whole_rankings,
+        ranking_clues.for_whole_rankings,
         rankings.read_places,
         "rankings from {ranking}",
         has_matches=False,
@@ -124,7 +129,7 @@ def _chosen(sample: Sample, layout: Layout, found: Roles) -> Roles:
     for role in layout.optional:
         columns = [column for column in found.get(role, ()) if column not in taken]
         if role == "count":
-            columns = [column for column in columns if clues.may_have_counts(sample, column)]
+            columns = [column for column in columns if _may_have_counts(sample, column)]
         if len(columns) == 1 or (columns and role in ("count", "draw", "draws", "season")):
             roles[role] = columns
     for role, columns in roles.items():
@@ -133,3 +138,9 @@ def _chosen(sample: Sample, layout: Layout, found: Roles) -> Roles:
             rivals = " or ".join(repr(sample.headings[column]) for column in columns[:3])
             raise UnclearColumns(f"the {role} column may be {rivals}")
     return roles
+
+
+def _may_have_counts(sample: Sample, column: int) -> bool:
+    """A weight may also be a boxer's class."""
+    found = sample.column(column)
+    return not found or any(re.search(r"\d|½", str(cell)) for cell in found)

@@ -184,6 +184,14 @@ def test_a_season_and_a_round_are_a_race(read):
     assert wins(read(text)) == ABC
 
 
+def test_a_winner_is_surer_than_a_guess_at_the_scores(read):
+    assert wins(read("home,away,hgoal,vgoal,winner\na,b,1,1,b\n")) == {("b", "a"): 1}
+
+
+def test_a_grid_whose_items_look_like_places(read):
+    assert wins(read("Q [Choice 1],Q [Choice 2]\n2nd,1st\n")) == {("Choice 2", "Choice 1"): 1}
+
+
 def test_weights(read):
     assert wins(read("winner;loser;weight\na;b;0,5\na;b;1,250\n")) == {("a", "b"): 1.75}
     assert wins(read(MATCHES["winner or tie"].replace("3,3", "3,3.0"))) == SEASON

@@ -1,0 +1,158 @@
+"""Find the columns of matches where the headings alone do not give them. Each `for_` function is a `Layout.clues`."""
+
+import re
+from collections import Counter
+from itertools import combinations
+
+from prefcore.preferences.tabular import cells
+from prefcore.preferences.tabular.headings import (
+    MOST,
+    Roles,
+    Sample,
+    UnclearColumns,
+    heading_key,
+    mostly,
+    roles_of,
+)
+from prefcore.preferences.tabular.matches import VENUES
+from prefcore.preferences.tabular.outcomes import is_draw, is_unplayed, side_words, word_key
+
+MAX_CANDIDATE_SIDES = 20
+
+
+def for_matrix(sample: Sample) -> Roles:
+    """The same names down and across. The sample may end before the rows do."""
+    across = sample.headings[1:]
+    down = [row[0] for row in sample.rows]
+    is_whole = len(down) == len(across) or (sample.is_cut_short and len(down) < len(across))
+    are_distinct = len(set(down)) == len(down) > 1 and len(set(across)) == len(across)
+    is_square = is_whole and are_distinct and {*down} <= {*across}
+    has_names = all(isinstance(heading, str) for heading in across) or sample.keys[:1] == ["winner"]
+    if is_square and has_names and any(cells.readings(cell) for row in sample.rows for cell in row[1:]):
+        return {"winner": [0], "losers": list(range(1, len(sample.headings)))}
+    return {}
+
+
+def for_scores(sample: Sample) -> Roles:
+    """Two columns headed alike, such as PTS and PTS, are in the order of the sides."""
+    found = _sides(sample) | _venue(sample)
+    roles = sample.headed | found
+    if "winner" in roles and not all(map(sample.has_first_choice, ("home", "home_score"))):
+        return {"home_score": []}  # a plain winner is surer than a guess at the scores
+    plain = roles.get("plain_score", [])
+    if "home_score" not in roles and len(plain) == 2 and "home" in roles and "away" in roles:
+        in_order = ["home_score", "away_score"] if roles["home"] < roles["away"] else ["away_score", "home_score"]
+        return found | {role: [column] for role, column in zip(in_order, plain, strict=True)}
+    if {"home", "away", "home_score", "away_score"} <= roles.keys() and roles["away"] < roles["home"]:
+        first, score = (sample.keys[roles[role][0]] for role in ("home", "home_score"))
+        if score[-1] in "1a" and not re.search("[1a](?:name|id)?$", first):
+            raise UnclearColumns(
+                f"{sample.headings[roles['home_score'][0]]!r} may be the score of the first side or of the home side"
+            )
+    return found
+
+
+def for_wins(sample: Sample) -> Roles:
+    """A heading such as "Winner/tie" says that equal scores are a draw."""
+    roles = sample.headed
+    if "winner" not in roles or "loser" not in roles:
+        return {}
+    if re.fullmatch("lost|loss|lose", sample.keys[roles["loser"][0]]):
+        sample.check_not_numbers(roles["loser"][:1])
+    winners = sample.column(roles["winner"][0])
+    if {"home", "away"} <= roles.keys() and any(heading_key(cell) in ("draw", "tie") for cell in winners):
+        return {"loser": []}  # only the sides' own columns say who drew
+    found = _venue(sample)
+    if heading_key(sample.headings[roles["winner"][0]]).endswith("tie"):
+        for role, pattern in (("winner_score", "ptsw|wpts|wscore"), ("loser_score", "ptsl|lpts|lscore")):
+            found[role] = [column for column, key in enumerate(sample.keys) if re.fullmatch(pattern, key)]
+        if not (found["winner_score"] and found["loser_score"]):
+            scores = roles.get("plain_score", [])
+            if len(scores) != 2:
+                raise UnclearColumns(
+                    f"there are no scores to say which rows under {sample.headings[roles['winner'][0]]!r} are ties"
+                )
+            found |= {"winner_score": scores[:1], "loser_score": scores[1:]}
+    return found
+
+
+def for_winners(sample: Sample) -> Roles:
+    """The sides may have any headings, if the winner's cells repeat those headings or the names under them."""
+    found = _sides(sample) | _venue(sample)
+    roles = sample.headed | found
+    if sorted(sample.keys[column] for column in roles.get("winner", ())) == ["winner", "winnername"]:
+        found["winner"] = roles["winner"] = [sample.keys.index("winner")]
+    outcome = roles.get("winner") or roles.get("result", [])
+    if len(outcome) != 1 or "opponent" in roles:
+        return found
+    if "home" in roles and "away" in roles:
+        return found
+    sides = _named_by_heading(sample, outcome[0]) or _named_by_cell(sample, outcome[0])
+    if not sides and len(sample.places) == 1 and len(sample.places[0]) == 2:
+        sides = sample.places[0]
+    return found | ({"home": sides[:1], "away": sides[1:]} if sides else {})
+
+
+def for_log(sample: Sample) -> Roles:
+    """With both a player and a team, either may be what meets the opponent."""
+    named = [column for column, key in enumerate(sample.keys) if "element" in roles_of(key) and not key.endswith("id")]
+    return _venue(sample) | {"element": named}
+
+
+def for_tallies(sample: Sample) -> Roles:
+    return _sides(sample) | _venue(sample)
+
+
+def _sides(sample: Sample) -> Roles:
+    """Two columns that are both headed Team, or both Player."""
+    alike = sample.headed.get("element", [])
+    if "home" not in sample.headed and len(alike) == 2 and sample.keys[alike[0]] == sample.keys[alike[1]]:
+        return {"home": alike[:1], "away": alike[1:]}
+    return {}
+
+
+def _venue(sample: Sample) -> Roles:
+    """A column that says home, away or neutral, and not the name of a ground. One of @ signs needs no heading."""
+    unheaded = [column for column, key in enumerate(sample.keys) if not key and "@" in sample.column(column)]
+    candidates = [*sample.headed.get("venue", []), *unheaded]
+    return {"venue": [c for c in candidates if mostly([str(cell).casefold() in VENUES for cell in sample.column(c)])]}
+
+
+def _named_by_heading(sample: Sample, outcome: int) -> list[int]:
+    """The two columns whose headings are what the outcome's cells say. One may be enough to tell the other."""
+    said = Counter(word_key(cell) for cell in sample.column(outcome) if not is_unplayed(cell) and not is_draw(cell))
+    others = [c for c, heading in enumerate(sample.headings) if c != outcome and heading is not None]
+    named = [c for c in others if heading_key(sample.headings[c]) in said]
+    if len(named) != 2 and len(others) == 2:
+        named = others
+    if len(named) != 2:
+        return []
+    first, second = (sample.headings[column] for column in named)
+    words = side_words(first, second) | side_words(second, first)
+    return named if said and sum(said[word] for word in words) >= MOST * said.total() else []
+
+
+def _named_by_cell(sample: Sample, outcome: int) -> list[int]:
+    """The only two columns such that the winner is in one or the other, and never in both."""
+    rows = [
+        row for row in sample.rows if outcome < len(row) and not (is_unplayed(row[outcome]) or is_draw(row[outcome]))
+    ]
+    hits: dict[int, set[int]] = {}
+    for number, row in enumerate(rows):
+        for column, cell in enumerate(row[: len(sample.headings)]):
+            if column != outcome and cell == row[outcome]:
+                hits.setdefault(column, set()).add(number)
+    if len(hits) > MAX_CANDIDATE_SIDES or sample.has_numbers(outcome):
+        return []
+    pairs = [[a, b] for a, b in combinations(sorted(hits), 2) if len(hits[a] ^ hits[b]) == len(rows)]
+    has_more_sides = len(pairs) == 1 and any(
+        _shares_names(sample, pairs[0], c) for c in range(len(sample.headings)) if c != outcome
+    )
+    return pairs[0] if len(pairs) == 1 and not has_more_sides else []
+
+
+def _shares_names(sample: Sample, sides: list[int], column: int) -> bool:
+    """Whether a column has a third competitor: one of the same names, but not one of the row's two sides."""
+    names = {cell for side in sides for cell in sample.column(side)}
+    rows = (row for row in sample.rows if len(row) > max(*sides, column))
+    return any(row[column] in names and row[column] not in (row[sides[0]], row[sides[1]]) for row in rows)
