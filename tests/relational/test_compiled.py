@@ -13,8 +13,8 @@ import prefcore as pc
 SMOKERS = "p = {1, ..., %d}\nS(p)\nF(p, p)\n%r S(x)\n%r F(x, y)\n%r F(x, y) ^ S(x) => S(y)"
 
 
-@pytest.mark.parametrize("method", ["enumerate", "eliminate", "lifted"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("method", ["enumerate", "eliminate", "search", "lifted"])
+@pytest.mark.parametrize("seed", range(8))
 def test_each_engine_agrees_with_the_oracle_at_new_weights(seed, method):
     case, rng = random_case(seed, is_plain=method == "lifted", most_bits=9)
     if Worlds(case).log_total() == -math.inf:

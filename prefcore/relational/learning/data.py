@@ -9,7 +9,6 @@ from prefcore._base.units import format_seconds
 from prefcore._learning.request import QUICK_SECONDS
 from prefcore._runtime.jobs import Job, check_deadline
 from prefcore.errors import TooLargeError
-from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, terms_of
 from prefcore.relational.learning.observed import check_hard_formulas
 from prefcore.relational.learning.pseudo import PseudoLikelihood, Slicing, plan_slices
@@ -49,7 +48,7 @@ class Data:
         flipping = math.inf
         if atoms_are_independent(self.problem.factors, self.query):
             flipping = sum(slicing.seconds for slicing in self.slicings)
-            if all(guess_leaves(group.problem) * SECONDS_A_LEAF <= QUICK_SECONDS for group in self.groups):
+            if all(slicing.seconds <= QUICK_SECONDS for slicing in self.slicings):
                 return None
         offers = []
         seconds = 0.0

@@ -12,13 +12,12 @@ from prefcore._learning.ascent import MAX_WHITENED, Curvature, Point
 from prefcore._runtime.jobs import Job
 from prefcore.logic.first_order import Quantifier
 from prefcore.relational.engines.elimination import Elimination
-from prefcore.relational.grounding.network import ground
 from prefcore.relational.learning.observed import Observed, in_all, observe
 from prefcore.relational.learning.worlds import Alike
 from prefcore.relational.representation.problem import Factor
 from prefcore.relational.representation.terms import Test, all_leaves, leaves
 from prefcore.relational.reweighting.evaluators import ByElimination, Evaluation, Evaluator, Offer, by_elimination
-from prefcore.relational.reweighting.groundings import Groundings, groundings_of, side_by_side
+from prefcore.relational.reweighting.groundings import Groundings, grounded, side_by_side
 
 MAX_EXACT_COVARIANCE = 40  # features
 MIN_SAMPLES = 128
@@ -65,10 +64,11 @@ def terms_of(groups: Sequence[Alike], offers: Sequence[Offer], wants_covariance:
         parts = []
         observed = []
         for group, offer in members:
-            own = ground(offer.engine.problem)
-            parts.append(open_part(groundings_of(own)))
+            own, groundings = grounded(offer.tables.original)
+            parts.append(open_part(groundings))
             observed += [observe_in(parts[-1], world.values_in(own)) for world in group.worlds]
-        if evaluator := by_elimination(members[0][0].problem, side_by_side(parts)):
+        most_seconds = sum(offer.seconds_to_replan for _, offer in members)
+        if evaluator := by_elimination(members[0][0].problem, side_by_side(parts), most_seconds):
             terms.append(Term(evaluator, copies, in_all(observed)))
         else:
             terms += [_term_alone(group, offer, wants_covariance) for group, offer in members]

@@ -17,7 +17,7 @@ from prefcore._learning.restricted import Restricted
 from prefcore._runtime.blas import without_blas_threads
 from prefcore._runtime.jobs import Job, OutOfTime
 from prefcore.errors import TooLargeError, listed, shortened, warn
-from prefcore.relational.grounding.network import SECONDS_A_LEAF, ground, guess_leaves
+from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.learning.chains import Chains
 from prefcore.relational.learning.data import Data
 from prefcore.relational.learning.exact import Likelihood, observe_in, open_part, terms_of
@@ -25,7 +25,8 @@ from prefcore.relational.learning.pseudo import PseudoLikelihood
 from prefcore.relational.learning.sampled import USUAL_STEPS, Climb
 from prefcore.relational.learning.worlds import World, atoms_in
 from prefcore.relational.reweighting.evaluators import EVALUATIONS
-from prefcore.relational.reweighting.groundings import groundings_of, side_by_side
+from prefcore.relational.reweighting.groundings import grounded, side_by_side
+from prefcore.relational.reweighting.value_tables import tabled
 from prefcore.relational.reweighting.weights import free_features
 from prefcore.results import Fit
 
@@ -131,14 +132,14 @@ class _Fitting:
     def _chains(self, allowed: float) -> tuple[Chains | None, Reals]:
         """With the data's counts. There are no chains if no weight affects the query atoms."""
         data = self._data
-        leaves = sum(guess_leaves(group.problem) * len(group.worlds) for group in data.groups)
+        leaves = sum(guess_leaves(tabled(group.problem).problem) * len(group.worlds) for group in data.groups)
         if leaves * SECONDS_TO_SAMPLE_A_LEAF > allowed or leaves * SECONDS_A_LEAF > current().max_seconds:
             raise TooLargeError(f'the chains would need about {leaves:.2g} atoms in formulas; use method="pseudo"')
         parts = []
         values = []
         for group in data.groups:
-            own = ground(group.problem)
-            parts += [open_part(groundings_of(own))] * len(group.worlds)
+            own, groundings = grounded(group.problem)
+            parts += [open_part(groundings)] * len(group.worlds)
             values += [world.values_in(own) for world in group.worlds]
         groundings = side_by_side(parts)
         atoms = np.concatenate(values)

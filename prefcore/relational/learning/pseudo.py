@@ -20,12 +20,13 @@ from prefcore._kernels.relational import pseudo_likelihood
 from prefcore._learning.ascent import MAX_WHITENED, Curvature, Point
 from prefcore._runtime.jobs import Job
 from prefcore.errors import TooLargeError
-from prefcore.relational.grounding.network import BYTES_A_LEAF, SECONDS_A_LEAF, Ground, guess_leaves
+from prefcore.relational.grounding.network import BYTES_A_LEAF, SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.learning.observed import Observed
 from prefcore.relational.learning.worlds import NO_FACTS, World, atoms_in, with_facts
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Problem
-from prefcore.relational.reweighting.groundings import NO_FEATURE, groundings_of
+from prefcore.relational.reweighting.groundings import grounded
+from prefcore.relational.reweighting.value_tables import NO_FEATURE, tabled
 
 SLICE_LEAVES = 1_500_000  # more than this at once is avoided, unless that costs much time
 MAX_SLICE_ATOMS = 1 << 20
@@ -140,12 +141,12 @@ class PseudoLikelihood:
         unaffected = predicate.count
         locked_before = changes.locked
         for problem in slicing.problems():
-            ground = Ground(problem)
-            groundings = groundings_of(ground)
+            ground, groundings = grounded(problem)
             renumbered = np.append(parameters, np.int32(NO_FEATURE))[groundings.features]
             kernel = replace(groundings, features=renumbered, settled=np.zeros(self.size)).kernel
             job.call(partial(changes.add, kernel, slicing.world.values_in(ground)), slicing.seconds / slices)
             unaffected -= groundings.atoms
+            ground.problem.forget()  # its network refers back to it, and would wait for the garbage collector
         self._log_unaffected -= unaffected * math.log(predicate.size)
         if changes.locked > locked_before:
             self.locked[slicing.name] = self.locked.get(slicing.name, 0) + changes.locked - locked_before
@@ -169,7 +170,7 @@ def _best_slice(world: World, name: str) -> tuple[int, float]:
     choices = []
     atoms = count
     while atoms:
-        leaves = guess_leaves(_opening(world, name, range(atoms)))
+        leaves = guess_leaves(tabled(_opening(world, name, range(atoms))).problem)
         each = leaves * (SECONDS_A_LEAF + SECONDS_TO_FLIP_A_LEAF) + SECONDS_A_FACTOR * len(world.problem.factors)
         if atoms < count:
             each += SECONDS_AN_ATOM * (atoms + len(world.problem.facts[name].keys))

@@ -94,5 +94,5 @@ class Reading:
         usual = self._variances + 1  # a rare change of 1 is no surprise
         is_far = np.abs(strangers.mean(axis=0) - self._means) > STRANGE_DEVIATIONS * np.sqrt(usual / len(strangers))
         is_wider = strangers.var(axis=0) > STRANGE_VARIANCE * usual
-        is_frozen = (self._variances == 0) & ((strangers != self._means).mean(axis=0) > STRANGE_SHARE)
+        is_frozen = (self._variances == 0) & ((strangers != self._means.round()).mean(axis=0) > STRANGE_SHARE)
         return not (is_far | is_wider | is_frozen).any()

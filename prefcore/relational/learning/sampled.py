@@ -31,7 +31,8 @@ LEAST_REACH = 1e-3
 PATIENCE = 48  # steps in a draw, before chains that disagree are tempered
 HARMLESS = 1.0  # a decrement that is about one standard error
 DEVIATIONS = 2  # of the sampling error, in the residual
-NOISY = 4  # a decrement within this many times its noise is mostly noise
+NOISY = 1.5  # a decrement within this many times its noise is mostly noise
+NOISY_SPREAD = 4  # more, over the root of the number of weights, since it scatters as a chi-square does
 
 
 class _Average:
@@ -110,7 +111,7 @@ class Climb:
         while self._chains.seconds(steps) <= self._effort:
             reading = self._read_or_retreat(steps, before)
             noise = reading.noise + (before.noise if before else 0)
-            is_noise = reading.decrement <= NOISY * noise
+            is_noise = reading.decrement <= (NOISY + NOISY_SPREAD / math.sqrt(len(self._values))) * noise
             if not is_noise:
                 average = _Average()
             average.add(reading, steps)

@@ -162,6 +162,9 @@ class Problem:
         value = self._cache[key] = compute()
         return value
 
+    def forget(self) -> None:
+        self._cache = {}
+
     def with_factors(self, factors: Sequence[Factor], counted: int | None = None) -> "Problem":
         return Problem(self.predicates, tuple(factors), self.facts, self.counted if counted is None else counted)
 

@@ -21,16 +21,18 @@ from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.enumeration import Enumeration
 from prefcore.relational.engines.lifted import Lifted
 from prefcore.relational.exact_logs import log_sum
-from prefcore.relational.grounding.network import SECONDS_A_LEAF, ground, guess_leaves
+from prefcore.relational.grounding.network import guess_leaves
 from prefcore.relational.planner import plan
 from prefcore.relational.representation.problem import Problem
-from prefcore.relational.reweighting.groundings import Groundings, groundings_of
-from prefcore.relational.reweighting.weights import reweighted, soft_features
+from prefcore.relational.reweighting.groundings import Groundings, grounded
+from prefcore.relational.reweighting.value_tables import Tabled, tabled
+from prefcore.relational.reweighting.weights import reweighted, soft_features, weights_of
 
 EVALUATIONS = 40  # that engines are compared over, unless the caller knows better
 SECONDS_A_CALL = 1e-4
 SECONDS_TO_LIFT_A_FACTOR = 1.5e-3
 SECONDS_TO_PLAN_A_FACTOR = 2e-3
+SECONDS_TO_PLAN_A_LEAF = 1e-6
 SECONDS_A_CLASS_COUNT = 2e-9
 
 
@@ -145,52 +147,87 @@ class ByElimination(Evaluator):
 
 
 class ByPlanning(Evaluator):
-    """For an engine that keeps nothing from one call to the next."""
+    """For search, and for elimination that needs the network simplified. Nothing is kept from call to call."""
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.problem)
         self.method = engine.method
-        self.seconds = _seconds_a_call(engine)
+        self.seconds = _seconds_to_replan(engine)
 
     def _evaluate(self, weights: Reals) -> Evaluation:
-        problem = reweighted(self.problem, weights)
-        counts = inference.answer(problem, Question(Goal.COUNTS), self.method, lambda engine: engine.counts())
-        return Evaluation(inference.log_total(problem, self.method), counts)
+        def read(engine: Engine) -> Evaluation:
+            counts = engine.counts()
+            return Evaluation(float(engine.log_total()), counts)
+
+        return inference.answer(reweighted(self.problem, weights), Question(Goal.COUNTS), self.method, read)
+
+
+class _OnTables(Evaluator):
+    """An evaluator of the tabled problem, in terms of the original's features."""
+
+    def __init__(self, tables: Tabled, inner: Evaluator) -> None:
+        super().__init__(tables.original)
+        self._tables = tables
+        self._inner = inner
+        self.method = inner.method
+        self.seconds = inner.seconds
+
+    def _evaluate(self, weights: Reals) -> Evaluation:
+        tables = self._tables
+        log_total, counts, covariance = self._inner(tables.weights(weights))
+        if covariance is not None:
+            covariance = tables.counts(tables.counts(covariance).T)
+        return Evaluation(log_total, tables.counts(counts), covariance)
 
 
 class Offer(NamedTuple):
     """An engine that is priced, and has not yet run."""
 
-    engine: Engine
+    tables: Tabled
+    engine: Engine  # for the tabled problem
     seconds: float  # nominal, for all the evaluations
     can_eliminate: bool  # for about the same price
 
     def evaluator(self, wants_covariance: bool = False) -> Evaluator:
         """Raises InconsistentError, now or when it is called, if there is no world."""
+        tables = self.tables
+        if isinstance(self.engine, Elimination):
+            groundings = grounded(tables.original)[1]
+            if found := by_elimination(tables.original, groundings, self.seconds_to_replan):
+                return found
+        inner = self._on_own_features(wants_covariance)
+        return inner if tables.problem is tables.original else _OnTables(tables, inner)
+
+    @property
+    def seconds_to_replan(self) -> float:
+        """For one evaluation that keeps nothing. One tree for all weights is worth having if it is no dearer."""
+        return _seconds_to_replan(self.engine)
+
+    def _on_own_features(self, wants_covariance: bool) -> Evaluator:
         engine = self.engine
         problem = engine.problem
         if isinstance(engine, Enumeration):
+            weights = np.where(soft_features(problem), weights_of(problem.factors[: problem.counted]), 0.0)
             try:
-                return ByClasses(engine, _generic_weights(problem), wants_covariance)
+                return ByClasses(engine, weights, wants_covariance)
             except NoWorld:
                 raise inference.inconsistency(problem) from None
         if isinstance(engine, Lifted):
             richer = plan(problem, Question(Goal.COVARIANCE), Lifted.method).fitting if wants_covariance else []
             return ByLifting(next((each for each in richer if isinstance(each, Lifted)), engine))
-        if isinstance(engine, Elimination) and (found := by_elimination(problem, groundings_of(ground(problem)))):
-            return found
         return ByPlanning(engine)
 
 
 def best_offer(problem: Problem, method: str = "auto", evaluations: float = EVALUATIONS, advice: str = "") -> Offer:
     """Raises TooLargeError, with the advice, if no engine keeps one evaluation within the limits."""
-    offers = plan(reweighted(problem, _generic_weights(problem)), Question(Goal.COUNTS), method)
+    tables = tabled(reweighted(problem, _generic_weights(problem)))
+    offers = plan(tables.problem, Question(Goal.COUNTS), method)
     if not offers.fitting:
         raise offers.refusal(advice)
     prices = {engine: _seconds_for(engine, evaluations) for engine in offers.fitting}
     best = min(prices, key=prices.__getitem__)
     can_eliminate = any(isinstance(engine, Elimination) and prices[engine] <= 2 * prices[best] for engine in prices)
-    return Offer(best, prices[best], can_eliminate)
+    return Offer(tables, best, prices[best], can_eliminate)
 
 
 def evaluator_for(
@@ -200,12 +237,13 @@ def evaluator_for(
     return best_offer(problem, method, evaluations).evaluator(wants_covariance)
 
 
-def by_elimination(problem: Problem, groundings: Groundings) -> ByElimination | None:
-    """None if the tree is past the limits."""
+def by_elimination(problem: Problem, groundings: Groundings, most_seconds: float = math.inf) -> ByElimination | None:
+    """None if the tree is past the limits, or an evaluation would take longer than this."""
     if not len(groundings.sizes):
         return ByElimination(problem, groundings, None)
     tree = find_junction_tree(groundings.network(np.zeros(len(groundings.settled))), goes_back=True)
-    if tree is None or tree.memory(True) > current().memory or tree.seconds(True) > current().max_seconds:
+    most_seconds = min(most_seconds, current().max_seconds)
+    if tree is None or tree.memory(True) > current().memory or tree.seconds(True) > most_seconds:
         return None
     return ByElimination(problem, groundings, tree)
 
@@ -230,4 +268,9 @@ def _seconds_a_call(engine: Engine) -> float:
         return engine.seconds + SECONDS_TO_LIFT_A_FACTOR * factors
     if isinstance(engine, Elimination):
         return engine.seconds + SECONDS_A_CALL
-    return 2 * engine.seconds + SECONDS_TO_PLAN_A_FACTOR * factors + SECONDS_A_LEAF * guess_leaves(engine.problem)
+    return _seconds_to_replan(engine)
+
+
+def _seconds_to_replan(engine: Engine) -> float:
+    grounding = SECONDS_TO_PLAN_A_LEAF * guess_leaves(engine.problem)
+    return 2 * engine.seconds + SECONDS_TO_PLAN_A_FACTOR * len(engine.problem.factors) + grounding

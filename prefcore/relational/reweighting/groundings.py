@@ -12,11 +12,11 @@ from prefcore._base.limits import check_memory
 from prefcore._kernels.relational.ground_tables import GroundTables
 from prefcore.factors.networks import FactorNetwork, lay_out, offsets_of
 from prefcore.relational.grounding.gates import Gates
-from prefcore.relational.grounding.network import Ground, features_of
+from prefcore.relational.grounding.network import Ground, features_of, ground
 from prefcore.relational.representation.problem import Problem
+from prefcore.relational.reweighting.value_tables import NO_FEATURE, tabled
 from prefcore.relational.reweighting.weights import reweighted, soft_features
 
-NO_FEATURE = -1
 BYTES_AN_INCIDENCE = 40
 
 
@@ -128,23 +128,32 @@ class Groundings:
         return network, csr_array((np.ones(len(places[0])), places), shape=(len(network.logs), len(self.settled)))
 
 
-def groundings_of(ground: Ground) -> Groundings:
-    """The variables keep the numbers that they have in `ground`."""
-    problem = ground.problem
+def grounded(problem: Problem) -> tuple[Ground, Groundings]:
+    """With its templates as tables where they can be. The groundings count the problem's own features."""
+    tables = tabled(problem)
+    whole = ground(tables.problem)
+    groundings = groundings_of(whole)
+    features = np.append(tables.sources, np.int32(NO_FEATURE))[groundings.features]
+    return whole, replace(groundings, features=features, settled=tables.counts(groundings.settled))
+
+
+def groundings_of(whole: Ground) -> Groundings:
+    """The variables keep the numbers that they have in `whole`."""
+    problem = whole.problem
     blank = reweighted(problem, np.zeros(len(soft_features(problem))))
     firsts = offsets_of(np.array([factor.logs.size for factor in problem.factors], np.intp)).tolist()
     batches = []
-    for tables in ground.tables:
+    for tables in whole.tables:
         outcomes = problem.factors[tables.factor].logs.shape[1]
         batches.append(Batch(firsts[tables.factor] + tables.variants * outcomes, tables.scopes, tables.pattern))
     return Groundings(
-        sizes=ground.sizes,
+        sizes=whole.sizes,
         batches=batches,
-        gates=ground.gates,
+        gates=whole.gates,
         features=_features_of_outcomes(problem),
         fixed_logs=np.concatenate([np.empty(0), *(factor.logs.ravel() for factor in blank.factors)]),
-        settled=features_of(problem, ground.settled),
-        log_fixed=float(ground.outside(blank.factors)),
+        settled=features_of(problem, whole.settled),
+        log_fixed=float(whole.outside(blank.factors)),
     )
 
 

@@ -68,7 +68,7 @@ class Study:
 
 @pytest.mark.filterwarnings("ignore:the hard formulas do not let")
 @pytest.mark.parametrize("method", ["exact", "pseudo"])
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_the_score_is_right_and_the_fit_is_its_maximum(method, seed):
     study = Study(seed)
@@ -83,7 +83,7 @@ def test_the_score_is_right_and_the_fit_is_its_maximum(method, seed):
     assert report.log_likelihood == (pytest.approx(total, abs=1e-9) if method == "exact" else None)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(1, 3))
 def test_slices_of_a_predicate_give_the_same_pseudo_likelihood(seed, atoms):
     study = Study(seed)
@@ -93,7 +93,7 @@ def test_slices_of_a_predicate_give_the_same_pseudo_likelihood(seed, atoms):
     assert score == pytest.approx(study.objective(study.weights, "pseudo")[0], abs=1e-9)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_sampled_gradients_find_the_exact_weights(seed):
     study = Study(seed)

@@ -10,6 +10,8 @@ from scipy.special import expit
 
 import prefcore as pc
 from prefcore.relational.learning import observed
+from prefcore.relational.learning.chains import Draw
+from prefcore.relational.learning.readings import Reading
 
 Network = pc.MarkovLogicNetwork
 METHODS = ["exact", "pseudo", "sampled"]
@@ -207,3 +209,18 @@ def test_atoms_that_cannot_change_alone_defeat_the_pseudo_likelihood_but_not_the
 def test_data_without_the_query_predicate_are_noted():
     with pytest.warns(pc.PrefcoreWarning, match="no atom of C"):
         Network.fit("S(A)", Network.parse(SMOKERS), query=["C"])
+
+
+def test_a_count_that_seldom_changes_is_not_taken_for_a_trap():
+    draw = Draw(chain_means=np.full((32, 1), 0.001), samples=np.zeros((64, 1)))
+    reading = Reading(draw, np.zeros(1), np.zeros(1), 1.0)
+    assert reading.agrees_with(np.zeros((16, 1)))
+    assert not reading.agrees_with(np.ones((16, 1)))
+
+
+def test_search_fits_where_hard_formulas_leave_few_worlds():
+    rules = "E(x, x).\nE(x, y) => E(y, x).\nE(x, y) ^ E(y, z) => E(x, z)."
+    network = Network.parse(f"p = {{0, ..., 6}}\nE(p, p)\nE(x, y)\n{rules}")
+    classes = np.array([0, 0, 0, 1, 1, 2, 2])
+    fitted = Network.fit({"E": np.argwhere(classes[:, None] == classes)}, network, l2=0, method="exact")
+    assert fitted.expected_counts()[0] == pytest.approx(17)
