@@ -14,6 +14,7 @@ DENSE_SECONDS = 0.02  # for the whole matrix; past that, a few products with it 
 MAX_KRYLOV_STEPS = 250
 LARGEST_GAP = 700.0  # stands for one that has underflowed
 FLAT = 1e-5  # among the singular values
+CLEARLY_LOST = 1e-2  # of a step whose entries are up to 1
 
 
 def gaps_at(point: Point, conditions: Conditions) -> Reals:
@@ -70,7 +71,7 @@ class Linearised:
         # What a solve cannot recover of a known step is flat.
         known = np.random.default_rng(0).uniform(-1, 1, size)
         lost = known - gmres(self._odds_slopes, self._odds_slopes(known), max(FLAT / 100, self._noise * 10))
-        return np.abs(lost) > (FLAT * 10 if np.abs(lost).max() > 1e-2 else np.inf)
+        return np.asarray(np.abs(lost) > (FLAT * 10 if np.abs(lost).max() > CLEARLY_LOST else np.inf))
 
     @property
     def _forcing(self) -> float:
