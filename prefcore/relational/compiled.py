@@ -7,7 +7,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prefcore._base.arrays import Reals
+from prefcore._base.arrays import Offsets, Reals
 from prefcore._base.validation import as_vector
 from prefcore.errors import ModelError
 from prefcore.logic.formulas import Formula
@@ -23,6 +23,8 @@ class Reweighable(Protocol):
     def features(self) -> list[str]: ...
 
     def _structure(self, given: str | Formula | None) -> Problem: ...
+
+    def _feature_places(self) -> Offsets: ...
 
     def _reweigh(self, weights: Reals) -> Self: ...
 
@@ -58,6 +60,7 @@ class CompiledRelationalModel(Generic[_Model]):
         self._given = given
         self._method = method
         self._problem = model._structure(given)
+        self._places = model._feature_places()
         self._evaluator = evaluator_for(self._problem, method)
 
     @cached_property
@@ -68,7 +71,7 @@ class CompiledRelationalModel(Generic[_Model]):
     @property
     def weights(self) -> Reals:
         """The model's own weights: inf for a hard formula, and 0 for one that has no weight yet."""
-        return weights_of(self._problem.factors[: self._problem.counted])
+        return weights_of(self._problem.factors[: self._problem.counted]).take(self._places)
 
     @property
     def method(self) -> str:
@@ -98,8 +101,10 @@ class CompiledRelationalModel(Generic[_Model]):
         InconsistentError
             If no world satisfies the hard formulas and the evidence.
         """
-        found = self._evaluator(self._checked(weights))
-        return found.log_total, found.counts
+        in_problem = np.empty(len(self._places))
+        in_problem[self._places] = self._checked(weights)
+        found = self._evaluator(in_problem)
+        return found.log_total, found.counts.take(self._places)
 
     def to_model(self, weights: ArrayLike) -> _Model:
         """Make the model that has some weights.
@@ -122,7 +127,7 @@ class CompiledRelationalModel(Generic[_Model]):
         return copy(self._model)._reweigh(self._checked(weights))
 
     def _checked(self, weights: ArrayLike) -> Reals:
-        is_soft = soft_features(self._problem)
+        is_soft = soft_features(self._problem)[self._places]
         vector = as_vector(weights, len(is_soft))
         if not (np.abs(vector[is_soft]) <= MAX_WEIGHT).all():
             raise ModelError(f"each weight must be a number within {MAX_WEIGHT:g} of zero")

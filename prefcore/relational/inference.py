@@ -22,6 +22,7 @@ from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.planner import check_method, plan
 from prefcore.relational.representation.evidence import UNKNOWN
 from prefcore.relational.representation.problem import Problem, ground_literal
+from prefcore.relational.representation.shapes import unmerged
 from prefcore.relational.representation.signature import Predicate
 from prefcore.results import Plan
 
@@ -121,7 +122,7 @@ def marginals(problem: Problem, predicate: Predicate, method: str) -> Reals:
 
 def inconsistency(problem: Problem) -> InconsistentError:
     """Name hard factors that are in conflict: a minimal set of them, if time allows."""
-    conflict = [factor for factor in problem.factors if factor.has_zeros]
+    conflict = [factor for factor in unmerged(problem).factors if factor.has_zeros]
     end = min(time.monotonic() + SHRINKING_SECONDS, current().deadline + GRACE_SECONDS)
     with suppress(OutOfTime, TooLargeError), limited(deadline=end):
         for factor in list(conflict):

@@ -103,7 +103,7 @@ class RelationalModel(Estimates):
         """
         from prefcore.relational.best_world.auto import best_world  # it imports HiGHS
 
-        return best_world(with_unknowns(self._problem(self._given(given))), method, seconds, rng)
+        return best_world(with_unknowns(self._merged_problem(self._given(given))), method, seconds, rng)
 
     def most_likely_origins(
         self,

@@ -1,10 +1,11 @@
 """The questions that a relational model answers with an error bar."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from prefcore._base.arrays import Reals
+from prefcore._base.arrays import Offsets, Reals
 from prefcore._base.seeds import Seed
 from prefcore._runtime.budgets import make_target
 from prefcore.logic.formulas import Formula

@@ -60,7 +60,7 @@ class Queries(ModelState):
         ------
         {exact_errors}
         """
-        return inference.log_total(self._problem(), method)
+        return inference.log_total(self._merged_problem(), method)
 
     @documented
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
@@ -117,7 +117,7 @@ class Queries(ModelState):
         {exact_errors}
         """
         asked, evidence = self._question(query, given)
-        return inference.log_chance(self._problem(evidence, predicates_in(asked)), asked, method)
+        return inference.log_chance(self._merged_problem(evidence, predicates_in(asked)), asked, method)
 
     @documented
     def marginals(self, predicate: str, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
@@ -148,7 +148,7 @@ class Queries(ModelState):
         array([0.4, 0.6])
         """
         own = self._signature.predicate(predicate)
-        return inference.marginals(self._problem(self._given(given), [predicate]), own, method)
+        return inference.marginals(self._merged_problem(self._given(given), [predicate]), own, method)
 
     @documented
     def to_frame(self, predicate: str, values: Any = None, *, given: str | Formula | None = None) -> Any:
@@ -213,7 +213,9 @@ class Queries(ModelState):
         >>> model.expected_counts().round(6)
         array([0.9])
         """
-        return inference.answer(self._problem(self._given(given)), Question(Goal.COUNTS), method, lambda e: e.counts())
+        problem = self._merged_problem(self._given(given))
+        counts = inference.answer(problem, Question(Goal.COUNTS), method, lambda engine: engine.counts())
+        return counts.take(self._feature_places())
 
     @documented
     def count_covariance(self, given: str | Formula | None = None, *, method: str = "auto") -> Reals:
@@ -236,8 +238,10 @@ class Queries(ModelState):
         ------
         {exact_errors}
         """
-        problem = self._problem(self._given(given))
-        return inference.answer(problem, Question(Goal.COVARIANCE), method, lambda engine: engine.covariance())
+        problem = self._merged_problem(self._given(given))
+        covariance = inference.answer(problem, Question(Goal.COVARIANCE), method, lambda engine: engine.covariance())
+        places = self._feature_places()
+        return covariance.take(places, 0).take(places, 1)
 
     @documented
     def sample(self, size: int, given: str | Formula | None = None, rng: Seed = None) -> dict[str, NDArray[np.bool_]]:
@@ -269,7 +273,7 @@ class Queries(ModelState):
         (1000, 2)
         """
         size = as_count(size, "size", "of samples")
-        drawn = inference.worlds(with_unknowns(self._problem(self._given(given))), size, as_generator(rng))
+        drawn = inference.worlds(with_unknowns(self._merged_problem(self._given(given))), size, as_generator(rng))
         return {name: np.asarray(truth, bool) for name, truth in drawn.items()}
 
     @documented
@@ -296,4 +300,4 @@ class Queries(ModelState):
             If a formula does not fit the model's predicates.
         """
         asked, evidence = (None, self._given(given)) if query is None else self._question(query, given)
-        return inference.explain(self._problem(evidence, predicates_in(asked)), asked, method)
+        return inference.explain(self._merged_problem(evidence, predicates_in(asked)), asked, method)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from copy import deepcopy
 from typing import Any, Self
 
-from prefcore._base.arrays import Reals
+from prefcore._base.arrays import Offsets, Reals
 from prefcore.errors import ModelError, shortened, warn
 from prefcore.logic.formulas import And, Formula, check_nesting
 from prefcore.relational.grounding.joins import with_function_values
@@ -12,6 +12,7 @@ from prefcore.relational.io.databases import read_evidence
 from prefcore.relational.reopening import reopened_by
 from prefcore.relational.representation.evidence import Evidence, Observations
 from prefcore.relational.representation.problem import Factor, Problem, lower
+from prefcore.relational.representation.shapes import Merged, merge, with_merged
 from prefcore.relational.representation.signature import Signature
 from prefcore.relational.representation.terms import Test, all_leaves, free_calls
 from prefcore.relational.representation.type_check import Checker
@@ -90,7 +91,7 @@ class ModelState:
         return f"<{type(self).__name__}: {len(self._factors):,} factors on {atoms:,} ground variables>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_problems": {}}
+        return {**vars(self), "_problems": {}, "_merged": None}
 
     def __copy__(self) -> Self:
         """A model with the same constants, which can be changed without changing this one."""
@@ -104,6 +105,7 @@ class ModelState:
 
     def _forget(self) -> None:
         self._problems: dict[Hashable, Problem] = {}
+        self._merged: Merged | None = None
 
     def _observe(self, evidence: Evidence, encoding: str | None) -> None:
         seen = read_evidence(evidence, self._signature, self._learns_constants, encoding)
@@ -119,14 +121,29 @@ class ModelState:
         self._check_question(queried := frozenset(queried))
         return self._lowered(given, queried)
 
+    def _merged_problem(self, given: Formula | None = None, queried: Iterable[str] = ()) -> Problem:
+        """That problem, with formulas of one shape as one factor. `_feature_places` finds the features in it."""
+        return self._with_merged(self._problem(given, queried))
+
     def _problem_before(self, given: Formula | None, queried: Iterable[str] = ()) -> Problem:
-        """That problem, for a caller that conditions it on `given` itself."""
+        """The merged problem, for a caller that conditions it on `given` itself."""
         self._check_question(queried := frozenset(queried))
-        return self._unconditioned(given, queried)
+        return self._with_merged(self._unconditioned(given, queried))
 
     def _structure(self, given: str | Formula | None) -> Problem:
-        """The problem, for a caller that brings its own weights."""
-        return self._lowered(self._given(given))
+        """The merged problem, for a caller that brings its own weights."""
+        return self._with_merged(self._lowered(self._given(given)))
+
+    def _with_merged(self, problem: Problem) -> Problem:
+        return problem.remembered(Merged, lambda: with_merged(problem, self._merged_factors())) or problem
+
+    def _feature_places(self) -> Offsets:
+        return self._merged_factors().places
+
+    def _merged_factors(self) -> Merged:
+        if self._merged is None:
+            self._merged = merge(self._factors)
+        return self._merged
 
     def _check_evidence(self) -> None:
         """Refuse evidence that contradicts itself. A type that has no constants yet may still get some."""

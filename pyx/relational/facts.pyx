@@ -3,7 +3,10 @@
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int8_t, int32_t
+from cpython.unicode cimport PyUnicode_DATA, PyUnicode_KIND, PyUnicode_READ
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
+
+cimport cython
 
 cdef enum:
     UNKNOWN = -1
@@ -14,6 +17,12 @@ cdef enum:
 FUNCTION_VALUE = VALUE
 
 cdef Py_ssize_t FACTS_BETWEEN_POLLS = 1 << 16
+cdef uint64_t MIXER = 0x9E3779B97F4A7C15ULL
+
+# A name's place in the text, with its quotes. It is empty where there is no name.
+ctypedef struct Span:
+    Py_ssize_t start
+    Py_ssize_t length
 
 
 cdef inline bint is_delimiter(Py_UCS4 letter) noexcept:
@@ -22,21 +31,88 @@ cdef inline bint is_delimiter(Py_UCS4 letter) noexcept:
     return letter <= 32 or letter in '(),"'
 
 
-cdef inline bint is_certain(str name) except -1:
-    """Whether it is 0 or 1, as pracmln may write a degree of truth before an atom."""
-    return name[0] in "01" and (len(name) == 1 or name[1:].rstrip("0") == ".")
+@cython.final
+cdef class Names:
+    """The distinct names in a text, numbered as they come, in a hash table with linear probing."""
+
+    cdef void* data
+    cdef int kind
+    cdef uint64_t seed  # differs between runs, so that no file can be made to collide
+    cdef Py_ssize_t count
+    cdef int64_t[:, ::1] spans  # [name]: start, length and hash
+    cdef int32_t[::1] slots  # a name's number, or -1; there are twice as many as there is room for names
+
+    def __cinit__(self, str text):
+        self.data = PyUnicode_DATA(text)
+        self.kind = PyUnicode_KIND(text)
+        self.seed = <uint64_t> <int64_t> hash("names")
+        self.spans = np.empty((64, 3), np.int64)
+        self.slots = np.full(128, -1, np.int32)
+
+    cdef inline Py_UCS4 letter(self, Py_ssize_t at) noexcept:
+        return PyUnicode_READ(self.kind, self.data, at)
+
+    cdef inline bint is_spelled(self, int32_t number, Span name) noexcept:
+        cdef Py_ssize_t at
+        if self.spans[number, 1] != name.length:
+            return False
+        for at in range(name.length):
+            if self.letter(self.spans[number, 0] + at) != self.letter(name.start + at):
+                return False
+        return True
+
+    cdef int32_t number(self, Span name) except -1:
+        cdef uint64_t code = self.seed
+        cdef Py_ssize_t at, slot
+        cdef int32_t found
+        if self.count == self.spans.shape[0]:
+            self.grow()
+        for at in range(name.start, name.start + name.length):
+            code = (code ^ <uint64_t> self.letter(at)) * MIXER
+            code ^= code >> 32
+        slot = code & (self.slots.shape[0] - 1)
+        while self.slots[slot] >= 0:
+            found = self.slots[slot]
+            if <uint64_t> self.spans[found, 2] == code and self.is_spelled(found, name):
+                return found
+            slot = (slot + 1) & (self.slots.shape[0] - 1)
+        self.slots[slot] = self.count
+        self.spans[self.count, 0] = name.start
+        self.spans[self.count, 1] = name.length
+        self.spans[self.count, 2] = <int64_t> code
+        self.count += 1
+        return self.count - 1
+
+    cdef int grow(self) except -1:
+        cdef Py_ssize_t number, slot
+        self.spans = np.concatenate([self.spans, self.spans])
+        self.slots = np.full(4 * self.count, -1, np.int32)
+        for number in range(self.count):
+            slot = self.spans[number, 2] & (self.slots.shape[0] - 1)
+            while self.slots[slot] >= 0:
+                slot = (slot + 1) & (self.slots.shape[0] - 1)
+            self.slots[slot] = number
+        return 0
+
+    cdef list listed(self, str text):
+        cdef Py_ssize_t number
+        cdef int64_t[:, ::1] spans = self.spans
+        return [text[spans[number, 0]:spans[number, 0] + spans[number, 1]] for number in range(self.count)]
 
 
+@cython.final
 cdef class Scanner:
     cdef str text
-    cdef Py_ssize_t at, line, facts, filled
-    cdef dict numbers
+    cdef Names names
+    cdef Py_ssize_t length, at, line, facts, filled
     cdef list types
     cdef int32_t[::1] predicates, lines, arities, arguments
     cdef int8_t[::1] kinds
 
     cdef inline Py_UCS4 peek(self) noexcept:
-        return self.text[self.at] if self.at < len(self.text) else "\n"
+        if self.at >= self.length:
+            return "\n"
+        return self.names.letter(self.at)
 
     cdef inline Py_UCS4 next_letter(self) noexcept:
         """Go past spaces, but not past the end of the line."""
@@ -57,26 +133,31 @@ cdef class Scanner:
         self.at += 1
         return True
 
-    cdef str name(self):
-        """Quotes are kept. None if there is no name here."""
+    cdef Span name(self) noexcept:
+        cdef Span name
         cdef Py_UCS4 first = self.next_letter()
-        cdef Py_ssize_t start = self.at
-        if first == '"':
-            return self.text[start:self.at] if self.pass_quotes() else None
-        while not is_delimiter(self.peek()):
-            self.at += 1
-        return self.text[start:self.at] if self.at > start else None
+        name.start = self.at
+        name.length = 0
+        if first != '"':
+            while not is_delimiter(self.peek()):
+                self.at += 1
+        elif not self.pass_quotes():
+            return name
+        name.length = self.at - name.start
+        return name
 
-    cdef int32_t number(self, str name) except -1:
-        found = self.numbers.get(name)
-        if found is None:
-            found = self.numbers[name] = len(self.numbers)
-        return found
+    cdef bint is_certain(self, Span name) noexcept:
+        """Whether it is 0 or 1, as pracmln may write a degree of truth before an atom."""
+        cdef Py_ssize_t at
+        for at in range(1, name.length):
+            if self.names.letter(name.start + at) != (<Py_UCS4> "." if at == 1 else <Py_UCS4> "0"):
+                return False
+        return self.names.letter(name.start) in "01"
 
-    cdef int add_argument(self, str name) except -1:
-        if self.filled == len(self.arguments):
+    cdef int add_argument(self, Span name) except -1:
+        if not name.length or self.filled == self.arguments.shape[0]:
             return False
-        self.arguments[self.filled] = self.number(name)
+        self.arguments[self.filled] = self.names.number(name)
         self.filled += 1
         return True
 
@@ -84,8 +165,7 @@ cdef class Scanner:
         """From the opening bracket to just past the closing one."""
         self.at += 1
         while self.next_letter() != ")":
-            name = self.name()
-            if name is None or not self.add_argument(name):
+            if not self.add_argument(self.name()):
                 return False
             if self.next_letter() == ",":
                 self.at += 1
@@ -94,12 +174,12 @@ cdef class Scanner:
         self.at += 1
         return True
 
-    cdef int read_type(self, str name) except -1:
+    cdef int read_type(self, Span name) except -1:
         """From the opening brace to just past the closing one, which may be on a later line."""
         cdef Py_ssize_t start = self.at + 1
         cdef Py_ssize_t breaks = 0
         while self.peek() != "}":
-            if self.at >= len(self.text):
+            if self.at >= self.length:
                 return False
             if self.peek() == '"':
                 if not self.pass_quotes():
@@ -108,7 +188,7 @@ cdef class Scanner:
             if self.peek() == "\n":
                 breaks += 1
             self.at += 1
-        self.types.append((name, self.text[start:self.at], self.line))
+        self.types.append((self.text[name.start:name.start + name.length], self.text[start:self.at], self.line))
         self.line += breaks
         self.at += 1
         return True
@@ -117,33 +197,32 @@ cdef class Scanner:
         """False if there is none here. Only the first on a line can be an atom without brackets."""
         cdef int8_t kind = TRUE
         cdef Py_ssize_t first = self.filled
-        cdef str value = None
+        cdef Span name, value
         if self.peek() in "!?":
             kind = FALSE if self.peek() == "!" else UNKNOWN
             self.at += 1
-        name = self.name()
-        if name is None:
+        name = value = self.name()
+        if not name.length:
             return False
         if kind == TRUE and self.next_letter() == "=":
             self.at += 1
             if self.next_letter() == "{":
                 return self.read_type(name)
             kind = VALUE
-            value = name
             name = self.name()
-        elif kind == TRUE and is_certain(name):
-            kind = TRUE if name[0] == "1" else FALSE
+        elif kind == TRUE and self.is_certain(name):
+            kind = TRUE if self.names.letter(name.start) == "1" else FALSE
             name = self.name()
-        if name is None:
+        if not name.length:
             return False
         if self.next_letter() == "(":
             if not self.read_arguments():
                 return False
         elif not is_first or self.peek() != "\n" or kind == VALUE:
             return False
-        if self.facts == len(self.kinds) or (kind == VALUE and not self.add_argument(value)):
+        if self.facts == self.kinds.shape[0] or (kind == VALUE and not self.add_argument(value)):
             return False
-        self.predicates[self.facts] = self.number(name)
+        self.predicates[self.facts] = self.names.number(name)
         self.kinds[self.facts] = kind
         self.lines[self.facts] = self.line
         self.arities[self.facts] = self.filled - first
@@ -152,7 +231,7 @@ cdef class Scanner:
 
     cdef Py_ssize_t read_all(self) except -1:
         cdef bint is_first = True
-        while self.at < len(self.text):
+        while self.at < self.length:
             if self.next_letter() == "\n":
                 self.at += 1
                 self.line += 1
@@ -166,7 +245,7 @@ cdef class Scanner:
         return 0
 
 
-def scan(str text, Py_ssize_t most_facts, Py_ssize_t most_arguments):
+def scan(str text not None, Py_ssize_t most_facts, Py_ssize_t most_arguments):
     """Read statements until the text ends, or until something is not one. Names are not checked.
 
     Parameters
@@ -193,7 +272,8 @@ def scan(str text, Py_ssize_t most_facts, Py_ssize_t most_arguments):
     arguments = np.empty(most_arguments, np.int32)
     scanner.text = text
     scanner.line = 1
-    scanner.numbers = {}
+    scanner.length = len(text)
+    scanner.names = Names(text)
     scanner.types = []
     scanner.predicates = predicates
     scanner.kinds = kinds
@@ -202,4 +282,4 @@ def scan(str text, Py_ssize_t most_facts, Py_ssize_t most_arguments):
     scanner.arguments = arguments
     bad_line = scanner.read_all()
     by_fact = [column[:scanner.facts] for column in (predicates, kinds, lines, arities)]
-    return list(scanner.numbers), *by_fact, arguments[:scanner.filled], scanner.types, bad_line
+    return scanner.names.listed(text), *by_fact, arguments[:scanner.filled], scanner.types, bad_line

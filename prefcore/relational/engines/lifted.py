@@ -18,6 +18,7 @@ from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partit
 from prefcore.relational.lifting.summing import MAX_TABLE_ENTRIES, Parfactor, Reduction, family_of
 from prefcore.relational.representation.evidence import UNKNOWN
 from prefcore.relational.representation.problem import Factor, Problem
+from prefcore.relational.representation.shapes import unmerged
 from prefcore.relational.representation.signature import Predicate
 from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, map_leaves
 
@@ -31,7 +32,7 @@ class Lifted(Engine):
     method = "lifted"
 
     def __init__(self, problem: Problem, question: Question, rival_seconds: float = math.inf) -> None:
-        super().__init__(problem, question)
+        super().__init__(unmerged(problem), question)
         self._order: list[Instance] | None = None
         try:
             if question.goal is Goal.WORLDS:

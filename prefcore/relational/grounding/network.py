@@ -136,11 +136,13 @@ class Ground:
     def _add_tables(
         self, entries: Reals, placed: list[list[tuple[Offsets, Placement]]], factors: Sequence[Factor]
     ) -> None:
+        has_weight = [factor.logs.any(axis=0) for factor in factors]
         for tables, placements in zip(self.tables, placed, strict=True):
-            logs = factors[tables.factor].logs[:, tables.pattern.ravel()]
+            logs = factors[tables.factor].logs
+            outcomes = tables.pattern.ravel()
             for rows, placement in placements:
-                for entry in np.flatnonzero(logs.any(axis=0)):
-                    added = logs[0, entry] if len(logs) == 1 else logs[tables.variants[rows], entry]
+                for entry in np.flatnonzero(has_weight[tables.factor][outcomes]):
+                    added = logs[0 if len(logs) == 1 else tables.variants[rows], outcomes[entry]]
                     np.add.at(entries, placement.firsts + placement.offsets[entry], added)
 
     def entries_for(self, factors: Sequence[Factor]) -> Reals:

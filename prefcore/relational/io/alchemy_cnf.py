@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 from prefcore.errors import ModelError
 from prefcore.logic.first_order import Exists
-from prefcore.logic.formulas import And, Formula, Iff, Implies, Not, Or
-from prefcore.relational.representation.terms import Variable, bound_by, free_variables
+from prefcore.logic.formulas import And, Formula, Iff, Implies, Not, Or, without_negations
+from prefcore.relational.representation.terms import Test, Variable, bound_by, free_variables
 
 Clause: TypeAlias = tuple[tuple[Formula, bool], ...]
 Known: TypeAlias = dict[tuple[int, bool], tuple[Formula, list[Clause]]]  # holding a formula keeps its id taken
@@ -16,6 +16,9 @@ MAX_CLAUSES = 1000
 
 def shares_of(formula: Formula) -> list[Formula]:
     """Its clauses, with all those of one literal together as one conjunction."""
+    operands = formula.operands if isinstance(formula, And | Or) else (formula,)
+    if all(isinstance(without_negations(operand)[0], Test) for operand in operands):
+        return [formula]
     clauses = _clauses(formula, True, set(free_variables(formula)), {})
     if not clauses:
         return [formula]  # it always holds

@@ -7,6 +7,7 @@ from prefcore.errors import ModelError
 from prefcore.logic.first_order import EARLIER, UTILITY_MARK, WEIGHT_MARK
 from prefcore.logic.formulas import And, Formula, Implies
 from prefcore.relational.io.both_signs import with_both_signs
+from prefcore.relational.io.quick_formulas import QuickReader
 from prefcore.relational.representation.signature import Domain, Signature
 from prefcore.relational.representation.terms import Comparison, Variable
 from prefcore.relational.representation.type_check import Checker
@@ -23,10 +24,13 @@ class FormulaReader:
         self._signature = signature
         self._dialect = dialect
         self._marks = marks
+        self._quick = QuickReader(signature, dialect, self._is_variable)
 
     def read(self, formula: Formula | str, mark: str = WEIGHT_MARK) -> list[Checked]:
         """Each formula that it stands for, with the variables that have this mark."""
         if isinstance(formula, str):
+            if (checked := self._quick.read(formula)) is not None:
+                return [(checked, ())]
             formula = parse_formulas(formula, "whole", self._dialect)[0]
         found = []
         for signed in with_both_signs(formula):

@@ -43,9 +43,12 @@ class Factor(Citable):
     fitted_shape: tuple[int, ...] | None = None  # of the variants, if they were fitted; a new one then has no weight
     is_unweighted: bool = False  # its weights are still to be learned, and are 0 until then
     is_fixed: bool = False  # a fit leaves its weights alone
+    members: tuple["Factor", ...] = ()  # the formulas of one shape that it stands for, one for each variant
 
     @property
     def has_zeros(self) -> bool:
+        if self.logs.size <= 2:  # quicker than NumPy, for each of many formulas
+            return any(map(math.isinf, self.logs.ravel().tolist()))
         return bool(np.isinf(self.logs).any())
 
     @property
@@ -157,7 +160,7 @@ class Problem:
     def remembered(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         if key in self._cache:
             return self._cache[key]  # type: ignore[no-any-return]
-        if len(self._cache) > CACHE_SIZE:
+        if len(self._cache) > CACHE_SIZE + len(self.factors):  # each factor has an entry of its own
             self._cache = {}
         value = self._cache[key] = compute()
         return value

@@ -146,7 +146,18 @@ def free_calls(formula: Formula) -> Iterator[Call]:
 
 
 def free_variables(formula: Formula) -> tuple[Variable, ...]:
-    return tuple(dict.fromkeys(variable.plain for variable, _ in free_uses(formula)))
+    """In the order of their first use."""
+    found: dict[Variable, None] = {}
+    for leaf in leaves(formula):
+        if isinstance(leaf, Quantifier):
+            found.update((each, None) for each in free_variables(leaf.body) if each not in leaf.variables)
+            continue
+        for term in leaf.terms:
+            if type(term) is Variable:
+                found[term.plain if term.offset else term] = None
+            elif type(term) is not Fixed:
+                found.update((part.plain, None) for part in subterms([term]) if isinstance(part, Variable))
+    return tuple(found)
 
 
 def all_leaves(formula: Formula) -> Iterator[Leaf]:
