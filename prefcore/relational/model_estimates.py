@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from prefcore._base.arrays import Offsets, Reals
+from prefcore._base.arrays import Reals
 from prefcore._base.seeds import Seed
 from prefcore._runtime.budgets import make_target
 from prefcore.logic.formulas import Formula
@@ -171,7 +171,10 @@ class Estimates(Queries):
         {estimate_errors}
         """
         estimation = Estimation(method, damping, make_target(tol, confidence, seconds, rng, executor))
-        return estimation.counts(self._conditioned(self._given(given)))
+        found = estimation.counts(self._conditioned(self._given(given)))
+        places = self._feature_places()
+        return replace(found, value=found.value[places], low=found.low[places], high=found.high[places])
 
     def _conditioned(self, given: Formula | None, queried: Iterable[str] = ()) -> Conditioned:
-        return Conditioned(given, partial(self._problem, given, queried), partial(self._problem_before, given, queried))
+        after = partial(self._merged_problem, given, queried)
+        return Conditioned(given, after, partial(self._problem_before, given, queried))

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from prefcore._base.arrays import Reals
+from prefcore._base.collection import collector_paused
 from prefcore._base.limits import check_memory
 from prefcore._base.validation import log_weight
 from prefcore.errors import ModelError, ParseError, check_choice, listed, located, warn
@@ -46,6 +47,7 @@ class StatedModel(RelationalModel):
     _lists_are_fitted = False  # in the file that is being read
     _reader: FormulaReader | None = None  # while a file is read
 
+    @collector_paused()
     def _read_text(
         self,
         text: str,

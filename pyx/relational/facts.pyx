@@ -39,15 +39,15 @@ cdef class Names:
     cdef int kind
     cdef uint64_t seed  # differs between runs, so that no file can be made to collide
     cdef Py_ssize_t count
-    cdef int64_t[:, ::1] spans  # [name]: start, length and hash
-    cdef int32_t[::1] slots  # a name's number, or -1; there are twice as many as there is room for names
+    cdef int64_t[:, ::1] spans  # [name]: its start and its length
+    cdef int64_t[:, ::1] slots  # [slot]: a name's key, or 0, and its number; twice as many as the spans have room for
 
     def __cinit__(self, str text):
         self.data = PyUnicode_DATA(text)
         self.kind = PyUnicode_KIND(text)
         self.seed = <uint64_t> <int64_t> hash("names")
-        self.spans = np.empty((64, 3), np.int64)
-        self.slots = np.full(128, -1, np.int32)
+        self.spans = np.empty((64, 2), np.int64)
+        self.slots = np.zeros((128, 2), np.int64)
 
     cdef inline Py_UCS4 letter(self, Py_ssize_t at) noexcept:
         return PyUnicode_READ(self.kind, self.data, at)
@@ -61,37 +61,57 @@ cdef class Names:
                 return False
         return True
 
+    cdef inline uint64_t mixed(self, uint64_t code) noexcept:
+        code = (code ^ self.seed) * MIXER
+        return (code ^ (code >> 32)) * MIXER
+
+    cdef inline int64_t key(self, Span name) noexcept:
+        """A short ASCII name is its own key, which saves a look at the text. Any other has a negative hash."""
+        cdef uint64_t code = 0
+        cdef Py_ssize_t at
+        cdef bint is_exact = name.length <= 9
+        for at in range(name.start, name.start + name.length if is_exact else 0):
+            is_exact &= 0 < <uint64_t> self.letter(at) < 128
+            code = code << 7 | <uint64_t> self.letter(at)
+        if is_exact:
+            return code
+        for at in range(name.start, name.start + name.length):
+            code = self.mixed(code + <uint64_t> self.letter(at))
+        return <int64_t> (code | 1ULL << 63)
+
+    cdef inline Py_ssize_t first_slot(self, int64_t key) noexcept:
+        return (self.mixed(key) >> 32) & (self.slots.shape[0] - 1)
+
     cdef int32_t number(self, Span name) except -1:
-        cdef uint64_t code = self.seed
-        cdef Py_ssize_t at, slot
-        cdef int32_t found
+        cdef int64_t key = self.key(name)
+        cdef Py_ssize_t slot
         if self.count == self.spans.shape[0]:
             self.grow()
-        for at in range(name.start, name.start + name.length):
-            code = (code ^ <uint64_t> self.letter(at)) * MIXER
-            code ^= code >> 32
-        slot = code & (self.slots.shape[0] - 1)
-        while self.slots[slot] >= 0:
-            found = self.slots[slot]
-            if <uint64_t> self.spans[found, 2] == code and self.is_spelled(found, name):
-                return found
+        slot = self.first_slot(key)
+        while self.slots[slot, 0]:
+            if self.slots[slot, 0] == key and (key > 0 or self.is_spelled(self.slots[slot, 1], name)):
+                return self.slots[slot, 1]
             slot = (slot + 1) & (self.slots.shape[0] - 1)
-        self.slots[slot] = self.count
+        self.slots[slot, 0] = key
+        self.slots[slot, 1] = self.count
         self.spans[self.count, 0] = name.start
         self.spans[self.count, 1] = name.length
-        self.spans[self.count, 2] = <int64_t> code
         self.count += 1
         return self.count - 1
 
     cdef int grow(self) except -1:
-        cdef Py_ssize_t number, slot
+        cdef int64_t[:, ::1] old = self.slots
+        cdef Py_ssize_t at, slot
         self.spans = np.concatenate([self.spans, self.spans])
-        self.slots = np.full(4 * self.count, -1, np.int32)
-        for number in range(self.count):
-            slot = self.spans[number, 2] & (self.slots.shape[0] - 1)
-            while self.slots[slot] >= 0:
+        self.slots = np.zeros((4 * self.count, 2), np.int64)
+        for at in range(old.shape[0]):
+            if not old[at, 0]:
+                continue
+            slot = self.first_slot(old[at, 0])
+            while self.slots[slot, 0]:
                 slot = (slot + 1) & (self.slots.shape[0] - 1)
-            self.slots[slot] = number
+            self.slots[slot, 0] = old[at, 0]
+            self.slots[slot, 1] = old[at, 1]
         return 0
 
     cdef list listed(self, str text):

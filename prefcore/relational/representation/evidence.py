@@ -80,7 +80,7 @@ def facts_of(predicate: Predicate, given: Sequence[Observations], is_closed: boo
         values = np.where(seen.truth == UNKNOWN, UNKNOWN, named).astype(np.int32)
         is_denial = seen.truth == 0
     order = np.flatnonzero(~is_denial)
-    order = order[keys[order].argsort(kind="stable")]
+    order = order[keys[order].argsort()]
     if (is_repeat := np.diff(keys[order]) == 0).any():
         order = order[np.lexsort((-values[order], keys[order]))]
         clashes = is_repeat & (np.diff(values[order]) != 0) & (values[order[1:]] != UNKNOWN)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prefcore._base.arrays import Indices, Offsets
+from prefcore._base.collection import collector_paused
 from prefcore.factors.networks import offsets_of
 from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Connective, Formula, Not, Or
@@ -28,6 +29,7 @@ class Merged(NamedTuple):
     places: Offsets  # among these factors' features, of each of the others' in their order
 
 
+@collector_paused()
 def merge(factors: Sequence[Factor]) -> Merged:
     shapes = _Shapes()
     groups: dict[Hashable, list[int]] = {}

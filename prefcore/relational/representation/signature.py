@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -91,13 +92,14 @@ class Domain:
         by_name = self._by_name
         if isinstance(self.values, range):
             by_name = {str(value): index for index, value in enumerate(self.values)}
-        new = [name for name in dict.fromkeys(names) if name not in by_name] if learn else []
-        if new:
-            check_constants(len(self) + len(new), self.name)
-            by_name.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
-            self.values = [*self.values, *(name if name[:1].isalpha() else constant_of(name) for name in new)]
+        if not learn:
+            return np.array([by_name.get(name, -1) for name in names], np.int32)
+        check_constants(max(len(self), len(names)), self.name)
+        indices = np.array([by_name.setdefault(name, len(by_name)) for name in names], np.int32)
+        if new := list(islice(by_name, len(self), None)):
+            self.values = [*self.values, *[name if name >= "A" else constant_of(name) for name in new]]
             self._by_name = by_name
-        return np.array([by_name.get(name, -1) for name in names], np.int32)
+        return indices
 
     def listed(self) -> tuple[Hashable, ...]:
         if isinstance(self.values, range):
