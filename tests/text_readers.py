@@ -96,6 +96,26 @@ Hue(t, c?) /* at most one */
 logx(0.5)*2 *P(x) ^ Hue(x, +k) v x >= 2
 FORALL x (P(x) <=> EXIST k Hue(x + 1, k)).
 """
+OTHER_TOOLS = [
+    """*Next(n, n)
+n = {0, ..., 3}
+is-a(t, n)
+t pair(n, n)
+is-a(pair(i, succ(j')), (i * 2) % 3) ^
+  Next(i, j') => [is-a(A, i++)]
+@2 Next(i, j), i <> j => is-a(concat(i, j), i)
+#evidence
+A = pair(0, 1) Next(0, 1)
+""",
+    """t = {a.b, c}
+has(w, t!)
+saw(w, t)
+#unique{+?r, +?s}
+0 has(?w, +?r) ^ has|saw(?v, +?s) ^ ?w =/= ?v
+#fixweight
+1 EXIST ?r (saw(k, ?r)) => has(k, a.b)
+""",
+]
 QUERIES = ['Late(Ann) v !Sees("bo b", 2) | Rain', "EXIST d (Wears(d + 1, Red) ^ d < 3) <=> Wears(2) = Blue"]
 CONDITIONALS = ["F(X) | B(X) && !rain", "(N(X, Y) | B(p) || +)<X != Y>", "EXIST x N(x, t)"]
 WORDS = r"""( ) { } [ ] [[ ]] , . ... ; : | || ! ? * + - = != < > <= => <=> ^ v " "" \ // /* */ # _ x X A
@@ -161,10 +181,13 @@ def _ask(name, method="probability"):
 
 READERS = {
     "ppln": (partial(_load, ".ppln"), _samples(".ppln")),
-    "mln": (partial(_load, ".mln"), [MARKOV, *_samples(".mln")]),
-    "alchemy": (partial(_load, ".mln", dialect="alchemy"), [MARKOV, *_samples(".mln")]),
-    "pracmln": (partial(_load, ".mln", dialect="pracmln"), [MARKOV, *_samples(".mln")]),
-    "db": (_observe, [*_samples(".db"), '!Smokes("a b") // no\n?Friends(1, Anna)\n']),
+    "mln": (partial(_load, ".mln"), [MARKOV, *OTHER_TOOLS, *_samples(".mln")]),
+    "alchemy": (partial(_load, ".mln", dialect="alchemy"), [MARKOV, OTHER_TOOLS[0], *_samples(".mln")]),
+    "pracmln": (partial(_load, ".mln", dialect="pracmln"), [MARKOV, OTHER_TOOLS[1], *_samples(".mln")]),
+    "db": (
+        _observe,
+        [*_samples(".db"), '!Smokes("a b") // no\n?Friends(1, Anna)\n', "person = {A,\nB} 1.0 Cancer(A'1)\n---\n"],
+    ),
     "mldn": (partial(_load, ".mldn"), _samples(".mldn")),
     "tweety": (partial(_load, ".rpcl"), _samples(".rpcl")),
     "log4kr": (partial(_load, ".rcl"), [LOG4KR]),

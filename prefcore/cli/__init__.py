@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 import prefcore
-from prefcore.cli import count, decide, explain, fit, origins, query, rank, rate
+from prefcore.cli import count, decide, explain, fit, marginals, origins, query, rank, rate, world
 from prefcore.errors import PrefcoreError, PrefcoreWarning
 
 _COMMANDS = {
@@ -21,6 +21,8 @@ _COMMANDS = {
     "count": count,
     "explain": explain,
     "fit": fit,
+    "marginals": marginals,
+    "world": world,
     "decide": decide,
     "origins": origins,
 }

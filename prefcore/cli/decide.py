@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise prefcore.ModelError(f"{arguments.file}: decide reads .mldn files, and .mln files with --actions")
     net: prefcore.DecisionNetwork = prefcore.load(
         arguments.file,
-        evidence=arguments.evidence and Path(arguments.evidence),
+        evidence=arguments.evidence,
         closed_world=names_in(arguments.closed_world),
         actions=actions,
         encoding=arguments.encoding,

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+from pathlib import Path
 from typing import Any
 
 import prefcore
@@ -15,7 +16,7 @@ DATA_KINDS = "ballots (.soc .soi .toc .toi .cat .blt) or results (.csv .tsv .xls
 
 
 class _Once(argparse.Action):
-    """By default a repeated flag replaces the first, which would drop evidence in silence."""
+    """By default a repeated flag replaces the first, which would drop a condition in silence."""
 
     def __call__(
         self,
@@ -25,10 +26,7 @@ class _Once(argparse.Action):
         flag: str | None = None,
     ) -> None:
         if getattr(namespace, self.dest) is not None:
-            parser.error(
-                f"{flag} can be given once; "
-                + ("join the files" if self.dest == "evidence" else "join the formulas with 'and'")
-            )
+            parser.error(f"{flag} can be given once; join the formulas with 'and'")
         setattr(namespace, self.dest, value)
 
 
@@ -101,8 +99,16 @@ def add_any_model_arguments(parser: argparse.ArgumentParser) -> None:
     add_relational_arguments(parser)
 
 
-def add_relational_arguments(parser: argparse.ArgumentParser) -> None:
-    group = add_evidence_arguments(parser)
+def add_relational_arguments(parser: argparse.ArgumentParser, is_last: bool = False) -> None:
+    """If no positional argument follows the file, one --evidence can take several files."""
+    group = add_evidence_arguments(parser, is_last)
+    group.add_argument(
+        "--query",
+        metavar="P,Q",
+        action="append",
+        default=[],
+        help="the open predicates, which closes the others that are in the evidence; also atoms, or a .db file of them",
+    )
     group.add_argument("--dialect", choices=DIALECTS, help="read an .mln file as that tool does")
 
 
@@ -110,9 +116,12 @@ def add_given_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--given", metavar="F", action=_Once, help="evidence, as one formula")
 
 
-def add_evidence_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+def add_evidence_arguments(parser: argparse.ArgumentParser, is_last: bool = False) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("relational models")
-    group.add_argument("--evidence", metavar="DB", action=_Once, help="a .db file")
+    count: Any = "+" if is_last else 1
+    group.add_argument(
+        "--evidence", metavar="DB", type=Path, action="extend", nargs=count, help="a .db file; there may be several"
+    )
     group.add_argument(
         "--closed-world", metavar="P,Q", action="append", default=[], help="predicates that are false unless listed"
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import prefcore
 from prefcore._base.textfiles import format_suffix
+from prefcore.cli.atoms import queried_predicates, query_items
 from prefcore.cli.flags import names_in
 from prefcore.errors import warn
 from prefcore.loading import KNOWLEDGE_SUFFIXES, RELATIONAL_SUFFIXES
@@ -48,16 +49,17 @@ def load_any_model(
 ) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
     closed = names_in(arguments.closed_world)
     if not is_relational(arguments):
-        if arguments.evidence or closed or arguments.dialect:
-            raise prefcore.ModelError("--evidence, --closed-world and --dialect are for relational models")
+        if arguments.evidence or closed or arguments.dialect or arguments.query:
+            raise prefcore.ModelError("--evidence, --closed-world, --query and --dialect are for relational models")
         return load_model(arguments)
     model: RelationalModel | prefcore.KnowledgeBase = prefcore.load(
         arguments.file,
         accuracy=arguments.accuracy,
         unranked=arguments.unranked,
-        evidence=arguments.evidence and Path(arguments.evidence),
+        evidence=arguments.evidence,
         closed_world=closed,
         dialect=arguments.dialect,
+        query=queried_predicates(query_items(arguments)),
         columns=arguments.columns,
         encoding=arguments.encoding,
     )
@@ -71,7 +73,9 @@ def model_of_results(data: prefcore.Preferences, arguments: argparse.Namespace) 
 
 def load_model(arguments: argparse.Namespace) -> prefcore.OrderingModel:
     if is_relational(arguments):
-        raise prefcore.ModelError(f"{arguments.file}: only query, explain and origins read relational models")
+        raise prefcore.ModelError(
+            f"{arguments.file}: relational models are for query, marginals, world, explain and origins"
+        )
     if format_suffix(arguments.file) == RATINGS_SUFFIX:
         raise prefcore.ModelError(f"{arguments.file}: only rate reads saved ratings; it takes --query and --given too")
     if Path(arguments.file).suffix.lower() in POSET_SUFFIXES and Path(arguments.file).is_file():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import prefcore
+from prefcore.cli.atoms import queried_predicates, query_items
 from prefcore.cli.flags import add_file_arguments, add_given_argument, add_relational_arguments, names_in
 from prefcore.cli.output import print_json
 from prefcore.loading import RELATIONAL_SUFFIXES
@@ -30,9 +31,10 @@ def run(arguments: argparse.Namespace) -> None:
         events[match[1]] = int(match[2])
     model: prefcore.MarkovLogicNetwork | prefcore.ParfactorModel = prefcore.load(
         arguments.file,
-        evidence=arguments.evidence and Path(arguments.evidence),
+        evidence=arguments.evidence,
         closed_world=names_in(arguments.closed_world),
         dialect=arguments.dialect,
+        query=queried_predicates(query_items(arguments)),
         encoding=arguments.encoding,
     )
     best = model.most_likely_origins(

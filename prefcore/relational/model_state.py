@@ -145,6 +145,10 @@ class ModelState:
             self._merged = merge(self._factors)
         return self._merged
 
+    def _open_predicates(self) -> list[str]:
+        """Those that a command reports, if none is named."""
+        return list(filter(self._lowered().unknowns, self._signature.predicates))
+
     def _check_evidence(self) -> None:
         """Refuse evidence that contradicts itself. A type that has no constants yet may still get some."""
         if all(own.size or not own.count for own in self._signature.predicates.values()):

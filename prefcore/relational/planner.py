@@ -23,6 +23,9 @@ APPROXIMATE = ("bp", "gibbs")
 QUICK_SECONDS = 2e-3  # an engine this cheap is taken without pricing the others
 HURRIED_SECONDS = 0.05  # what search is taken to cost before it is tried
 FEW_LEAVES = 3000  # grounding these takes no longer than lifting would
+FEW_FORMULAS = 30
+SECONDS_TO_LIFT_A_FORMULA = 1.5e-3
+MAX_SECONDS_TO_PRICE = 4.0  # lifting, for a ground model that no other engine can answer
 SECONDS_TO_ORDER_A_LEAF = 6e-7
 
 _ESTIMATES = {
@@ -115,6 +118,10 @@ class _Pricing:
             self._leaves += guess_leaves(problem.with_factors([question.query_factor(0)]))
         self._grounding = self._leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
         self.can_ground = self._grounding <= current().max_seconds or self._leaves <= FEW_LEAVES
+        formulas = sum(len(factor.members) or 1 for factor in problem.factors)
+        self._shattering = SECONDS_TO_LIFT_A_FORMULA * formulas
+        # Nearly as many formulas as groundings: lifting, which takes them one by one, has little to gain.
+        self._is_ground = formulas > FEW_FORMULAS and self.can_ground and self._shattering > self._grounding
         self.engines: dict[str, Engine] = {}
 
     def candidates(self) -> list[str]:
@@ -122,7 +129,7 @@ class _Pricing:
         names = [Elimination.method, Enumeration.method]
         if self._may_search:
             names += [Search.method, Elimination.method]
-        return [*names, Lifted.method] if self._leaves <= FEW_LEAVES else [Lifted.method, *names]
+        return [*names, Lifted.method] if self._leaves <= FEW_LEAVES or self._is_ground else [Lifted.method, *names]
 
     def fitting(self) -> list[Engine]:
         settings = current()
@@ -134,6 +141,10 @@ class _Pricing:
 
     def price(self, name: str) -> None:
         if name in self.engines and (self.best() <= HURRIED_SECONDS or self.engines[name].obstacle):
+            return
+        is_futile = self._is_ground and self._shattering > min(self.best(), MAX_SECONDS_TO_PRICE)
+        if name == Lifted.method and is_futile and not self._is_chosen:
+            self._refuse(name, 'not priced, since the model has many formulas; method="lifted" would try it')
             return
         is_lifting_cheaper = Lifted.method in self.engines and self._grounding > self.engines[Lifted.method].seconds
         is_beaten = is_lifting_cheaper and self._grounding > self.best() and self._leaves > FEW_LEAVES

@@ -154,6 +154,15 @@ class StatedModel(RelationalModel):
             if name in self._closed:
                 raise ModelError(f"{name} is declared closed, so it cannot be in the query")
 
+    def _compare_with_tuffy(self, statements: list[Statement]) -> None:
+        """A program that stars its closed predicates means the others to be open, whatever its query is."""
+        has_stars = any(isinstance(item, PredicateDeclaration) and item.is_closed for item, *_ in statements)
+        if has_stars and (unstarred := sorted(self._closed_world() - self._closed)):
+            warn(
+                f"the query closes {listed(unstarred, 8)}, which Tuffy would leave open, having no '*'; "
+                "for its answer, name those in the query too"
+            )
+
     def _names(self, predicates: Iterable[str]) -> frozenset[str]:
         if not isinstance(predicates, Iterable):
             raise ModelError(f"expected a list of predicates, not {type(predicates).__name__}")
@@ -236,6 +245,11 @@ class StatedModel(RelationalModel):
                 f"{unweighted[0].cited()} has no weight{others}; learn the weights from data with "
                 "MarkovLogicNetwork.fit (prefcore fit), or write a weight in front or a period at the end"
             )
+
+    def _open_predicates(self) -> list[str]:
+        if self._query is None:
+            return super()._open_predicates()
+        return [name for name in self._signature.predicates if name in self._query]
 
     def _check_question(self, queried: frozenset[str]) -> None:
         self._check_weighted()

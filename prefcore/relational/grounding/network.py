@@ -136,7 +136,7 @@ class Ground:
     def _add_tables(
         self, entries: Reals, placed: list[list[tuple[Offsets, Placement]]], factors: Sequence[Factor]
     ) -> None:
-        has_weight = [factor.logs.any(axis=0) for factor in factors]
+        has_weight = [np.asarray(factor.logs.any(axis=0)) for factor in factors]
         for tables, placements in zip(self.tables, placed, strict=True):
             logs = factors[tables.factor].logs
             outcomes = tables.pattern.ravel()

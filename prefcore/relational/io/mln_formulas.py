@@ -1,5 +1,6 @@
 """Read a model's own formulas."""
 
+from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ class FormulaReader:
         self._signature = signature
         self._dialect = dialect
         self._marks = marks
+        self._is_variable = partial(is_variable, dialect=dialect)
         self._quick = QuickReader(signature, dialect, self._is_variable)
 
     def read(self, formula: Formula | str, mark: str = WEIGHT_MARK) -> list[Checked]:
@@ -40,8 +42,9 @@ class FormulaReader:
                 raise ModelError("'*' before a variable is for utilities, which a Markov logic network does not have")
         return found
 
-    def _is_variable(self, name: str) -> bool:
-        return name[0] == "?" or (name[0].islower() and self._dialect != PRAC)
+
+def is_variable(name: str, dialect: str | None) -> bool:
+    return name[0] == "?" or (name[0].islower() and dialect != PRAC)
 
 
 def once_each(checked: Checked, names: tuple[str, ...], is_hard: bool) -> Checked:

@@ -172,7 +172,7 @@ class Problem:
         return Problem(self.predicates, tuple(factors), self.facts, self.counted if counted is None else counted)
 
     def without_idle_factors(self) -> "Problem":
-        """The same distribution, for questions that count no features: a formula of weight zero need not be grounded."""
+        """The same distribution, for questions that count no features: a formula of weight 0 is not grounded."""
 
         def compute() -> "Problem | None":
             kept = [factor for factor in self.factors if factor.logs.any()]

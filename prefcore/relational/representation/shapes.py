@@ -88,7 +88,8 @@ def _feature_places(counts: Offsets, order: Offsets) -> Offsets:
     """Where each feature goes, if factors with these counts of features are put in this order."""
     starts = np.empty(len(order), np.intp)
     starts[order] = offsets_of(counts[order])[:-1]
-    return np.arange(counts.sum()) + (starts - offsets_of(counts)[:-1]).repeat(counts)
+    moves: Offsets = (starts - offsets_of(counts)[:-1]).repeat(counts)
+    return np.arange(len(moves)) + moves
 
 
 def _as_one(members: tuple[Factor, ...], constants: Indices, shapes: "_Shapes") -> Factor:
