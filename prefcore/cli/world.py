@@ -13,7 +13,7 @@ from prefcore.relational.model import RelationalModel
 from prefcore.relational.representation.signature import Predicate
 
 DEFAULT_SECONDS = 60.0
-METHODS = ("auto", "eliminate", "search", "local")
+METHODS = ("auto", "eliminate", "search", "local")  # those of most_probable, whose module is slow to import
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -86,6 +86,7 @@ class StatedModel(RelationalModel):
             _finish_all(pending)
         self._observe({} if evidence is None else evidence, encoding)
         _finish_all(pending)
+        self._compare_with_tuffy(program.statements)
         self._lists_are_fitted = False
         self._dialect = dialect
         self._reader = None

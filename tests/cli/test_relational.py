@@ -28,7 +28,7 @@ def test_query_reads_evidence_and_closed_worlds(root, capsys):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["rank", "examples/smokers.mln"], "only query, explain and origins"),
+        (["rank", "examples/smokers.mln"], "relational models are for query"),
         (["query", "examples/smokers.mln", "Smokes(Ana)"], "did you mean 'Anna'"),
         (["query", "examples/smokers.mln", "Smokes(Anna)", "--method", "gibbs"], "add --estimate"),
         (["query", "examples/smokers.mln", "Smokes(Anna)", "--method", "tables"], "unknown exact method"),

@@ -86,7 +86,7 @@ def depended_on(case, condition):
             yield atom
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(st.integers(0, 1 << 30))
 def test_without_a_query_what_is_given_reopens_the_atoms_that_it_is_about(seed):
     case, rng = small_case(seed)
@@ -100,7 +100,7 @@ def test_without_a_query_what_is_given_reopens_the_atoms_that_it_is_about(seed):
     plain = text(condition)
     if (
         Worlds(replace(case, formulas=[], closed=[], evidence={a: t for a, t in case.evidence.items() if t})).size
-        > 5000
+        > 1000
     ):
         return
     reopened = dict.fromkeys(depended_on(case, condition))

@@ -20,6 +20,7 @@ from prefcore.relational.representation.signature import Domain
 from prefcore.relational.representation.terms import Applied, Column, Comparison, Fixed, Term, Test, Variable
 
 MIN_MEMBERS = 4  # fewer are grounded as quickly one by one
+MANY_VARIABLES = 3  # such formulas may be grounded lazily, which needs their weights to have one sign
 
 
 class Merged(NamedTuple):
@@ -39,7 +40,8 @@ def merge(factors: Sequence[Factor]) -> Merged:
         own: list[int] = []
         if factor.formula is not None and factor.guard is None and not factor.marked:
             shape, own = shapes.of(factor.formula)
-            key = shape, factor.has_zeros
+            is_large = len(factor.variables) >= MANY_VARIABLES
+            key = shape, factor.has_zeros, is_large and factor.logs.item(1) < 0
         groups.setdefault(key, []).append(number)
         constants.append(own)
     runs = [numbers for numbers in groups.values() if len(numbers) >= MIN_MEMBERS]

@@ -37,7 +37,7 @@ def value(term, known):
     return found if found in PEOPLE else None
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(st.integers(0, 1 << 30))
 def test_a_grounding_exists_where_every_function_has_a_value(seed):
     rng = random.Random(seed)

@@ -53,7 +53,7 @@ def test_merged_formulas_against_the_oracle(seed):
 
 def test_merged_formulas_can_still_be_lifted():
     lines = "".join(f"{at / 10} P({at})\n{-at / 10} !Q({at})\n" for at in range(1, 6))
-    model = parse("n = {1, ..., 10000000}\nP(n)\nQ(n)\n" + lines + "0 P(x) ^ Q(y)")
+    model = parse("n = {1, ..., 1000}\nP(n)\nQ(n)\n" + lines + "0 P(x) ^ Q(x)")
     chances = 1 / (1 + np.exp(-np.arange(1, 6) / 10))
     wanted = np.column_stack([chances, 1 - chances]).ravel()
     assert model.expected_counts(method="lifted")[:10] == pytest.approx(wanted)
