@@ -29,6 +29,7 @@ MATCHES = {
     "any two headings": season("baseline,tuned,winner", "baseline", "tuned", "both_bad"),
     "any two headings, with names": season("date,x,y,winner", "{0}", "{1}", "draw", "May 1,{0},{1},{2}"),
     "a winner twice": season("work_a,work_b,winner,winner_name", "work_a,{0}", "work_b,{1}", "tie,"),
+    "twin headings": season("id,image_a,image_b,choice", "a", "b", "same", "7,{0},{1},{2}"),
     "ids": season("white_id,black_id,winner", "white", "black", "draw"),
     "corners": season("R_fighter,B_fighter,Winner", "Red", "Blue", "Draw"),
     "letters": season("HomeTeam,AwayTeam,FTR", "H", "A", "D"),

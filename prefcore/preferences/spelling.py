@@ -11,6 +11,11 @@ from prefcore.preferences.ballots import Ballots
 from prefcore.preferences.collecting import repeated_entries
 
 
+def folded(name: object) -> str:
+    """Alike for names that differ only in case, or in the width of their letters."""
+    return normalize("NFKC", str(name)).casefold()
+
+
 def with_usual_spellings(
     names: Sequence[Hashable], ballots: Ballots, elements: Sequence[Hashable]
 ) -> tuple[list[Hashable], Ballots]:
@@ -29,7 +34,7 @@ def with_usual_spellings(
     for v in preferred:
         key = name_key(str(every[v]))
         exact[v] = by_key.setdefault(key, v)
-        usual[v] = by_folded_key.setdefault(normalize("NFKC", key).casefold(), v)
+        usual[v] = by_folded_key.setdefault(folded(key), v)
     if (usual != exact).any():
         is_twice = repeated_entries(ballots.renumbered(usual), len(every))
         is_twice &= ~repeated_entries(ballots.renumbered(exact), len(every))

@@ -49,7 +49,7 @@ HEADINGS = {
         "rank|ranking|position|pos|place|preference|finish",
         "placement|placing|(?:finish(?:ing)?|race|final)(?:position|pos|place)",
     ),
-    "result": ("result|outcome|ftr", f"score|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res"),
+    "result": ("result|outcome|ftr|1x2", f"score|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res"),
     "draw": ("(?:is)?(?:draw|tie|tied|drawn)",),
     "neutral": ("(?:is)?neutral(?:site|ground|venue|field|court|location)?",),
     "venue": ("venue|location|w?loc|gamelocation|site|homeaway|ha",),

@@ -19,6 +19,8 @@ from prefcore.preferences.tabular.outcomes import is_draw, is_unplayed, side_wor
 
 MAX_CANDIDATE_SIDES = 20
 
+_VAGUE_WINNERS = ("choice", "preference", "vote", "selected", "verdict")
+
 
 def for_matrix(sample: Sample) -> Roles:
     """The same names down and across. The sample may end before the rows do."""
@@ -82,6 +84,10 @@ def for_winners(sample: Sample) -> Roles:
     roles = sample.headed | found
     if sorted(sample.keys[column] for column in roles.get("winner", ())) == ["winner", "winnername"]:
         found["winner"] = roles["winner"] = [sample.keys.index("winner")]
+    if not roles.keys() & {"winner", "result"}:
+        vague = [column for column, key in enumerate(sample.keys) if key in _VAGUE_WINNERS]
+        if len(vague) == 1 and (sides := _named_by_heading(sample, vague[0])):
+            return found | {"home": sides[:1], "away": sides[1:], "winner": vague}
     outcome = roles.get("winner") or roles.get("result", [])
     if len(outcome) != 1 or "opponent" in roles:
         return found
@@ -123,13 +129,23 @@ def _named_by_heading(sample: Sample, outcome: int) -> list[int]:
     said = Counter(word_key(cell) for cell in sample.column(outcome) if not is_unplayed(cell) and not is_draw(cell))
     others = [c for c, heading in enumerate(sample.headings) if c != outcome and heading is not None]
     named = [c for c in others if heading_key(sample.headings[c]) in said]
-    if len(named) != 2 and len(others) == 2:
-        named = others
+    if len(named) != 2:
+        named = others if len(others) == 2 else _twins(sample)
     if len(named) != 2:
         return []
     first, second = (sample.headings[column] for column in named)
     words = side_words(first, second) | side_words(second, first)
     return named if said and sum(said[word] for word in words) >= MOST * said.total() else []
+
+
+def _twins(sample: Sample) -> list[int]:
+    """The columns headed alike but for a last a and b, or 1 and 2, such as image_a and image_b."""
+    twins = []
+    for column, key in enumerate(sample.keys):
+        other = key[:-1] + {"a": "b", "1": "2"}.get(key[-1:], "?")
+        if len(key) > 1 and other in sample.keys and not sample.has_numbers(column):
+            twins += [column, sample.keys.index(other)]
+    return twins
 
 
 def _named_by_cell(sample: Sample, outcome: int) -> list[int]:

@@ -64,7 +64,9 @@ def read_outcomes(body: Body, role: str, first: Indices, second: Indices) -> Rea
     outcomes = [body.values[code] for code in body.distinct(codes[is_read])]
     meanings = _meanings(body, role, outcomes)
     verdicts: Reals = body.mapped(codes, lambda cell: meanings.get(cell, np.nan), np.float64)
-    is_code = len(meanings) == len(outcomes) and _has_names_of_others(body, codes[is_read & ~is_named], first, second)
+    is_exact = (codes == first) | (codes == second)
+    are_names = is_exact[is_read].any() and not _has_names_of_others(body, codes[is_read & ~is_named], first, second)
+    is_code = len(meanings) == len(outcomes) and not are_names
     if not is_code:
         if role == "result":
             is_unclear = is_named & ~np.isnan(verdicts) & body.mapped(codes, lambda cell: bool(cells.readings(cell)))
@@ -105,7 +107,7 @@ def flagged_draws(body: Body) -> Mask:
 
 
 def _words(heading: object) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z12])", " ", str(heading)).casefold()
     key = re.sub("(?:name|id)$", "", heading_key(heading))
     words = {heading_key(heading), key, re.sub(SIDE, "", key), *re.split(r"[\W_]+", spaced)}
     words |= {word for word in _ABBREVIATED if key.startswith(word)}

@@ -13,6 +13,7 @@ from prefcore._base.limits import check_memory
 from prefcore._kernels.ballots.distinct import earlier_entries
 from prefcore.errors import ModelError, listed, shortened, warn
 from prefcore.preferences.collecting import from_entries, number_runs
+from prefcore.preferences.spelling import folded
 from prefcore.preferences.tabular import cells
 from prefcore.preferences.tabular.body import NO_RESULT, Body, Reading
 from prefcore.preferences.tabular.sheets import BYTES_A_CELL, BYTES_A_DISTINCT_CELL, EMPTY
@@ -201,9 +202,9 @@ def _leave_out_totals(body: Body, ranks: Reals) -> None:
 def _note_voters_alike(body: Body) -> None:
     """Codes for voters may well differ only in case, so these stay apart."""
     codes = body.column("voter")
-    spellings = Counter(str(body.values[code]).casefold() for code in body.distinct(codes))
+    spellings = Counter(folded(body.values[code]) for code in body.distinct(codes))
     if max(spellings.values(), default=0) > 1:
-        is_alike = body.mapped(codes, lambda cell: spellings[str(cell).casefold()] > 1)
+        is_alike = body.mapped(codes, lambda cell: spellings[folded(cell)] > 1)
         body.note(is_alike, f"a {body.heading('voter')!r} that differs from another only in case, and is kept apart")
 
 
@@ -245,7 +246,7 @@ def _voters(body: Body, ranks: Reals) -> Indices:
             f"names and ranks come up again and again with one value of {heading!r}, so it does not tell the rankings "
             "apart; give the role voter all the columns that do, as in --columns voter=A,B,element=C,rank=D"
         )
-    if not body.header.is_named and len(rows) > 1 and np.diff(ballots.starts).max() == 1:
+    if not body.header.is_named and len(rows) > 1 and voters.max() + 1 == len(body):
         raise body.error(f"no two rows have the same value of {heading!r}, so nothing is ranked above anything")
     if is_crowded and not body.header.is_named and len(rows) > MIN_CROWDED_ROWS:
         warn(f"many rows share both {heading!r} and their rank, and are read as ties; are they separate rankings?")

@@ -148,6 +148,7 @@ def test_what_is_ambiguous_is_refused(read, text, cause):
 
 def test_a_code_is_not_taken_for_a_side_of_that_name(read):
     assert wins(read("home,away,result\nA,B,A\nB,C,A\nC,A,H\n")) == {("B", "A"): 1, ("C", "B"): 1, ("C", "A"): 1}
+    assert wins(read("home,away,result\nx,y,1\nx,y,X\n")) == {("x", "y"): 1}
     assert wins(read("player1,player2,winner\n2,1,1\n3,4,2\n")) == {("2", "1"): 1, ("4", "3"): 1}
 
 
