@@ -69,8 +69,8 @@ def mean_log_likelihood(chances, truth):
 
 def truth_in(text, query, path):
     """For each query atom, in the order of for_database's constants."""
-    predicates = pc.MarkovLogicNetwork.parse(text).predicates
-    closed = pc.MarkovLogicNetwork.parse(text, path, closed_world=list(predicates))
+    declarations = text.split("\n\n")[0]
+    closed = pc.MarkovLogicNetwork.parse(declarations, path, closed_world=[query])
     return closed.marginals(query).ravel() == 1
 
 
@@ -89,15 +89,17 @@ def study(folder, name, methods):
         longest = 0
         converged = 0
         for held, truth in zip(paths, truths, strict=True):
-            start = time.perf_counter()
+            start = time.process_time()
             training = [path for path in paths if path != held]
             statements = pc.MarkovLogicNetwork.parse(text)
             fitted = pc.MarkovLogicNetwork.fit(training, statements, query=[query], method=method, rng=0)
-            longest = max(longest, time.perf_counter() - start)
+            longest = max(longest, time.process_time() - start)
             converged += fitted.fit_report.converged
             chances = fitted.for_database(held).marginals(query).ravel()
             scores.append((mean_log_likelihood(chances, truth), average_precision(chances, truth)))
-        print_row(name, f'`"{method}"`', scores, f"  {converged} of 5 converged; the longest fit took {longest:.2f} s")
+        print_row(
+            name, f'`"{method}"`', scores, f"  {converged} of 5 converged; the longest fit took {longest:.2f} s of CPU"
+        )
 
 
 def print_row(name, method, scores, remark):

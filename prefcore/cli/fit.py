@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="pseudo is for databases (default auto)",
     )
     group.add_argument(
-        "--tol", metavar="T", type=float, help="(default 1e-8; if sampled, 0.02 for ballots and 0.05 for databases)"
+        "--tol", metavar="T", type=float, help="(default 1e-8; if sampled, 0.02 for ballots and 0.1 for databases)"
     )
     group.add_argument("--seconds", metavar="S", type=float, help="save what there is by then")
     group.add_argument("--seed", metavar="N", type=int, default=0, help="for sampled gradients (default 0)")

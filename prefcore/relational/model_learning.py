@@ -62,7 +62,7 @@ class Learning(StatedModel):
             pseudo-likelihood, which needs no inference. "auto" takes the first of those three that is priced within
             a tenth of `max_seconds`.
         tol : float, optional
-            For the report's `residual`: by default 1e-8, or 0.05 if sampled.
+            For the report's `residual`: by default 1e-8, or 0.1 if sampled.
         seconds : float, optional
             Return what there is by then. The data are read and checked in any case.
         rng : int or numpy.random.Generator, optional

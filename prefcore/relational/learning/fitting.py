@@ -30,7 +30,7 @@ from prefcore.relational.reweighting.value_tables import tabled
 from prefcore.relational.reweighting.weights import free_features
 from prefcore.results import Fit
 
-TOLERANCES = {"exact": 1e-8, "pseudo": 1e-8, "sampled": 0.05}
+TOLERANCES = {"exact": 1e-8, "pseudo": 1e-8, "sampled": 0.1}
 START_TOL = 1e-4  # of the pseudo-likelihood, where the sampled method starts
 LEAST_START_L2 = 0.1
 USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off

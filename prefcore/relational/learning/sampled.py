@@ -19,7 +19,7 @@ from prefcore.results import Fit
 FIRST_STEPS = 8
 FIRST_TEMPERED_STEPS = 64  # a world takes time to come down the ladder
 LEAST_AVERAGED_STEPS = 32
-USUAL_STEPS = 300  # in a whole fit
+USUAL_STEPS = 150  # in a whole fit
 MAX_GROWTH = 3  # of the averaged steps, by one draw
 LEAST_GROWTH = 0.25
 LAGGING_GROWTH = 1.5
@@ -30,6 +30,8 @@ MAX_RETREATS = 2
 LEAST_REACH = 1e-3
 PATIENCE = 48  # steps in a draw, before chains that disagree are tempered
 HARMLESS = 1.0  # a decrement that is about one standard error
+POLISHING_SECONDS = 0.15  # a fit that is this cheap goes on,
+POLISH = 4  # until its residual is this many times within the tolerance
 DEVIATIONS = 2  # of the sampling error, in the residual
 NOISY = 1.5  # a decrement within this many times its noise is mostly noise
 NOISY_SPREAD = 4  # more, over the root of the number of weights, since it scatters as a chi-square does
@@ -66,6 +68,7 @@ class Climb:
         self._tol = tol
         self._effort = effort
         self._job = job
+        self._spent = 0.0
         self._draws = 0
         self._values = np.zeros(len(observed))
         self._residual = math.inf
@@ -121,14 +124,15 @@ class Climb:
             self._values = self._values + step / max(length / reach, 1)
             errors = average.errors() + np.abs(average.values() - self._values)
             self._residual = float((errors / reading.standard_errors).max())
-            if self._residual <= self._tol and average.steps >= LEAST_AVERAGED_STEPS:
+            goal = self._tol / POLISH if self._spent < POLISHING_SECONDS else self._tol
+            if self._residual <= goal and average.steps >= LEAST_AVERAGED_STEPS:
                 return reading
             if steps >= PATIENCE and reading.is_slow():
                 self.mixes_slowly = True
-                if self._may_temper:
+                if self._may_temper and self._residual > self._tol:
                     return reading
             if is_noise:
-                growth = np.clip((self._residual / self._tol) ** 2 - 1, LEAST_GROWTH, MAX_GROWTH)
+                growth = np.clip((self._residual / goal) ** 2 - 1, LEAST_GROWTH, MAX_GROWTH)
                 steps = max(math.ceil(growth * average.steps), LEAST_AVERAGED_STEPS)
             elif before and reading.decrement > before.decrement / (USUAL_GAIN if length <= reach else 1):
                 steps = math.ceil(LAGGING_GROWTH * steps)  # the chains lag behind the weights
@@ -150,6 +154,7 @@ class Climb:
 
     def _read(self, steps: int) -> Reading:
         self._effort -= self._chains.seconds(steps)
+        self._spent += self._chains.seconds(steps)
         draw = self._chains.draw(self._values, steps, self._job)
         self._draws += 1
         return Reading(draw, self._values, self._observed, self._l2)

@@ -101,4 +101,4 @@ def test_sampled_gradients_find_the_exact_weights(seed):
     exact = pc.MarkovLogicNetwork.fit(*arguments, query=study.query, method="exact").fit_report
     sampled = pc.MarkovLogicNetwork.fit(*arguments, query=study.query, method="sampled", rng=seed).fit_report
     assert sampled.converged
-    assert sampled.weights == pytest.approx(exact.weights, abs=0.1 / math.sqrt(L2))  # twice tol, in standard errors
+    assert sampled.weights == pytest.approx(exact.weights, abs=0.1 / math.sqrt(L2))  # tol, in standard errors
