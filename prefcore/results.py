@@ -130,20 +130,29 @@ class BestWorld(dict[str, NDArray[np.bool_]]):
 
 @dataclass(frozen=True, repr=False)
 class Decision:
-    """A choice of actions.
+    """A choice of actions, as `DecisionNetwork.decide` returns it.
 
     Attributes
     ----------
     actions : list of str
         The action atoms that are true.
     expected_utility : float
+        That of this choice.
     optimal : bool
-        Whether no other choice is better.
-    method : "exhaustive", "efbp" or "bp"
-    scored_by : "exact" or "bp"
+        Whether it is proven that no other choice is better.
+    method : {"exhaustive", "efbp", "bp"}
+        How the choice was found.
+    scored_by : {"exact", "bp"}
         How the utility was found. Belief propagation has no error bar.
     converged : bool
         False if its messages did not settle.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> decision = pc.DecisionNetwork.parse("action Go\\n:2 Go").decide()
+    >>> decision.actions, decision.expected_utility, decision.optimal
+    (['Go'], 2.0, True)
     """
 
     actions: list[str]
@@ -154,7 +163,9 @@ class Decision:
     converged: bool
 
     def __repr__(self) -> str:
-        verdict = "optimal" if self.optimal else "by bp, not proven optimal" + ", not converged" * (not self.converged)
+        verdict = "optimal" if self.optimal else "by bp, not proven optimal"
+        if not self.optimal and not self.converged:
+            verdict += ", not converged"
         actions = listed([printable(action) for action in self.actions], 6) or "no action"
         return f"<Decision: {actions}; utility {self.expected_utility:.6g}, {verdict}>"
 

@@ -44,36 +44,47 @@ def decide(
     seconds = None if seconds is None else as_positive(seconds, "seconds")
     if not rules.actions:
         raise ModelError("there are no actions; write 'action' before a predicate's declaration, or pass actions=")
-    generator, settings = as_generator(rng), current()
+    generator = as_generator(rng)
+    settings = current()
     deadline = time.monotonic() + (settings.max_seconds if seconds is None else seconds)
-    if (
-        method in ("auto", "exhaustive")
-        and (policy := best_policy(rules))
-        and (budget is None or budget >= len(policy[0]))
-    ):
-        return Decision(*policy, True, "exhaustive", "exact", True)
+    may_be_exact = method in ("auto", "exhaustive")
+    if may_be_exact and (policy := best_policy(rules)):
+        actions, utility = policy
+        if budget is None or budget >= len(actions):
+            return _proven(actions, utility)
     choices = Choices(rules, budget)
     if not len(choices.ground.ids):
-        return Decision(choices.atoms(choices.resting()), choices.settled_utility, True, "exhaustive", "exact", True)
-    if method in ("auto", "exhaustive"):
-        most = min(settings.max_seconds, min(seconds or math.inf, EXACT_SECONDS) if method == "auto" else math.inf)
+        return _proven(choices.atoms(choices.resting()), choices.settled_utility)
+    if may_be_exact:
+        most = settings.max_seconds
+        if method == "auto":
+            most = min(most, seconds or math.inf, EXACT_SECONDS)
         exact = Exhaustive(choices, most)
         if exact.seconds <= most and exact.memory <= settings.memory:
             return _exactly(choices, exact)
         if method == "exhaustive":
             raise _refusal(exact, len(choices.actions))
-    restarts = FEW_RESTARTS * (len(choices.actions) <= FEW_ACTIONS) if restarts is None else restarts
+    if restarts is None:
+        restarts = FEW_RESTARTS if len(choices.actions) <= FEW_ACTIONS else 0
     found = Search(choices, float(threshold), method == "bp", generator).run(restarts, deadline)
     if found.breach > BREACH:
         raise ConvergenceError(
             "the search found no choice of actions that the hard formulas allow; there may be none. "
             'Try more restarts, or method="exhaustive".'
         )
-    actions, utility, converged = choices.atoms(found.values), found.utility, found.converged
+    actions = choices.atoms(found.values)
+    utility = found.utility
+    converged = found.converged
     if not found.is_exact and choices.has_false_loops():
         utility, converged = propagated(rules, rules.choice_problem(rules.read_choice(actions)))
-    name = "bp" if method == "bp" else "efbp"
-    return Decision(actions, utility, False, name, "exact" if found.is_exact else "bp", converged)
+    return Decision(
+        actions,
+        utility,
+        optimal=False,
+        method="bp" if method == "bp" else "efbp",
+        scored_by="exact" if found.is_exact else "bp",
+        converged=converged,
+    )
 
 
 def propagated(rules: Rules, chosen: Problem) -> tuple[float, bool]:
@@ -82,12 +93,16 @@ def propagated(rules: Rules, chosen: Problem) -> tuple[float, bool]:
     return math.fsum(found.value * rules.utility_vector()), found.converged
 
 
+def _proven(actions: list[str], utility: float) -> Decision:
+    return Decision(actions, utility, optimal=True, method="exhaustive", scored_by="exact", converged=True)
+
+
 def _exactly(choices: Choices, exact: Exhaustive) -> Decision:
     with np.errstate(invalid="ignore"):
         values, utility = exact.run()
     if utility == -math.inf:
         raise choices.impossibility()
-    return Decision(choices.atoms(values), utility, True, "exhaustive", "exact", True)
+    return _proven(choices.atoms(values), utility)
 
 
 def _refusal(exact: Exhaustive, actions: int) -> TooLargeError:

@@ -34,26 +34,36 @@ class Exhaustive:
     """It is priced when it is made. A budget becomes a chain of variables that count the actions taken so far."""
 
     def __init__(self, choices: Choices, most_seconds: float) -> None:
-        self._choices, self._sizes = choices, list[int](choices.ground.sizes.tolist())
+        self._choices = choices
+        self._sizes: list[int] = choices.ground.sizes.tolist()
         self.seconds = self.memory = math.inf
         network = choices.ground.network
         factors = len(network.starts) - 1
         if factors > MAX_FACTORS or factors * SECONDS_A_TABLE > most_seconds:
             return
-        variables, starts = network.variables.tolist(), network.starts.tolist()
+        variables = network.variables.tolist()
+        starts = network.starts.tolist()
         self._scopes: list[list[int]] = [variables[starts[f] : starts[f + 1]] for f in range(factors)]
         self._is_chosen = (choices.idle != STATE).tolist()
         for *inputs, gate in self._scopes[factors - network.gates :]:  # a gate on actions alone is chosen with them
             self._is_chosen[gate] = all(self._is_chosen[variable] for variable in inputs)
-        for count, action in enumerate(np.flatnonzero(choices.idle >= 0).tolist() if choices.has_budget else []):
-            self._scopes.append([action, len(self._sizes), *[len(self._sizes) - 1] * bool(count)])
-            self._sizes.append(min(count + 1, choices.spare) + 1)
-            self._is_chosen.append(True)
+        if choices.has_budget:
+            self._count_actions()
         self._order, self._entries = _find_order(self._scopes, self._sizes, self._is_chosen)
         if len(self._order) == len(self._sizes):
             self.seconds = SECONDS_A_TABLE * len(self._scopes) + SECONDS_AN_ENTRY * sum(self._entries)
             kept = sum(entries for v, entries in zip(self._order, self._entries, strict=True) if self._is_chosen[v])
             self.memory = BYTES_AN_ENTRY * max(self._entries) + 24.0 * kept
+
+    def _count_actions(self) -> None:
+        """Each counter's table is on an action, the count with it, and the count before it if there is one."""
+        earlier: list[int] = []
+        for count, action in enumerate(np.flatnonzero(self._choices.idle >= 0).tolist(), 1):
+            counter = len(self._sizes)
+            self._scopes.append([action, counter, *earlier])
+            self._sizes.append(min(count, self._choices.spare) + 1)
+            self._is_chosen.append(True)
+            earlier = [counter]
 
     def run(self) -> tuple[Indices, float]:
         """The best values, and their utility, which is -inf if no choice is allowed."""
@@ -63,12 +73,14 @@ class Exhaustive:
             axes = sorted(range(len(table.scope)), key=lambda axis: place[table.scope[axis]])
             scope = [table.scope[axis] for axis in axes]
             buckets[place[scope[0]]].append(Table(scope, table.logs.transpose(axes), table.utilities.transpose(axes)))
-        total, options = self._choices.settled_utility, []
+        total = self._choices.settled_utility
+        options = []
         with Job("exhaustive search", sum(self._entries)) as job:
             for at, variable in enumerate(self._order):
                 scope = sorted({v for table in buckets[at] for v in table.scope}, key=place.__getitem__)
                 worth = np.empty([self._sizes[v] for v in scope]) if self._is_chosen[variable] else None
-                table, buckets[at] = self._eliminated(buckets[at], scope, worth), []
+                table = self._eliminated(buckets[at], scope, worth)
+                buckets[at] = []  # which frees its tables
                 if worth is not None:
                     options.append((scope, worth))
                 if table.scope:
@@ -85,7 +97,8 @@ class Exhaustive:
         return values[: len(self._choices.idle)], total
 
     def _tables(self) -> Iterator[Table]:
-        network, utilities = self._choices.ground.network, self._choices.utilities
+        network = self._choices.ground.network
+        utilities = self._choices.utilities
         for f, scope in enumerate(self._scopes):
             shape = [self._sizes[variable] for variable in scope]
             if f < len(network.starts) - 1:
@@ -93,7 +106,8 @@ class Exhaustive:
                 yield Table(scope, network.logs[entries].reshape(shape), utilities[entries].reshape(shape))
             else:
                 value, after, *before = np.indices(shape, sparse=True)
-                is_right = after == sum(before) + (value != self._choices.idle[scope[0]])
+                taken = np.where(value == self._choices.idle[scope[0]], 0, 1)
+                is_right = after == (before[0] + taken if before else taken)
                 yield Table(scope, np.where(is_right, 0, -np.inf), np.zeros(shape))
 
     def _eliminated(self, tables: list[Table], scope: list[int], worth: Reals | None) -> Table:
@@ -102,7 +116,10 @@ class Exhaustive:
         It goes by blocks, which stay in the cache and let Ctrl-C through.
         """
         shape = [self._sizes[variable] for variable in scope]
-        outer, aligned = sum(math.prod(shape[k:]) > BLOCK_ENTRIES for k in range(1, len(scope))), []
+        outer = 0  # axes after the first that a block fixes
+        while outer + 1 < len(shape) and math.prod(shape[outer + 1 :]) > BLOCK_ENTRIES:
+            outer += 1
+        aligned = []
         for table in sorted(tables, key=lambda table: table.logs.size):
             own = [size if variable in table.scope else 1 for variable, size in zip(scope, shape, strict=True)]
             aligned.append((table.logs.reshape(own), table.utilities.reshape(own)))
@@ -110,12 +127,15 @@ class Exhaustive:
         for block in np.ndindex(*shape[1 : outer + 1]):
             logs = utilities = np.zeros(())
             for own_logs, own_utilities in aligned:
-                part = (slice(None), *(min(i, size - 1) for i, size in zip(block, own_logs.shape[1:], strict=False)))
-                logs, utilities = logs + own_logs[part], utilities + own_utilities[part]
+                fixed = [0 if size == 1 else at for at, size in zip(block, own_logs.shape[1:], strict=False)]
+                part = (slice(None), *fixed)
+                logs = logs + own_logs[part]
+                utilities = utilities + own_utilities[part]
             if worth is None:
                 result.logs[block], result.utilities[block] = _averaged(logs, utilities)
             else:
-                worth[:, *block] = allowed = np.where(logs > -np.inf, utilities, -np.inf)
+                allowed = np.where(logs > -np.inf, utilities, -np.inf)
+                worth[:, *block] = allowed
                 result.utilities[block] = allowed.max(axis=0)
         return result
 
@@ -137,16 +157,21 @@ def _find_order(scopes: list[list[int]], sizes: list[int], is_late: list[bool]) 
 
     def key(variable: int) -> tuple[bool, float, int]:
         is_narrow = len(around[variable]) <= MAX_AXES
-        return is_late[variable], math.prod(sizes[v] for v in around[variable]) if is_narrow else math.inf, variable
+        table_entries = math.prod(sizes[v] for v in around[variable]) if is_narrow else math.inf
+        return is_late[variable], table_entries, variable
 
-    heap, order, entries = sorted(map(key, range(len(sizes)))), [], []
+    heap = sorted(map(key, range(len(sizes))))
+    order = []
+    entries = []
     while heap:
-        _, own, variable = entry = heapq.heappop(heap)
-        if not around[variable] or entry != key(variable):
+        popped = heapq.heappop(heap)
+        _, own, variable = popped
+        if not around[variable] or popped != key(variable):  # it is gone, or was pushed again since
             continue
         if own == math.inf:
             break
-        others, around[variable] = around[variable] - {variable}, set()
+        others = around[variable] - {variable}
+        around[variable] = set()
         order.append(variable)
         entries.append(float(own))
         for other in others:

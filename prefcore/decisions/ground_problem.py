@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from prefcore._base.arrays import Indices, Reals
+from prefcore._base.arrays import Indices, Offsets, Reals
 from prefcore._base.limits import check_memory
 from prefcore.decisions.rules import Rules
 from prefcore.errors import InconsistentError
@@ -24,7 +24,8 @@ class Choices:
     """`idle` has the value at which each action variable has no true atom; or NEVER_IDLE, or STATE for the others."""
 
     def __init__(self, rules: Rules, budget: int | None) -> None:
-        self._rules, self.problem = rules, rules.choice_problem()
+        self._rules = rules
+        self.problem = rules.choice_problem()
         self._predicates = [p for name, p in self.problem.predicates.items() if name in rules.actions]
         check_memory(100.0 * sum(predicate.count for predicate in self._predicates), "a list of all the actions")
         self.ground = ground(self.problem)
@@ -35,8 +36,12 @@ class Choices:
         required = 0
         for predicate in self._predicates:
             values = self.problem.facts[predicate.name].values
-            self.idle[self.ground.span(predicate)] = idle = _idle_value(predicate)
-            required += predicate.count if idle == NEVER_IDLE else int(((values != idle) & (values != UNKNOWN)).sum())
+            idle = _idle_value(predicate)
+            self.idle[self.ground.span(predicate)] = idle
+            if idle == NEVER_IDLE:
+                required += predicate.count
+            else:
+                required += int(((values != idle) & (values != UNKNOWN)).sum())
         if budget is not None and budget < required:
             raise InconsistentError(f"the budget is {budget:,}, but {required:,} actions must be taken")
         self.actions = np.flatnonzero(self.idle != STATE).astype(np.int32)
@@ -75,20 +80,29 @@ class Choices:
         """The true ones, with those that the evidence fixes."""
         atoms: list[str] = []
         for predicate in self._predicates:
-            own, idle = self.problem.facts[predicate.name].look_up(np.arange(predicate.count)), _idle_value(predicate)
-            own[own == UNKNOWN] = max(idle, 0)
+            idle = _idle_value(predicate)
+            own = self.problem.facts[predicate.name].look_up(np.arange(predicate.count))
+            own[own == UNKNOWN] = 0 if idle == NEVER_IDLE else idle
             own[self.ground.keys(predicate)] = values[self.ground.span(predicate)]
             keys = np.flatnonzero(own != idle)
-            numbers = [*np.unravel_index(keys, predicate.shape)] if predicate.shape else []
-            numbers += np.unravel_index(own[keys], predicate.value_shape) if predicate.value_places else ()
-            columns = dict(zip([*predicate.argument_places, *predicate.value_places], numbers, strict=True))
-            names = [
-                [write_constant(domain.values[number], False) for number in columns[place].tolist()]
-                for place, domain in enumerate(predicate.domains)
-            ]
-            rows = (f"{predicate.name}({', '.join(row)})" for row in zip(*names, strict=True))
-            atoms += rows if names else [predicate.name] * len(keys)
+            atoms += _written(predicate, keys, own[keys])
         return atoms
+
+
+def _written(predicate: Predicate, keys: Offsets, values: Indices) -> list[str]:
+    """The atoms that say that these variables have these values."""
+    if not predicate.domains:
+        return [predicate.name] * len(keys)
+    columns: dict[int, Offsets] = {}
+    if predicate.shape:
+        columns.update(zip(predicate.argument_places, np.unravel_index(keys, predicate.shape), strict=True))
+    if predicate.value_places:
+        columns.update(zip(predicate.value_places, np.unravel_index(values, predicate.value_shape), strict=True))
+    names = [
+        [write_constant(domain.values[number], False) for number in columns[place].tolist()]
+        for place, domain in enumerate(predicate.domains)
+    ]
+    return [f"{predicate.name}({', '.join(row)})" for row in zip(*names, strict=True)]
 
 
 def _idle_value(predicate: Predicate) -> int:

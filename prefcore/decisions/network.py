@@ -28,6 +28,11 @@ class DecisionNetwork:
     """A Markov logic network in which some predicates are actions, and each true grounding of a formula has a utility.
 
     Actions are conditioned on: each choice of them has a distribution of its own over the other atoms.
+    A new network is empty; `parse`, `from_mdp` and `load` make one with statements.
+
+    References
+    ----------
+    Nath and Domingos (2009), for Markov logic decision networks and expanding frontier belief propagation.
 
     Examples
     --------
@@ -48,9 +53,32 @@ class DecisionNetwork:
         closed_world: Iterable[str] = (),
         actions: Iterable[str] = (),
     ) -> Self:
-        """Build one from .mldn text. `evidence` and `closed_world` are as for `MarkovLogicNetwork.parse`.
+        """Build a network from text in the .mldn format.
 
-        `actions` names further action predicates, for Alchemy's files, which do not mark them.
+        Parameters
+        ----------
+        text : str
+            Declarations, of which some start with ``action``, and formulas with ``weight:utility`` in front.
+        evidence : str, path or dict, optional
+            As for `observe`.
+        closed_world : iterable of str, optional
+            Predicates whose atoms are false unless the evidence says otherwise.
+        actions : iterable of str, optional
+            Further action predicates, for Alchemy's files, which do not mark them.
+
+        Returns
+        -------
+        DecisionNetwork
+            The network, with its evidence.
+
+        Raises
+        ------
+        ParseError
+            If the text breaks the format.
+        ModelError
+            If a name is unknown, a type is wrong, or an action is in `closed_world`.
+        InconsistentError
+            If the evidence contradicts itself.
         """
         check_text(text)
         return cls()._read_text(text, None, evidence, closed_world, actions, None)
@@ -66,15 +94,41 @@ class DecisionNetwork:
         *,
         discount: float = 1.0,
     ) -> Self:
-        """A Markov decision process over `horizon` steps, in pymdptoolbox's layout. Everything is numbered from 0.
+        """Build the network of a Markov decision process with a finite horizon.
+
+        The arrays have pymdptoolbox's layout. States, steps and actions are numbered from 0.
 
         Parameters
         ----------
-        transitions : array [action, state, next state]
-        rewards : array [state, action], [state] or [action, state, next state]
-        start : a state, or a probability for each
-        policy : bool
+        transitions : array_like
+            Probabilities, as [action, state, next state].
+        rewards : array_like
+            As [state, action], [state] or [action, state, next state].
+        horizon : int
+            The number of steps.
+        start : int or array_like, default 0
+            The first state, or a probability for each.
+        policy : bool, default True
             If true, the actions are Policy(state, step, action). Else they are Action(step, action), a fixed plan.
+        discount : float, default 1
+            The factor, from 0 to 1, by which each step's rewards count less than the last one's.
+
+        Returns
+        -------
+        DecisionNetwork
+            A network whose expected utility is the expected sum of the discounted rewards.
+
+        Raises
+        ------
+        ModelError
+            If an array has the wrong shape, probabilities do not sum to 1, or a number is out of range.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> stay, swap = [[1, 0], [0, 1]], [[0, 1], [1, 0]]
+        >>> pc.DecisionNetwork.from_mdp([stay, swap], [0, 1], horizon=3).decide().expected_utility
+        2.0
         """
         net = cls()
         net._rules = mdp.build(transitions, rewards, horizon, start, policy, discount)
@@ -86,26 +140,111 @@ class DecisionNetwork:
         return self._rules.domains
 
     def add(self, formula: str | Formula, weight: ArrayLike = 0.0, *, utility: ArrayLike = 0.0) -> Self:
-        """Add a formula. The weight may have an axis for each `+` variable, and the utility one for each `*`."""
+        """Add a formula with a weight, a utility, or both.
+
+        Parameters
+        ----------
+        formula : str or Formula
+            If it is refused, nothing changes.
+        weight : float or array_like, default 0
+            A logarithm. It may have an axis for each `+` variable.
+        utility : float or array_like, default 0
+            That of each grounding that holds. It may have an axis for each `*` variable.
+
+        Returns
+        -------
+        self
+            The network, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If the text is not a formula.
+        ModelError
+            If a name is unknown, a type is wrong, or the numbers do not fit.
+        """
         self._rules.state(formula, mdp.as_numbers(weight, "the weight"), mdp.as_numbers(utility, "the utility"))
         return self
 
     def require(self, formula: str | Formula) -> Self:
-        """Add a hard formula. A choice of actions that leaves no world is not allowed."""
+        """Add a hard formula. A choice of actions that leaves no world is not allowed.
+
+        Parameters
+        ----------
+        formula : str or Formula
+            If it is refused, nothing changes.
+
+        Returns
+        -------
+        self
+            The network, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If the text is not a formula.
+        ModelError
+            If a name is unknown or a type is wrong.
+        """
         return self.add(formula, math.inf)
 
     def observe(self, evidence: Evidence) -> Self:
-        """As `MarkovLogicNetwork.observe`. Evidence on an action fixes it."""
+        """Add evidence for good. Evidence on an action fixes it.
+
+        Parameters
+        ----------
+        evidence : str, path or dict
+            As for `MarkovLogicNetwork.observe`.
+
+        Returns
+        -------
+        self
+            The network, so that calls can be chained.
+
+        Raises
+        ------
+        ParseError
+            If text is not in the .db format.
+        ModelError
+            If a fact does not fit its predicate.
+        InconsistentError
+            If the evidence contradicts itself.
+        """
         self._rules.observe(evidence)
         return self
 
     def expected_utility(self, actions: "Iterable[str] | Evidence", method: str = "auto") -> float:
-        """If these action atoms are true and the rest false. They may also be given in any form that evidence has.
+        """Find the expected utility of one choice of actions.
 
         Parameters
         ----------
-        method : "auto", "enumerate", "eliminate", "lifted" or "bp"
-            Only "bp" approximates. It raises ConvergenceError if its messages do not settle.
+        actions : iterable of str, or evidence
+            The action atoms that are true, as a list or in any form that `observe` takes. The rest are false.
+        method : {"auto", "enumerate", "eliminate", "search", "lifted", "bp"}, default "auto"
+            Only "bp" approximates.
+
+        Returns
+        -------
+        float
+            The sum, over the formulas, of the utility times the expected number of groundings that hold.
+
+        Raises
+        ------
+        ModelError
+            If an atom is not an action.
+        InconsistentError
+            If the hard formulas or the evidence do not allow the choice.
+        TooLargeError
+            If no exact engine fits the limits that `options` sets.
+        ConvergenceError
+            If the messages of "bp" do not settle.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> net = pc.DecisionNetwork.parse("Rain\\naction Umbrella\\n:-1 Umbrella\\n:-10 Rain ^ !Umbrella")
+        >>> net.expected_utility(["Umbrella"]), net.expected_utility([])
+        (-1.0, -5.0)
         """
         check_method(method, (*METHODS, "bp"))
         problem = self._rules.choice_problem(self._rules.read_choice(actions))
@@ -128,34 +267,93 @@ class DecisionNetwork:
         restarts: int | None = None,
         seconds: float | None = None,
     ) -> Decision:
-        """The actions of greatest expected utility.
+        """Find the actions of greatest expected utility.
 
         Parameters
         ----------
-        method : "auto", "exhaustive", "efbp" or "bp"
+        method : {"auto", "exhaustive", "efbp", "bp"}, default "auto"
             "exhaustive" is exact, and "auto" takes it if it is priced under 10 s. "efbp" is a greedy search by
             expanding frontier belief propagation. "bp" is the same search with full propagation at each step.
+        rng : int or numpy.random.Generator, optional
+            For a search.
         budget : int, optional
             The most action atoms that may be true.
-        threshold : float
+        threshold : float, default 0.001
             In a search, how far a belief must move before it is passed on.
         restarts : int, optional
             Further searches from random choices. By default 4 for up to 200 actions, and else none.
         seconds : float, optional
             A search stops by then, and scores the best that it has found. By default, `max_seconds`.
+
+        Returns
+        -------
+        Decision
+            The actions, their expected utility, and whether they are proven best.
+
+        Raises
+        ------
+        ModelError
+            If there are no actions, or an argument is out of range.
+        InconsistentError
+            If no choice meets the hard formulas and the budget.
+        TooLargeError
+            If "exhaustive" is asked for and is past the limits that `options` sets.
+        ConvergenceError
+            If a search finds no choice that the hard formulas allow.
+
+        References
+        ----------
+        Nath and Domingos (2009), for the greedy search and expanding frontier belief propagation.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> net = pc.DecisionNetwork.parse("Rain\\naction Umbrella\\n:-1 Umbrella\\n:-10 Rain ^ !Umbrella")
+        >>> net.decide()
+        <Decision: Umbrella; utility -1, optimal>
         """
         return decide(self._rules, method, rng, budget, threshold, restarts, seconds)
 
     def to_network(self, actions: "Iterable[str] | Evidence") -> MarkovLogicNetwork:
-        """The distribution that follows from these actions, to ask for probabilities and samples."""
-        rules, network = copy(self._rules), MarkovLogicNetwork()
+        """Make the distribution that follows from some actions, to ask for probabilities and samples.
+
+        Parameters
+        ----------
+        actions : iterable of str, or evidence
+            The action atoms that are true, as a list or in any form that `observe` takes. The rest are false.
+
+        Returns
+        -------
+        MarkovLogicNetwork
+            A new network with the weights and the evidence, in which the actions are known.
+
+        Raises
+        ------
+        ModelError
+            If an atom is not an action.
+        InconsistentError
+            If an action that must have a value is given none.
+        """
+        rules = copy(self._rules)
+        network = MarkovLogicNetwork()
         network._signature = rules._signature
         network._closed = rules.closed | rules.actions
         network._commit(rules._factors, rules.with_chosen(rules.read_choice(actions)))
         return network
 
     def save(self, path: FilePath) -> None:
-        """Write an .mldn file for `load`, with the evidence and the closed worlds in it."""
+        """Write an .mldn file for `load`, with the evidence and the closed worlds in it.
+
+        Parameters
+        ----------
+        path : str or path
+            Its name ends in .mldn. A file that is there is replaced.
+
+        Raises
+        ------
+        ModelError
+            If the name has another suffix.
+        """
         file = path_to_save(path, "a decision network", SUFFIX)
         write_lines(file, self._rules.lines())
 

@@ -38,15 +38,17 @@ class Rules(MarkovLogicNetwork):
 
     def name_actions(self, names: Iterable[str]) -> None:
         self.actions |= self._names(names)
-        for name in sorted(self.actions & self.closed):
-            raise ModelError(f"{name} is an action, so it cannot be in closed_world")
+        if clashes := self.actions & self.closed:
+            raise ModelError(f"{min(clashes)} is an action, so it cannot be in closed_world")
         self._forget()
 
     def state(self, formula: str | Formula, weight: Numbers | Reals, utility: Numbers | Reals) -> None:
         before = dict(vars(self), _factors=list(self._factors), utilities=list(self.utilities))
         with self._signature.undoing_on_error():
             try:
-                self._take(Rule(self._read(formula)[0], weight, utility), "")()  # type: ignore[arg-type]
+                rule = Rule(self._read(formula)[0], weight, utility)  # type: ignore[arg-type]
+                finish = self._take(rule, "")
+                finish()
                 self._commit(self._factors, self._seen)
             except BaseException:
                 vars(self).update(before, _problems={})
@@ -56,9 +58,11 @@ class Rules(MarkovLogicNetwork):
         """Its counted factors are the utilities', with no weight. Actions are unknown, unless they are chosen."""
         if chosen is None and (known := self._problems.get("choices")):
             return known
-        closed, seen = self.closed, self._seen
+        closed = self.closed
+        seen = self._seen
         if chosen is not None:
-            seen, closed = self.with_chosen(chosen), closed | self.actions
+            seen = self.with_chosen(chosen)
+            closed |= self.actions
         counted = [replace(factor, logs=np.zeros_like(factor.logs)) for factor in self.utilities]
         problem = lower(self._signature, [*counted, *self._factors], seen, closed)
         problem = problem.with_factors(problem.factors, len(counted))
@@ -73,27 +77,31 @@ class Rules(MarkovLogicNetwork):
     def read_choice(self, actions: "Iterable[str] | Evidence") -> list[Observations]:
         if isinstance(actions, Iterable) and not isinstance(actions, str) and not hasattr(actions, "keys"):
             atoms = list(actions)
-            for atom in (atom for atom in atoms if not isinstance(atom, str | Formula)):
-                raise ModelError(f"an action is an atom such as 'MarketTo(Ann)', not {shortened(repr(atom))}")
+            for atom in atoms:
+                if not isinstance(atom, str | Formula):
+                    raise ModelError(f"an action is an atom such as 'MarketTo(Ann)', not {shortened(repr(atom))}")
             chosen = read_database("\n".join(map(str, atoms)), "actions", self._signature, learn=False)
         else:
             chosen = read_evidence(cast("Evidence", actions), self._signature, learn=False)
-        for name in (each.predicate.name for each in chosen if each.predicate.name not in self.actions):
-            raise ModelError(f"{name} is not an action; the actions are {', '.join(sorted(self.actions)) or 'none'}")
+        for each in chosen:
+            if each.predicate.name not in self.actions:
+                names = ", ".join(sorted(self.actions)) or "none"
+                raise ModelError(f"{each.predicate.name} is not an action; the actions are {names}")
         return chosen
 
     def with_chosen(self, chosen: list[Observations]) -> list[Observations]:
         """The evidence, in which no action is left unknown."""
-        seen = [
-            Observations(each.predicate, each.rows[each.truth != UNKNOWN], each.truth[each.truth != UNKNOWN])
-            if each.predicate.name in self.actions
-            else each
-            for each in (*self._seen, *chosen)
-        ]
+        seen = []
+        for each in (*self._seen, *chosen):
+            if each.predicate.name in self.actions:
+                is_known = each.truth != UNKNOWN
+                each = Observations(each.predicate, each.rows[is_known], each.truth[is_known])
+            seen.append(each)
         for predicate in map(self._signature.predicate, sorted(self.actions)):
             if predicate.value_places and not predicate.is_optional:
-                own = [e.rows[e.truth == 1][:, predicate.argument_places] for e in seen if e.predicate == predicate]
-                if len({tuple(row) for rows in own for row in rows.tolist()}) < predicate.count:
+                true_rows = [each.rows[each.truth == 1] for each in seen if each.predicate == predicate]
+                valued = {tuple(row) for rows in true_rows for row in rows[:, predicate.argument_places].tolist()}
+                if len(valued) < predicate.count:
                     raise InconsistentError(f"the actions must give each {predicate.name} exactly one value")
         return seen
 
@@ -103,12 +111,13 @@ class Rules(MarkovLogicNetwork):
 
     def _declare(self, item: PredicateDeclaration, place: str) -> None:
         super()._declare(item._replace(is_action=False), place)
-        self.actions |= {item.name} if item.is_action else set()
+        if item.is_action:
+            self.actions.add(item.name)
 
     def _take(self, rule: Rule, place: str) -> Callable[[], None]:
         if rule.weight is None:
             raise ParseError("a formula needs a weight or a utility in front, or a period at the end to make it hard")
-        has_weight = bool(np.ndim(rule.weight) or rule.weight)
+        has_weight = np.ndim(rule.weight) > 0 or rule.weight != 0
         finish_weight = super()._take(rule._replace(utility=None), place)
         formulas = self._check(rule.formula, UTILITY_MARK)
         utility = np.array(0.0 if rule.utility is None else rule.utility)
@@ -118,7 +127,9 @@ class Rules(MarkovLogicNetwork):
         def finish() -> None:
             if has_weight:
                 finish_weight()
-            for formula, marked in formulas if utility.ndim or utility else ():
+            if utility.ndim == 0 and utility == 0:
+                return
+            for formula, marked in formulas:
                 own = shaped(utility, marked, "utilities", UTILITY_MARK)
                 self.utilities.append(formula_factor(formula, own, marked, place))
 
