@@ -4,32 +4,46 @@ import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from prefcore._base.limits import current
 from prefcore._base.units import format_seconds
 from prefcore._learning.request import QUICK_SECONDS
 from prefcore._runtime.jobs import Job, check_deadline
 from prefcore.errors import TooLargeError
+from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, terms_of
 from prefcore.relational.learning.observed import check_hard_formulas
 from prefcore.relational.learning.pseudo import PseudoLikelihood, Slicing, plan_slices
 from prefcore.relational.learning.worlds import Alike, World, group_alike
+from prefcore.relational.representation.shapes import merge
 from prefcore.relational.reweighting.evaluators import Offer, best_offer
-from prefcore.relational.reweighting.weights import soft_features, weights_of
+from prefcore.relational.reweighting.weights import free_features, soft_features, weights_of
 
 SCORE_INSTEAD = 'method="pseudo" gives the pseudo-likelihood, which needs no inference.'
 
 
 class Data:
-    """Worlds of one model, and the predicates whose probability counts."""
+    """Worlds of one model, and the predicates whose probability counts.
+
+    Formulas of one shape are merged, which changes the order of the features. `places` has the new place of each.
+    """
 
     def __init__(self, worlds: Sequence[World], query: Collection[str]) -> None:
         for world in worlds:
             check_hard_formulas(world)
-        self.worlds = worlds
+        merged = [merge(world.problem.factors) for world in worlds]
+        self.places = merged[0].places
+        self.worlds = [
+            World(world.name, world.problem.with_factors(own.factors, len(own.factors)))
+            for world, own in zip(worlds, merged, strict=True)
+        ]
         self.query = query
-        self.problem = worlds[0].problem
+        self.problem = self.worlds[0].problem
         self.weights = weights_of(self.problem.factors)
         self.is_soft = soft_features(self.problem)
+        self.is_free = np.empty(len(self.places), bool)
+        self.is_free[self.places] = free_features(worlds[0].problem)
 
     @cached_property
     def groups(self) -> list[Alike]:
@@ -68,6 +82,7 @@ class Data:
             return None
         return offers if seconds < flipping else None
 
+    @within_memory("scoring the databases")
     def log_likelihood(self, method: str) -> float:
         """At the model's own weights."""
         values = self.weights[self.is_soft]

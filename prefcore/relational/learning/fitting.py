@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prefcore._base.arrays import Mask, Reals
+from prefcore._base.arrays import Reals
 from prefcore._base.limits import current, limited
 from prefcore._base.units import format_seconds
 from prefcore._learning.ascent import Objective, maximise
@@ -18,6 +18,7 @@ from prefcore._runtime.blas import without_blas_threads
 from prefcore._runtime.jobs import Job, OutOfTime
 from prefcore.errors import TooLargeError, listed, shortened, warn
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
+from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.learning.chains import Chains
 from prefcore.relational.learning.data import Data
 from prefcore.relational.learning.exact import Likelihood, observe_in, open_part, terms_of
@@ -27,13 +28,13 @@ from prefcore.relational.learning.worlds import World, atoms_in
 from prefcore.relational.reweighting.evaluators import EVALUATIONS
 from prefcore.relational.reweighting.groundings import grounded, side_by_side
 from prefcore.relational.reweighting.value_tables import tabled
-from prefcore.relational.reweighting.weights import free_features
 from prefcore.results import Fit
 
 TOLERANCES = {"exact": 1e-8, "pseudo": 1e-8, "sampled": 0.1}
 START_TOL = 1e-4  # of the pseudo-likelihood, where the sampled method starts
 LEAST_START_L2 = 0.1
 USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off
+SPARE_SHARE = 0.2  # of `seconds`, which "auto" keeps for that
 SECONDS_TO_SAMPLE_A_LEAF = 2e-6  # in a whole fit, at the least
 ADVICE = "More seconds may help, or a larger l2 if the data say little."
 SLOW_ADVICE = 'The chains mix slowly. More seconds may help, and method="pseudo" needs no chains.'
@@ -46,20 +47,19 @@ def fit(worlds: Sequence[World], query: Collection[str], request: Request) -> Fi
     data = Data(worlds, query)  # bad data are refused, however little time there is
     if not any(len(world.problem.facts[name].keys) for world in worlds for name in query):
         warn(f"the data list no atom of {listed(sorted(query), 5)}, so all are taken to be false")
-    is_free = free_features(data.problem)
     with without_blas_threads(), limited(deadline=request.deadline):
-        report = _Fitting(data, is_free, request).run()
+        report = _Fitting(data, request).run()
     weights = data.weights.copy()
-    weights[is_free] = report.weights
-    return replace(report, weights=weights)
+    weights[data.is_free] = report.weights
+    return replace(report, weights=weights[data.places])
 
 
 class _Fitting:
     """Its reports have only the free weights."""
 
-    def __init__(self, data: Data, is_free: Mask, request: Request) -> None:
+    def __init__(self, data: Data, request: Request) -> None:
         self._data = data
-        self._is_free = is_free
+        self._is_free = data.is_free
         self._request = request
         self._method = "exact" if request.method == "auto" else request.method  # that is under way
         self._advice = ADVICE
@@ -82,9 +82,11 @@ class _Fitting:
         with suppress(TooLargeError):
             return self._exactly(allowed)
         reason = f"exact and sampled gradients are {PAST_LIMITS}"
-        with suppress(TooLargeError):
+        request = self._request
+        spare = 0 if request.seconds == math.inf else SPARE_SHARE * request.seconds
+        with suppress(TooLargeError, OutOfTime), limited(deadline=request.deadline - spare):
             report = self._by_sampling(allowed)
-            if report.residual <= USEFUL_RESIDUAL or time.monotonic() > self._request.deadline:
+            if report.residual <= USEFUL_RESIDUAL:
                 warn(f"exact gradients are {PAST_LIMITS}, so they are sampled: this fit is approximate")
                 return report
             reason = f"exact gradients are {PAST_LIMITS}, and sampled ones did not settle"
@@ -92,6 +94,7 @@ class _Fitting:
         warn(f"{reason}, so this fit maximises the pseudo-likelihood")
         return report
 
+    @within_memory("an exact fit")
     def _exactly(self, allowed: float) -> Fit:
         data = self._data
         offers = data.exact_offers(EVALUATIONS, allowed, FIT_INSTEAD)
@@ -100,6 +103,7 @@ class _Fitting:
         with Job("fitting", sum(offer.seconds for offer in offers)) as job:
             return self._maximise(Likelihood(terms_of(data.groups, offers, True), data.is_soft, job), "exact")
 
+    @within_memory("the pseudo-likelihood")
     def _by_pseudo_likelihood(self) -> Fit:
         self._method = "pseudo"
         self._advice = ADVICE
@@ -111,6 +115,7 @@ class _Fitting:
         with Job("fitting", EVALUATIONS * objective.seconds) as job:
             return self._maximise(objective.reporting_to(job), method)
 
+    @within_memory("a sampled fit")
     def _by_sampling(self, allowed: float) -> Fit:
         self._method = "sampled"
         request = self._request

@@ -9,7 +9,7 @@ from prefcore._base.arrays import Indices
 from prefcore.relational.grounding.network import Ground
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Factor, Problem
-from prefcore.relational.representation.terms import Comparison, Fixed, Test, Variable, all_leaves
+from prefcore.relational.representation.terms import Applied, Comparison, Computed, Test, Variable, all_leaves, subterms
 
 NO_FACTS = Facts(np.empty(0, np.int64), np.empty(0, np.int32), UNKNOWN)
 
@@ -68,6 +68,8 @@ def _reads_constants(factor: Factor) -> bool:
     for leaf in all_leaves(factor.formula):
         if isinstance(leaf, Comparison) and not leaf.is_identity:
             return True
-        if any(term.offset if isinstance(term, Variable) else not isinstance(term, Fixed) for term in leaf.terms):
-            return True
+        for term in subterms(leaf.terms):
+            is_built_in = isinstance(term, Applied | Computed) and isinstance(term.function, str)
+            if is_built_in or (isinstance(term, Variable) and term.offset):
+                return True
     return False

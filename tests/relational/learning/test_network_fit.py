@@ -224,3 +224,35 @@ def test_search_fits_where_hard_formulas_leave_few_worlds():
     classes = np.array([0, 0, 0, 1, 1, 2, 2])
     fitted = Network.fit({"E": np.argwhere(classes[:, None] == classes)}, network, l2=0, method="exact")
     assert fitted.expected_counts()[0] == pytest.approx(17)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_formulas_of_one_shape_keep_their_order(method):
+    ground = [line for person in "ABCDE" for line in (f"S({person})", f"C({person}) ^ S({person})")]
+    ground[2] = "#fixweight\n0.5 S(B)"
+    network = Network.parse("p = {A, B, C, D, E}\nS(p)\nC(p)\n" + "\n".join(ground))
+    data = ["S(A)\nC(A)\nS(B)\nC(D)", "S(A)\nS(E)\nC(E)"]
+    fitted = Network.fit(data, network, query=["S"], method=method, rng=0)
+    found = fitted.fit_report.weights.reshape(5, 2)
+    smokes = np.array([[1, 1, 0, 0, 0], [1, 0, 0, 0, 1]])
+    cancer = np.array([[1, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+    errors = smokes - expit(found[:, 0] + found[:, 1] * cancer)
+    wanted = np.stack([errors.sum(axis=0), (errors * cancer).sum(axis=0)], 1)
+    wanted[1, 0] = 0.5
+    assert found == pytest.approx(wanted, abs=0.1 if method == "sampled" else 1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("formulas", ["", "S(x) v !S(x)", "S(x).", "T(y)", "T(+y)"])
+def test_there_may_be_nothing_to_learn(formulas, method):
+    report = Network.fit("S(A)", Network.parse(f"S(p)\nT(q)\n{formulas}"), method=method).fit_report
+    assert report.converged
+    assert not report.weights[np.isfinite(report.weights)].any()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_memory_limit_holds(method):
+    data, network = people(300, 30_000)
+    network.add("F(x, y) ^ F(y, z) => F(x, z)", 0.0)
+    with pc.options(memory="100kB"), pytest.raises(pc.TooLargeError):
+        Network.fit(data, network, method=method)
