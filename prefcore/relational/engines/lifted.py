@@ -5,25 +5,19 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from prefcore._base.arrays import Reals
 from prefcore._runtime.jobs import Job
-from prefcore.errors import listed
+from prefcore.errors import TooLargeError
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.lifting.counting import Counting
-from prefcore.relational.lifting.moments import Moments
-from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partition, named_in
-from prefcore.relational.lifting.summing import MAX_TABLE_ENTRIES, Parfactor, Reduction, family_of
-from prefcore.relational.representation.evidence import UNKNOWN
+from prefcore.relational.lifting.functions import functions_in
+from prefcore.relational.lifting.shattered import Reduced, Shattered, Wanted
+from prefcore.relational.lifting.shattering import MAX_NAMED, NotLiftable, Partition, named_in
+from prefcore.relational.lifting.summing import Reduction
 from prefcore.relational.representation.problem import Factor, Problem
-from prefcore.relational.representation.shapes import unmerged
-from prefcore.relational.representation.signature import Predicate
-from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, map_leaves
+from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, all_leaves, map_leaves
 
-MAX_CHANNELS = 5000
-SECONDS_A_SHARD = 2e-4
+SECONDS_WORTH_ANOTHER_FORM = 0.2
 
 
 class Lifted(Engine):
@@ -32,8 +26,8 @@ class Lifted(Engine):
     method = "lifted"
 
     def __init__(self, problem: Problem, question: Question, rival_seconds: float = math.inf) -> None:
-        super().__init__(unmerged(problem), question)
-        self._order: list[Instance] | None = None
+        super().__init__(problem, question)
+        self._known_totals: list[LogSum] = problem.remembered(Lifted, list)  # the problem's own, once it is known
         try:
             if question.goal is Goal.WORLDS:
                 raise NotLiftable("it gives only sums over worlds")
@@ -42,108 +36,80 @@ class Lifted(Engine):
             self.obstacle = str(error)
 
     def _compile(self, rival_seconds: float) -> None:
-        problem, question, factors = self.problem, self.question, list(self.problem.factors)
-        wants_counts = question.goal in (Goal.COUNTS, Goal.COVARIANCE)
-        if question.query is not None:
-            factors.append(question.query_factor(0))
-        elif question.predicate:
-            factors.append(_reader_of(question.predicate))
-        self._partition = Partition(problem, set().union(*(named_in(factor, wants_counts) for factor in factors)))
-        self._shards = [
-            shard for number, factor in enumerate(factors) for shard in self._partition.shatter(number, factor)
-        ]
-        if SECONDS_A_SHARD * len(self._shards) > rival_seconds:
-            raise NotLiftable("not priced, since that would take longer than the answer")
-        self._read = [
-            shard
-            for shard in self._shards
-            if question.predicate and shard.factor == len(problem.factors) and shard.atoms
-        ]
-        features = int(problem.feature_starts[-1]) if wants_counts else sum(shard.pattern.size for shard in self._read)
-        self._moments = Moments(features, question.goal is Goal.COVARIANCE, is_fine=True)
-        if (
-            self._moments.channels * max((shard.pattern.size for shard in self._shards), default=1) > MAX_TABLE_ENTRIES
-            or self._moments.channels > MAX_CHANNELS
-        ):
-            raise NotLiftable(f"it would have to follow {features:,} counts through large tables")
-        self._runs = [self._reduce(factors)]
-        if question.query is not None:
-            self._runs.append(self._reduce([*problem.factors, question.query_factor(math.inf)]))
-        self.seconds = 1e-4 + sum(counting.seconds for _, countings in self._runs for counting in countings)
-        self.memory = 24.0 * self._most_counted() + 1e4 * len(self._shards)
+        """A query is the ratio of two totals: the problem's with the query as a hard formula, and its own."""
+        problem = self.problem
+        goal = self.question.goal
+        wanted = Wanted(goal in (Goal.COUNTS, Goal.COVARIANCE), goal is Goal.COVARIANCE, self.question.predicate)
+        if self.question.query is not None:
+            problem = problem.with_factors([*problem.factors, self.question.query_factor(math.inf)])
+        self._shattered, self._asked = _cheapest_form(problem, wanted, rival_seconds)
+        self._whole: Reduced | None = None
+        if self.question.query is not None and not self._known_totals:
+            self._whole = _cheapest_form(self.problem, wanted, rival_seconds)[1]
+        parts = [self._asked] if self._whole is None else [self._asked, self._whole]
+        self.seconds = sum(part.seconds for part in parts)
+        self.memory = self._shattered.memory + max(part.memory for part in parts)
 
-    def _reduce(self, factors: Sequence[Factor]) -> tuple[Reduction, list[Counting]]:
-        reduction, read = Reduction(self._partition, self._moments), 0
-        for shard in self._shards:
-            table = np.zeros((shard.pattern.size, self._moments.channels))
-            outcomes, factor = shard.pattern.ravel(), factors[shard.factor]
-            table[:, 0] = factor.logs[shard.variant, outcomes]
-            if self.question.predicate:
-                if shard.atoms and shard.factor == len(self.problem.factors):
-                    table[:, 1 + read : 1 + read + len(table)], read = np.eye(len(table)), read + len(table)
-            elif self._moments.features and shard.factor < self.problem.counted:
-                cells = np.flatnonzero(outcomes >= factor.first_counted)
-                within = shard.variant * (factor.logs.shape[1] - factor.first_counted) - factor.first_counted
-                table[cells, 1 + self.problem.feature_starts[shard.factor] + within + outcomes[cells]] = 1
-            table = table.reshape(*shard.pattern.shape, -1)
-            reduction.multiply(Parfactor(shard.atoms, table, frozenset([shard.factor])), shard.repeats)
-        inside = dict.fromkeys(self.problem.predicates, 0)
-        for family in reduction.uses:
-            inside[family[0]] += self._partition.count(self._partition.variables_in([family]))
-        for name, predicate in self.problem.predicates.items():
-            reduction.log.add_choices(predicate.size, self.problem.unknowns(name) - inside[name])
-        reduction.sum_out_all(self._order)
-        self._order = reduction.order
-        cite = partial(_cite, factors)
-        return reduction, [Counting(reduction, component, cite) for component in reduction.components()]
-
-    def _most_counted(self) -> int:
-        return max(self._partition.sizes) if any(countings for _, countings in self._runs) else 0
-
-    def _finish(self) -> list[Reduction]:
+    def _finished(self, reduced: Reduced) -> Reduction:
         with Job("exact inference", self.seconds) as job:
-            for _, countings in self._runs:
-                for counting in countings:
-                    counting.run(job)
-        if self._runs[0][0].log.is_zero:
+            reduction = reduced.finish(job)
+        if reduction.log.is_zero:
             raise NoWorld
-        return [reduction for reduction, _ in self._runs]
+        return reduction
 
     def log_total(self) -> LogSum:
-        return self._finish()[0].log
+        return self._finished(self._asked).log
 
     def log_chance(self) -> float:
-        whole, part = self._finish()
-        return part.log - whole.log
+        with Job("exact inference", self.seconds) as job:
+            if self._whole is not None:
+                self._known_totals[:] = [self._whole.finish(job).log]
+            if self._known_totals[0].is_zero:
+                raise NoWorld
+            return self._asked.finish(job).log - self._known_totals[0]
 
     def counts(self) -> Reals:
-        return self._finish()[0].carried[: self._moments.features]
+        return self._finished(self._asked).carried[: self._shattered.moments.features]
 
     def covariance(self) -> Reals:
-        features = self._moments.features
-        return self._finish()[0].carried[features:].reshape(features, features)
+        features = self._shattered.moments.features
+        return self._finished(self._asked).carried[features:].reshape(features, features)
 
     def moments_for(self, factors: Sequence[Factor]) -> tuple[float, Reals, Reals]:
         """log Z, the counts and their covariance, if the problem's factors had the logs of these."""
-        self._runs, features = [self._reduce(factors)], self._moments.features
-        (done,) = self._finish()
+        try:
+            done = self._finished(self._shattered.reduce(factors))
+        except NotLiftable as error:
+            raise TooLargeError(f"the model cannot be lifted at these weights: {error}") from None
+        features = self._shattered.moments.features
         return float(done.log), done.carried[:features], done.carried[features:].reshape(-1, max(features, 1))
 
     def marginals(self) -> Reals:
-        """The atoms of one family share their chances. Families with equal arguments come last, and overwrite."""
-        predicate, partition = self.question.predicate, self._partition
-        assert predicate
-        counts = self._finish()[0].carried.reshape(-1, max(predicate.size, 1))
-        chances = np.full((*predicate.shape, predicate.size), 1 / max(predicate.size, 1))
-        for shard, own in sorted(zip(self._read, counts, strict=True), key=lambda pair: -len(set(pair[0].atoms[0][1]))):
-            members = family_of(shard.atoms[0])[1]
-            distinct = list(dict.fromkeys(members))
-            axes = np.ix_(*(partition.groups[group].members for group, _ in distinct))
-            chances[tuple(axes[distinct.index(member)] for member in members)] = own / own.sum()
-        values = self.problem.facts[predicate.name].look_up(np.arange(predicate.count))[:, None]
-        return np.where(
-            values == UNKNOWN, chances.reshape(len(values), predicate.size), values == np.arange(predicate.size)
-        )
+        return self._shattered.marginals(self._finished(self._asked).carried)
+
+
+def _cheapest_form(problem: Problem, wanted: Wanted, rival_seconds: float) -> tuple[Shattered, Reduced]:
+    """A predicate with many values can be lifted by telling them all apart, or as a relation."""
+    functions = functions_in(problem)
+    forms = [[], functions] if functions else [[]]
+    arguments = {own.domains[place] for own in problem.predicates.values() for place in own.argument_places}
+    if any(own.size > MAX_NAMED or own.domains[own.value_places[0]] in arguments for own in functions):
+        forms.reverse()
+    offers: list[tuple[Shattered, Reduced]] = []
+    obstacles = []
+    for form in forms:
+        try:
+            shattered = Shattered(problem, wanted, form, rival_seconds)
+            offers.append((shattered, shattered.reduce()))
+        except NotLiftable as error:
+            obstacles.append(str(error))
+            continue
+        rival_seconds = min(rival_seconds, offers[-1][1].seconds)
+        if offers[-1][1].seconds <= SECONDS_WORTH_ANOTHER_FORM:
+            break
+    if not offers:
+        raise NotLiftable(obstacles[0])
+    return min(offers, key=lambda offer: offer[1].seconds)
 
 
 def shared_key(problem: Problem, question: Question) -> Hashable:
@@ -163,25 +129,20 @@ def shared_key(problem: Problem, question: Question) -> Hashable:
         return replace(leaf, terms=tuple(map(anonymous, leaf.terms))) if isinstance(leaf, Test) else leaf
 
     try:
-        named_in(question.query_factor(0), False)
+        named_in(question.query_factor(0), False)  # a query with a quantifier is not shared
     except NotLiftable:
         return question
     return question._replace(query=map_leaves(question.query, renamed))
 
 
 def _own_partition(problem: Problem) -> Partition | None:
+    parts = []
+    for factor in problem.factors:
+        if factor.formula is None:
+            parts.append(factor)
+        else:
+            parts += [replace(factor, formula=leaf) for leaf in all_leaves(factor.formula)]
     try:
-        return Partition(problem, set().union(*(named_in(factor, False) for factor in problem.factors)))
+        return Partition(problem, set().union(*(named_in(part, False) for part in parts)))
     except NotLiftable:
         return None
-
-
-def _reader_of(predicate: Predicate) -> Factor:
-    """A factor of no weight on each of a predicate's variables."""
-    variables = tuple(Variable(f"x{place}", predicate.domains[place]) for place in predicate.argument_places)
-    return Factor(variables, np.zeros((1, predicate.size)), atoms=(Test(predicate, variables),))
-
-
-def _cite(factors: Sequence[Factor], sources: frozenset[int]) -> str:
-    widest = max(len(factors[number].variables) for number in sources)
-    return listed([factors[n].cited() for n in sorted(sources) if len(factors[n].variables) == widest], 2, " with ")

@@ -5,7 +5,7 @@ A few members stand for each group, and the factors are grounded on just those.
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,19 +14,21 @@ from prefcore._base.arrays import Indices
 from prefcore.factors.networks import equal_rows
 from prefcore.logic.first_order import Quantifier
 from prefcore.relational.grounding.network import meeting_guard, table_pieces, variants_of
-from prefcore.relational.grounding.rows import Heading, Rows
+from prefcore.relational.grounding.rows import PARENT, Heading, Rows
 from prefcore.relational.grounding.tabulation import formula_outcomes, read_leaf, tabulate
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.signature import Domain
-from prefcore.relational.representation.terms import Applied, Comparison, Computed, Fixed, Leaf, Variable, leaves
+from prefcore.relational.representation.terms import Applied, Computed, Fixed, Leaf, Test, Variable, leaves
 
-MAX_NAMED = 100
+MAX_NAMED = 100  # by one formula, or by the evidence
+MAX_NAMED_IN_ALL = 300
 MAX_PARFACTORS = 20_000
-MAX_LEAVES = 16
+MAX_FORMULA_ENTRIES = 1 << 16
 
 Member: TypeAlias = tuple[int, int]  # a group, and which of its stand-ins; different ones are different individuals
 Instance: TypeAlias = tuple[str, tuple[Member, ...]]  # a predicate, and its arguments
+Cite: TypeAlias = Callable[[], str]  # names a factor as the user wrote it
 
 
 class NotLiftable(Exception):
@@ -57,9 +59,10 @@ class Partition:
         self._of_domain: dict[Domain, list[int]] = {}
         self._members: dict[tuple[Domain, int], Member] = {}
         named = named | _named_by_evidence(problem)
-        if len(named) > 3 * MAX_NAMED:
+        if len(named) > MAX_NAMED_IN_ALL:
             raise NotLiftable(f"the formulas and the evidence name {len(named):,} constants")
-        self._names, self._firsts = list(problem.first_ids), list(problem.first_ids.values())
+        self._names = list(problem.first_ids)
+        self._firsts = list(problem.first_ids.values())
         unary: dict[Domain, list[Facts]] = {}
         for name, predicate in problem.predicates.items():
             if len(places := predicate.argument_places) == 1:
@@ -77,7 +80,8 @@ class Partition:
             return known[0]
         for number in self._of_domain[constant.domain]:
             members = self.groups[number].members
-            if members[min(int(np.searchsorted(members, constant.number)), len(members) - 1)] == constant.number:
+            at = int(np.searchsorted(members, constant.number))
+            if at < len(members) and members[at] == constant.number:
                 return number
         raise AssertionError
 
@@ -90,48 +94,53 @@ class Partition:
         groups = [group for group, _ in members]
         return math.prod(math.perm(self.sizes[group], groups.count(group)) for group in set(groups))
 
-    def shatter(self, number: int, factor: Factor) -> Iterator[Shard]:
-        choices = self._choices(factor)
-        columns: dict[Heading, Indices] = {None: np.arange(len(choices), dtype=np.int32)}
+    def shatter(self, number: int, factor: Factor, cite: Cite | None = None) -> Iterator[Shard]:
+        cite = cite or factor.cited
+        choices = self._choices(factor, cite)
+        columns: dict[Heading, Indices] = {PARENT: np.arange(len(choices), dtype=np.int32)}
         for place, variable in enumerate(factor.variables):
             columns[variable] = np.array([self._stand_in(choice[place]) for choice in choices], np.int32)
         rows = meeting_guard(self.problem, factor, Rows(len(choices), columns))
         if factor.formula is None:
             pieces = table_pieces(self.problem, factor, rows)
         else:
-            parts = _leaves_of(factor)
-            pieces = tabulate(
-                formula_outcomes(factor.formula, parts), [read_leaf(self.problem, p, rows) for p in parts]
-            )
-        variants, origins = variants_of(factor, rows).tolist(), rows.columns[None].tolist()
+            parts = _leaves_of(factor, cite)
+            literals = [read_leaf(self.problem, part, rows) for part in parts]
+            pieces = tabulate(formula_outcomes(factor.formula, parts), literals)
+        variants = variants_of(factor, rows).tolist()
+        parents = rows.columns[PARENT].tolist()
         for piece in pieces:
             for row, scope in zip(piece.rows.tolist(), piece.scopes.tolist(), strict=True):
                 atoms = tuple(map(self._instance, scope))
-                every = self.count(frozenset(choices[origins[row]]))
+                every = self.count(frozenset(choices[parents[row]]))
                 yield Shard(number, variants[row], atoms, piece.pattern, every // self.count(self.variables_in(atoms)))
 
-    def _choices(self, factor: Factor) -> list[tuple[Member, ...]]:
-        """Each variable is in some group, and either an earlier variable's individual or a new one."""
+    def _choices(self, factor: Factor, cite: Cite) -> list[tuple[Member, ...]]:
         choices: list[tuple[Member, ...]] = [()]
         for variable in factor.variables:
             if len(choices) * len(self._of_domain[variable.domain]) > MAX_PARFACTORS:
-                raise NotLiftable(f"the evidence and the constants split {factor.cited()} into too many parts")
-            choices = [
-                (*choice, (group, which))
-                for choice in choices
-                for group in self._of_domain[variable.domain]
-                for which in range(min(len({member for member in choice if member[0] == group}) + 1, self.sizes[group]))
-            ]
+                raise NotLiftable(f"the evidence and the constants split {cite()} into too many parts")
+            choices = [(*choice, member) for choice in choices for member in self._next_members(choice, variable)]
         return choices
+
+    def _next_members(self, choice: tuple[Member, ...], variable: Variable) -> Iterator[Member]:
+        """A variable is in some group, and either an earlier variable's individual or a new one."""
+        for group in self._of_domain[variable.domain]:
+            earlier = len({member for member in choice if member[0] == group})
+            for which in range(min(earlier + 1, self.sizes[group])):
+                yield group, which
 
     def _stand_in(self, member: Member) -> int:
         group = self.groups[member[0]]
-        self._members[group.domain, int(group.members[member[1]])] = member
-        return int(group.members[member[1]])
+        constant = int(group.members[member[1]])
+        self._members[group.domain, constant] = member
+        return constant
 
     def _instance(self, variable: int) -> Instance:
         name = self._names[bisect_right(self._firsts, variable) - 1]
-        predicate, key, members = self.problem.predicates[name], variable - self.problem.first_ids[name], []
+        predicate = self.problem.predicates[name]
+        key = variable - self.problem.first_ids[name]
+        members = []
         for place in reversed(predicate.argument_places):
             domain = predicate.domains[place]
             key, number = divmod(key, len(domain))
@@ -139,36 +148,44 @@ class Partition:
         return name, tuple(members[::-1])
 
 
-def named_in(factor: Factor, keeps_variants: bool) -> set[Fixed]:
+def named_in(factor: Factor, keeps_variants: bool, cite: Cite | None = None) -> set[Fixed]:
     """The constants that a factor tells apart from the others."""
+    cite = cite or factor.cited
     named: set[Fixed] = set()
-    whole = [variable.domain for variable in factor.marked if keeps_variants or (factor.logs != factor.logs[:1]).any()]
-    for leaf in _leaves_of(factor):
+    whole = []  # the types whose constants are all told apart
+    if keeps_variants or (factor.logs != factor.logs[:1]).any():
+        whole += [variable.domain for variable in factor.marked]
+    for leaf in _leaves_of(factor, cite):
         named.update(term for term in leaf.terms if isinstance(term, Fixed))
-        if any(isinstance(term, Variable) and term.offset for term in leaf.terms):
-            raise NotLiftable(f"{factor.cited()} adds to a term")
-        if any(isinstance(term, Applied | Computed) for term in leaf.terms):
-            raise NotLiftable(f"{factor.cited()} has a function")
-        is_numeric = isinstance(leaf, Comparison) and not leaf.is_identity
-        terms = leaf.terms if is_numeric else () if isinstance(leaf, Comparison) else leaf.values
-        whole += [term.domain for term in terms if isinstance(term, Variable)]
+        check_plain_terms(leaf, cite)
+        if isinstance(leaf, Test):
+            whole += [term.domain for term in leaf.values if isinstance(term, Variable)]
+        elif not leaf.is_identity:
+            whole += [term.domain for term in leaf.terms if isinstance(term, Variable)]
     if any(len(domain) > MAX_NAMED for domain in whole) or len(named) > MAX_NAMED:
-        raise NotLiftable(f"{factor.cited()} tells more than {MAX_NAMED} constants apart")
+        raise NotLiftable(f"{cite()} tells more than {MAX_NAMED} constants apart")
     return named | {Fixed(domain, number) for domain in whole for number in range(len(domain))}
 
 
-def _leaves_of(factor: Factor) -> list[Leaf]:
-    found = list(
-        dict.fromkeys(
-            [*factor.atoms, *(leaf for f in (factor.formula, factor.guard) if f is not None for leaf in leaves(f))]
-        )
-    )
-    if any(isinstance(leaf, Quantifier) for leaf in found):
-        raise NotLiftable(f"{factor.cited()} has a quantifier")
-    cells = math.prod(leaf.predicate.size for leaf in found if not isinstance(leaf, Quantifier | Comparison))
-    if cells > 1 << MAX_LEAVES and factor.formula is not None:
-        raise NotLiftable(f"{factor.cited()} has too many atoms for one table")
-    return [leaf for leaf in found if not isinstance(leaf, Quantifier)]
+def check_plain_terms(leaf: Leaf, cite: Cite) -> None:
+    """A sum or a function tells individuals apart, and some substitutions do not exist for it."""
+    if any(isinstance(term, Variable) and term.offset for term in leaf.terms):
+        raise NotLiftable(f"{cite()} adds to a term")
+    if any(isinstance(term, Applied | Computed) for term in leaf.terms):
+        raise NotLiftable(f"{cite()} has a function")
+
+
+def _leaves_of(factor: Factor, cite: Cite) -> list[Leaf]:
+    found: dict[Leaf, None] = dict.fromkeys(factor.atoms)
+    for formula in (factor.formula, factor.guard):
+        for leaf in () if formula is None else leaves(formula):
+            if isinstance(leaf, Quantifier):
+                raise NotLiftable(f"{cite()} has a quantifier")
+            found[leaf] = None
+    entries = math.prod(leaf.predicate.size for leaf in found if isinstance(leaf, Test))
+    if entries > MAX_FORMULA_ENTRIES and factor.formula is not None:
+        raise NotLiftable(f"{cite()} has too many atoms for one table")
+    return list(found)
 
 
 def _named_by_evidence(problem: Problem) -> set[Fixed]:
@@ -186,8 +203,9 @@ def _named_by_evidence(problem: Problem) -> set[Fixed]:
 
 def _groups_of(unary: list[Facts], domain: Domain, named: list[int]) -> list[Indices]:
     mentioned = np.unique(np.concatenate([np.array(named, np.int64), *(facts.keys for facts in unary)]))
-    columns = [facts.look_up(mentioned) for facts in unary] + [np.where(np.isin(mentioned, named), mentioned, UNKNOWN)]
+    columns = [facts.look_up(mentioned) for facts in unary]
+    columns.append(np.where(np.isin(mentioned, named), mentioned, UNKNOWN))
     groups = [mentioned[rows].astype(np.int32) for rows in equal_rows(columns, len(mentioned))]
-    is_plain = np.ones(len(domain), bool)
-    is_plain[mentioned] = False
-    return groups + [np.flatnonzero(is_plain).astype(np.int32)] * (len(mentioned) < len(domain))
+    if len(mentioned) < len(domain):
+        groups.append(np.delete(np.arange(len(domain), dtype=np.int32), mentioned))
+    return groups
