@@ -10,9 +10,9 @@ from prefcore._runtime.jobs import Job
 from prefcore.errors import TooLargeError
 from prefcore.relational.engines.base import Engine, Goal, NoWorld, Question
 from prefcore.relational.exact_logs import LogSum
-from prefcore.relational.lifting.functions import functions_in
+from prefcore.relational.lifting.functions import choices_of_functions
 from prefcore.relational.lifting.shattered import Reduced, Shattered, Wanted
-from prefcore.relational.lifting.shattering import MAX_NAMED, NotLiftable, Partition, named_in
+from prefcore.relational.lifting.shattering import NotLiftable, Partition, named_in
 from prefcore.relational.lifting.summing import Reduction
 from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, all_leaves, map_leaves
@@ -90,16 +90,11 @@ class Lifted(Engine):
 
 def _cheapest_form(problem: Problem, wanted: Wanted, rival_seconds: float) -> tuple[Shattered, Reduced]:
     """A predicate with many values can be lifted by telling them all apart, or as a relation."""
-    functions = functions_in(problem)
-    forms = [[], functions] if functions else [[]]
-    arguments = {own.domains[place] for own in problem.predicates.values() for place in own.argument_places}
-    if any(own.size > MAX_NAMED or own.domains[own.value_places[0]] in arguments for own in functions):
-        forms.reverse()
     offers: list[tuple[Shattered, Reduced]] = []
     obstacles = []
-    for form in forms:
+    for functions in choices_of_functions(problem):
         try:
-            shattered = Shattered(problem, wanted, form, rival_seconds)
+            shattered = Shattered(problem, wanted, functions, rival_seconds)
             offers.append((shattered, shattered.reduce()))
         except NotLiftable as error:
             obstacles.append(str(error))

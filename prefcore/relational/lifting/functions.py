@@ -9,24 +9,48 @@ from dataclasses import replace
 import numpy as np
 
 from prefcore._base.arrays import Reals
-from prefcore.logic.first_order import Counted
+from prefcore.logic.first_order import Counted, Quantifier
+from prefcore.relational.lifting.shattering import MAX_NAMED
 from prefcore.relational.representation.evidence import UNKNOWN, Facts, keys_of
 from prefcore.relational.representation.problem import Problem, formula_factor
 from prefcore.relational.representation.signature import Predicate
-from prefcore.relational.representation.terms import Leaf, Test, Variable, map_leaves
+from prefcore.relational.representation.terms import Leaf, Test, Variable, all_leaves, leaves, map_leaves
 
 FEW_VALUES = 12
 
 
-def functions_in(problem: Problem) -> list[Predicate]:
-    """Those that can become relations, and have enough values to gain by it."""
+def choices_of_functions(problem: Problem) -> list[list[Predicate]]:
+    """Which predicates to lift as relations: the choices that may pay, with the likeliest first.
+
+    One with few values gains only inside a quantifier, where each value would have a counter of its own.
+    """
+    possible = _possible_functions(problem)
+    if not possible:
+        return [[]]
+    quantified = {
+        leaf.predicate.name
+        for factor in problem.factors
+        for part in (() if factor.formula is None else leaves(factor.formula))
+        if isinstance(part, Quantifier)
+        for leaf in all_leaves(part)
+        if isinstance(leaf, Test) and any(isinstance(value, Variable) for value in leaf.values)
+    }
+    arguments = {own.domains[place] for own in problem.predicates.values() for place in own.argument_places}
+    large = [function for function in possible if function.size > FEW_VALUES]
+    urgent = [f for f in large if f.size > MAX_NAMED or f.domains[f.value_places[0]] in arguments]
+    counted = [function for function in possible if function in urgent or function.name in quantified]
+    choices = [counted, urgent, [], large]
+    return [choice for at, choice in enumerate(choices) if choice not in choices[:at]]
+
+
+def _possible_functions(problem: Problem) -> list[Predicate]:
     in_tables = {atom.predicate.name for factor in problem.factors for atom in factor.atoms}
     found = []
     for name, predicate in problem.predicates.items():
         facts = problem.facts[name]
         is_small = len(predicate.value_places) == 1 and len(predicate.domains) <= 2
         is_open = facts.default == UNKNOWN and not (facts.values >= math.prod(predicate.value_shape)).any()
-        if is_small and predicate.size > FEW_VALUES and is_open and name not in in_tables:
+        if is_small and is_open and predicate.size > 1 and name not in in_tables:
             found.append(predicate)
     return found
 

@@ -69,6 +69,7 @@ class Shattered:
         self, problem: Problem, wanted: Wanted, functions: Sequence[Predicate] = (), rival_seconds: float = math.inf
     ) -> None:
         self._wanted = wanted
+        self._rival_seconds = rival_seconds
         self._is_function = wanted.predicate in functions
         self._written = as_relations(problem, list(functions)) if functions else problem
         rewritten = Rewritten(self._written)
@@ -87,7 +88,7 @@ class Shattered:
         self.memory = BYTES_A_SHARD * len(self._shards)
 
         self._read = [shard for shard in self._shards if shard.factor == len(self._problem.factors) and shard.atoms]
-        features = int(problem.feature_starts[-1]) if wanted.counts else sum(s.pattern.size for s in self._read)
+        features = int(problem.feature_starts[-1]) if wanted.counts else len(self._read) * self._values_read()
         self.moments = Moments(features, wanted.covariance, is_fine=True)
         channels = self.moments.carried.stop
         largest = max((shard.pattern.size for shard in self._shards), default=1)
@@ -119,15 +120,24 @@ class Shattered:
         chances = np.full((*predicate.shape, predicate.size), 1 / size)
         # The atoms of one family share their chances. Families with equal arguments come last, and overwrite.
         families = [family_of(shard.atoms[0])[1] for shard in self._read]
-        by_family = zip(families, counts.reshape(-1, size), strict=True)
+        by_family = zip(families, counts.reshape(-1, max(self._values_read(), 1)), strict=True)
         for members, own in sorted(by_family, key=lambda each: -len(set(each[0]))):
             distinct = list(dict.fromkeys(members))
             axes = np.ix_(*(self._partition.groups[group].members for group, _ in distinct))
-            chances[tuple(axes[distinct.index(member)] for member in members)] = own / own.sum()
+            shares = own / self._partition.count(frozenset(members))
+            atoms = tuple(axes[distinct.index(member)] for member in members)
+            chances[atoms] = shares if predicate.value_places else [max(1 - shares[0], 0), shares[0]]
         known = self._problem.facts[predicate.name].look_up(np.arange(predicate.count))[:, None]
         chances = chances.reshape(len(known), predicate.size)
         chances = np.where(known == UNKNOWN, chances, known == np.arange(predicate.size))
         return by_value(self._wanted.predicate, chances) if self._is_function else chances
+
+    def _values_read(self) -> int:
+        """The last values of the predicate, whose counts are features. That of false atoms would add nothing."""
+        if not self._wanted.predicate:
+            return 0
+        predicate = self._problem.predicates[self._wanted.predicate.name]
+        return predicate.size if predicate.value_places else 1
 
     def _named_in(self, number: int) -> set[Fixed]:
         return named_in(self._factors[number], self._wanted.counts, partial(self._cite, frozenset([number])))
@@ -139,8 +149,9 @@ class Shattered:
             table = np.zeros((len(outcomes), self.moments.channels))
             table[:, 0] = logs[shard.factor][shard.variant, outcomes]
             if shard.factor == len(self._problem.factors) and shard.atoms:
-                table[:, 1 + read : 1 + read + len(table)] = np.eye(len(table))
-                read += len(table)
+                values = self._values_read()
+                table[-values:, 1 + read : 1 + read + values] = np.eye(values)
+                read += values
             elif self._wanted.counts and shard.factor < self._problem.counted:
                 factor = self._factors[shard.factor]
                 entries = np.flatnonzero(outcomes >= factor.first_counted)
@@ -153,17 +164,17 @@ class Shattered:
         """Without counters, listing all the counts is quicker for few cells, and filling them in turn for many."""
         names = {name for parfactor in parfactors for name, _ in parfactor.atoms}
         if any(counter.term in names for counter in self._counters):
-            return SignedCounting(reduction, parfactors, self._counters, self._cite)
+            return SignedCounting(reduction, parfactors, self._counters, self._cite, self._rival_seconds)
         try:
             listing = Counting(reduction, parfactors, self._cite)
         except NotLiftable:
             if reduction.partition.variables_in([atom for parfactor in parfactors for atom in parfactor.atoms]):
                 with suppress(NotLiftable):
-                    return SignedCounting(reduction, parfactors, (), self._cite)
+                    return SignedCounting(reduction, parfactors, (), self._cite, self._rival_seconds)
             raise
         if listing.seconds > SECONDS_WORTH_A_RIVAL:
             with suppress(NotLiftable):
-                rival = SignedCounting(reduction, parfactors, (), self._cite)
+                rival = SignedCounting(reduction, parfactors, (), self._cite, listing.seconds)
                 if rival.seconds < listing.seconds and rival.memory <= current().memory:
                     return rival
         return listing

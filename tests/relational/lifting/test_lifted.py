@@ -71,10 +71,10 @@ def test_three_variables_lift_if_one_atom_has_them_all():
 
 
 def test_explain_names_what_cannot_be_lifted_and_the_planner_falls_back():
-    model = people(30, "1 EXIST y F(x, y) ^ S(x)")
+    model = people(30, "1 EXIST y F(x, y + 1) ^ S(x)")
     (part,) = model.explain().components
     assert part.chosen.method == "eliminate"
-    assert any("(line 5) has a quantifier" in option.reason for option in part.rejected)
+    assert any("(line 5) adds to a term" in option.reason for option in part.rejected)
     assert model.probability("S(1)") == pytest.approx(math.e / (1 + math.e))
 
 

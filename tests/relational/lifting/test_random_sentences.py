@@ -11,7 +11,20 @@ from relational_oracle import PREDICATES, SIGNS, TYPES, Case, Worlds, free_terms
 import prefcore as pc
 
 seeds = st.integers(0, 10**9)
-SHAPES = [(3, "PR"), (3, "PQR"), (3, "RS"), (2, "PRUW"), (3, "PUW"), (4, "PW"), (5, "PQS"), (3, "CPW"), (3, "R")]
+KINDS = {**PREDICATES, "F": ("t", "t!"), "G": ("t", "t?")}
+SHAPES = [
+    (3, "PR"),
+    (3, "PQR"),
+    (3, "RS"),
+    (2, "PRUW"),
+    (3, "PUW"),
+    (4, "PW"),
+    (5, "PQS"),
+    (3, "CPW"),
+    (3, "FP"),
+    (3, "GP"),
+    (3, "R"),
+]
 
 
 def sentence(rng, case, variables, depth):
@@ -46,7 +59,7 @@ def random_theory(seed, shapes=SHAPES):
     rng = random.Random(seed)
     people, names = rng.choice(shapes)
     domains = {"t": list(range(1, people + 1)), "u": ["A", "B"], "c": ["Red", "Green", "Blue"]}
-    case = Case(domains, {name: PREDICATES[name] for name in names})
+    case = Case(domains, {name: KINDS[name] for name in names})
     spread = rng.choice([1, 1, 5, 60])
     if "R" in names and rng.random() < 0.4:
         both_ways = ("=>", ("atom", "R", "x", "y"), ("atom", "R", "y", "x"))

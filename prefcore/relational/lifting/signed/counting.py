@@ -4,10 +4,11 @@ The means and the covariance of the features are differences of such totals, ove
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -16,26 +17,23 @@ from prefcore._base.refusals import raise_limits
 from prefcore._base.units import format_seconds
 from prefcore._kernels.relational.balls import MAX_LIMBS
 from prefcore._kernels.relational.double_pairs import log_of
-from prefcore._runtime.jobs import Job, check_deadline
+from prefcore._runtime.jobs import Job
 from prefcore.errors import TooLargeError, too_large
 from prefcore.relational.lifting.quantifiers import Counter
 from prefcore.relational.lifting.shattering import NotLiftable
-from prefcore.relational.lifting.signed.balls import LIMB_BITS, Balls, seconds_an_operation
-from prefcore.relational.lifting.signed.cell_sum import CellSum
+from prefcore.relational.lifting.signed.balls import LIMB_BITS
 from prefcore.relational.lifting.signed.layout import Layout
-from prefcore.relational.lifting.signed.tables import CellTables, cases_of
-from prefcore.relational.lifting.signed.variants import ranges_of
+from prefcore.relational.lifting.signed.sums import Price, Sums
 from prefcore.relational.lifting.signed.weights import Weights
 from prefcore.relational.lifting.summing import Parfactor, Reduction
 
 GOOD_BITS = 52  # in every result
 SPARE_BITS = 16  # for the roundings of a sum that does not cancel
 MANY_LIMBS = 16  # beyond these, totals that need no subtraction are tried
-MAX_SUMS = 300
 MAX_LOG = 1e15  # of an entry
 MAX_TOTAL_LOG = 1e17  # so that every exponent fits in 64 bits
-SECONDS_A_PARFACTOR = 6e-5
-NUDGES = (1, 1 << 20)  # their range, where any will do
+MAX_NUDGE = 1 << 20
+SECONDS_TO_PLAN = 0.2
 
 
 class SignedCounting:
@@ -47,26 +45,24 @@ class SignedCounting:
         parfactors: list[Parfactor],
         counters: Sequence[Counter],
         cite: Callable[[frozenset[int]], str],
+        rival_seconds: float = math.inf,
     ) -> None:
         self._reduction = reduction
         self._layout = Layout(reduction.partition, parfactors, counters, cite)
         self._weights = Weights(parfactors, reduction.moments)
         self._subtracts = True
         self._choose_precision(parfactors)
-        # At some weights, such as zero, the sum is shorter than it is a step away.
-        nudges = np.random.default_rng(0).integers(*NUDGES, len(self._weights.features)).tolist()
-        self._any_nudges = dict(zip(self._weights.features, nudges, strict=True))
-        self._planned = self._sums(self._any_nudges)
-        self._planned_for = self._limbs, self._subtracts
+        self._seconds_to_plan = min(rival_seconds, SECONDS_TO_PLAN)
+        self._price, sums = self._priced()
+        self._planned = None if self._weights.features else sums
 
     @property
     def seconds(self) -> float:
-        overhead, operations = self._work
-        return (1 + len(self._nudges)) * (overhead + operations * seconds_an_operation(self._limbs))
+        return (1 + len(self._nudges)) * self._price.seconds(self._limbs)
 
     @property
     def memory(self) -> float:
-        return max((each.memory(self._limbs) for each in self._planned), default=0.0)
+        return self._price.memory
 
     def run(self, job: Job) -> None:
         """Multiply the reduction by the total."""
@@ -95,13 +91,6 @@ class SignedCounting:
             found += combinations_with_replacement(self._weights.features, 2)
         return found
 
-    @cached_property
-    def _work(self) -> tuple[float, float]:
-        """Of one total: the seconds that do not depend on the precision, and the operations."""
-        gathering = SECONDS_A_PARFACTOR * len(self._layout.parfactors) * max(len(self._planned), 1)
-        overhead = gathering + sum(each.overhead for each in self._planned)
-        return overhead, sum(each.operations for each in self._planned)
-
     def _choose_precision(self, parfactors: list[Parfactor]) -> None:
         """Over a step h, a difference is off by h count^2, and a second difference by h count^3."""
         partition = self._reduction.partition
@@ -122,47 +111,28 @@ class SignedCounting:
         powers = 2 * sum(self._layout.sizes).bit_length()  # a power multiplies the error
         self._limbs = max(math.ceil((self._wanted_bits + powers + SPARE_BITS) / LIMB_BITS), 2)
 
-    def _sums(self, nudges: dict[int, int]) -> list[CellSum]:
-        found = []
-        for at, each in enumerate(self._every_sum(self._weights.at(self._limbs, nudges, self._step_bits))):
-            if at >= MAX_SUMS:
-                raise NotLiftable(f"{self._layout.cited()} would take more than {MAX_SUMS} cases")
-            if not each.is_zero:
-                found.append(each)
-        return found
+    def _sums(self, nudges: dict[int, int]) -> Sums:
+        return Sums(self._layout, self._weights.at(self._limbs, nudges, self._step_bits), self._subtracts)
 
-    def _every_sum(self, weights: list[Balls]) -> Iterator[CellSum]:
-        for case in cases_of(self._layout):
-            check_deadline(current().deadline)
-            tables = CellTables(self._layout, weights, case)
-            if tables.is_zero:
-                continue
-            ranges = [
-                ranges_of(total, case[total.holds, ()], tables.head_starts(total)[1], self._subtracts)
-                for total in self._layout.totals
-            ]
-            for totals in product(*ranges):
-                yield CellSum(tables, totals)
+    def _priced(self) -> tuple[Price, Sums]:
+        """At some weights, such as zero, the sum is shorter than it is a step away. So all take a different step."""
+        features = self._weights.features
+        nudges = np.random.default_rng(0).integers(1, MAX_NUDGE, len(features)).tolist() if features else []
+        sums = self._sums(dict(zip(features, nudges, strict=True)))
+        return sums.price(self._seconds_to_plan), sums
 
     def _total(self, nudges: dict[int, int]) -> tuple[Fraction, int]:
         """As a mantissa and an exponent, good to the wanted bits."""
         while True:
-            is_planned = nudges == self._any_nudges and self._planned_for == (self._limbs, self._subtracts)
-            total = Balls.zeros((), self._limbs)
-            for each in self._planned if is_planned else self._sums_or_refusal(nudges):
-                if (own := each.total(current().max_seconds)) is None:
-                    limit = format_seconds(current().max_seconds)
-                    raise TooLargeError(f"counting the links of {self._layout.cited()} takes more than {limit}")
-                total = total + own
+            sums = self._planned or self._sums(nudges)
+            self._planned = None
+            try:
+                total = sums.total()
+            except NotLiftable as error:
+                raise TooLargeError(f"the model turned out too large to lift: {error}") from None
             if total.is_zero or total.good_bits() >= self._wanted_bits:
                 return total.as_parts()
             self._sharpen(total.good_bits())
-
-    def _sums_or_refusal(self, nudges: dict[int, int]) -> list[CellSum]:
-        try:
-            return self._sums(nudges)
-        except NotLiftable as error:
-            raise TooLargeError(str(error)) from None
 
     def _sharpen(self, good_bits: int) -> None:
         """Take more digits, or do without subtracting. With no good bit, how many more is unknown."""
@@ -181,15 +151,11 @@ class SignedCounting:
     def _stops_subtracting(self, limbs: int) -> bool:
         """A total's open range can be summed to its end. That is taken if it costs little more than the digits."""
         self._subtracts = False
-        try:
-            sums = self._sums(self._any_nudges)
-        except (NotLiftable, TooLargeError):
-            sums = None
-        if sums is not None and max((each.memory(self._limbs) for each in sums), default=0) <= current().memory:
-            operations = sum(each.operations for each in sums)
-            seconds = operations * seconds_an_operation(self._limbs)
-            if seconds <= min(self._work[1] * seconds_an_operation(4 * limbs) + 0.1, current().max_seconds):
-                self._work = self._work[0], operations
+        with suppress(NotLiftable, TooLargeError):
+            price = self._priced()[0]
+            most_seconds = min(self._price.seconds(4 * limbs) + SECONDS_TO_PLAN, current().max_seconds)
+            if price.seconds(self._limbs) <= most_seconds and price.memory <= current().memory:
+                self._price = price
                 return True
         self._subtracts = True
         return False

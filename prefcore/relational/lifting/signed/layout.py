@@ -14,6 +14,7 @@ MAX_CASES = 4096
 MAX_JOINT_VALUES = 1 << 14  # of one individual's atoms
 MAX_GROUPS = 200
 MAX_TERMS_AS_CASES = 4
+FEW_INDIVIDUALS = 10  # among these, a two-sided counter costs less than more cases do
 
 
 class Layout:
@@ -121,7 +122,7 @@ class Layout:
         """A query such as F(1, 2) v F(2, 1) should not make a counter two-sided for everyone."""
         parfactors = [parfactor for parfactor in self.parfactors if self._is_tangled(parfactor, tangled)]
         terms = {atom for each in parfactors for atom in self.terms_in(each) if atom[0] not in tangled}
-        if len(terms) <= MAX_TERMS_AS_CASES:
+        if len(terms) <= MAX_TERMS_AS_CASES and max(self._partition.sizes, default=0) > FEW_INDIVIDUALS:
             for atom in terms:
                 self._disowned[atom] |= set(atom[1])
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from prefcore._base.arrays import Mask, Offsets
 from prefcore._kernels.relational.states import spread
-from prefcore.relational.lifting.signed.balls import Balls, Wholes, inverse_factorials, new_run
-from prefcore.relational.lifting.signed.variants import FREE, Variants
+from prefcore.relational.lifting.signed.balls import ONE, Balls, Wholes, inverse_factorials, new_run
+from prefcore.relational.lifting.signed.variants import Variants
 
 OPERATIONS_A_MOVE = 4
 OPERATIONS_A_STATE = 5  # for each of its counts
@@ -54,6 +54,7 @@ class Steps:
         self._later = later.tolist()
         self._residues = variants.plain.residues
         self._is_one = variants.plain.is_one
+        self._caps = np.where(variants.additions > 0, bounds[:, 1], math.inf).min(axis=1, initial=math.inf).tolist()
         self._steps = list(self._planned(order.tolist(), is_over_pairs))
         self.cells = self._steps[-1].after if self._steps else []  # one of each class at the end
 
@@ -65,7 +66,7 @@ class Steps:
         states = most_states = 1.0
         for step in self._steps:
             size = sizes[step.group]
-            most = min(size, self._cap(step.cells[0]))
+            most = min(size, self._caps[step.cells[0]])
             after = self._states_after(step, sizes)
             choices = 1.0 if step.is_last else min(most, size / len(step.spans[step.group])) + 1
             for total in np.flatnonzero(step.settles & (self._variants.additions[step.cells[0]] > 0)):
@@ -150,11 +151,13 @@ class Steps:
             classes: dict[Hashable, int] = {}
             after: list[int] = []
             moves = []
-            for cell in [*before, cells[0]]:
-                if not self._later[cell] and self._is_one[cell, order].all():
+            filled = [*before, cells[0]]
+            unseen = 0, np.full(len(order), ONE, np.uint64).tobytes()
+            for cell, view in zip(filled, self._views(filled, order), strict=True):
+                if view == unseen:
                     moves.append(UNSEEN)
                     continue
-                moves.append(classes.setdefault(self._view_of(cell, order), len(classes)))
+                moves.append(classes.setdefault(view, len(classes)))
                 if moves[-1] == len(after):
                     after.append(cell)
             spans = {g: {UNSEEN if old == UNSEEN else moves[old] for old in own} for g, own in spans.items()}
@@ -164,8 +167,10 @@ class Steps:
             yield Step(group, cells, group not in open_groups, before, moves, after, spans, open_groups, settles)
             before = after
 
-    def _view_of(self, cell: int, empty: list[int]) -> Hashable:
-        return self._later[cell], self._residues[cell, empty].tobytes()
+    def _views(self, cells: list[int], empty: list[int]) -> list[Hashable]:
+        """All that the empty cells, and what follows them, can tell of each of these."""
+        rows = self._residues[cells][:, empty]
+        return [(self._later[cell], row.tobytes()) for cell, row in zip(cells, rows, strict=True)]
 
     def _pool(self, order: list[int], groups: list[int]) -> list[int]:
         """The longest start of the order that can be one step."""
@@ -175,18 +180,13 @@ class Steps:
             if (self._residues[order[length], order[: length + 1]] != self._residues[first, first]).any():
                 break
             length += 1
-        while len({self._view_of(cell, order[length:]) for cell in order[:length]}) > 1:
+        while length > 1 and len(set(self._views(order[:length], order[length:]))) > 1:
             length -= 1
         return order[:length]
 
-    def _cap(self, cell: int) -> float:
-        """The most that the totals allow in a cell."""
-        limits = self._bounds[self._variants.additions[cell] > 0, 1]
-        return float(min(limits[limits != FREE], default=math.inf))
-
     def _states_after(self, step: Step, sizes: Sequence[int]) -> float:
         """The lower of two bounds: by each group's shares of the classes, and by the classes' counts."""
-        caps = [self._cap(cell) for cell in step.after]
+        caps = [self._caps[cell] for cell in step.after]
         by_groups = 1.0
         by_classes = 1.0
         reach = [0] * len(step.after)

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -17,11 +16,17 @@ from prefcore.relational.lifting.summing import family_of
 
 MAX_ENTRIES = 1 << 21  # in a table over pairs of cells
 
+Case: TypeAlias = dict[Instance, int]
 _Use: TypeAlias = tuple[int, Member]  # a parfactor, and which of its two owners comes first
 
 
-def cases_of(layout: Layout) -> Iterator[dict[Instance, int]]:
-    for values in product(*(range(layout.values[family]) for family in layout.ground)):
+def cases_of(layout: Layout) -> Iterator[Case]:
+    """Those of positive weight."""
+    parfactors = [parfactor for parfactor in layout.parfactors if not layout.owners_in(parfactor)]
+    is_possible = np.ones([layout.values[family] for family in layout.ground], bool)
+    for parfactor in parfactors:
+        is_possible &= parfactor.along(layout.ground)[..., 0] > -np.inf
+    for values in np.argwhere(is_possible).tolist():
         yield dict(zip(layout.ground, values, strict=True))
 
 
@@ -39,7 +44,7 @@ class CellTables:
         For an ordered pair, by the counters of the first that go up.
     """
 
-    def __init__(self, layout: Layout, weights: Sequence[Balls], case: dict[Instance, int]) -> None:
+    def __init__(self, layout: Layout, weights: Sequence[Balls], case: Case) -> None:
         self.layout = layout
         self.limbs = weights[0].limbs
         self._weights = weights
@@ -49,9 +54,6 @@ class CellTables:
             by_owners[tuple(group for group, _ in layout.owners_in(parfactor))].append(number)
 
         self.constant = self._product(by_owners[()], ())
-        self.is_zero = bool(self.constant.is_zero)
-        if self.is_zero:
-            return
         unary = [self._possible_cells(group, by_owners[group,]) for group in layout.groups]
         counts = [len(own) for own in unary]
         self.is_zero = 0 in counts
@@ -62,9 +64,6 @@ class CellTables:
         if not self.is_zero:
             self._gather_pairs([n for owners, numbers in by_owners.items() if len(owners) == 2 for n in numbers])
 
-    def values_of(self, family: Instance) -> int | Offsets:
-        return self._values[family]
-
     def holds(self, counter: Counter) -> Wholes:
         """For each cell, the truth of a local counter's atom, or -1 if the cell's type has none."""
         found = np.full(len(self.groups), -1)
@@ -72,18 +71,13 @@ class CellTables:
             found[span] = self._values.get((counter.holds, ((group, 0),)), -1)
         return found
 
-    def head_starts(self, counter: Counter) -> tuple[Wholes, int]:
-        """How many of a counter's terms each cell settles, and how many of a total's the case does."""
-        by_cell = np.zeros(len(self.groups), np.int64)
-        by_case = 0
+    def head_starts(self, counter: Counter) -> Wholes:
+        """How many of a counter's terms each cell settles. Those of a total that the case settles are left out."""
+        found = np.zeros(len(self.groups), np.int64)
         for family, values in self._values.items():
-            if family[0] != counter.term:
-                continue
-            if counter.is_local or self.layout.owners(family):
-                by_cell[self._spans[family[1][0][0]]] += values
-            else:
-                by_case += int(values)
-        return by_cell, by_case
+            if family[0] == counter.term and (counter.is_local or self.layout.owners(family)):
+                found[self._spans[family[1][0][0]]] += values
+        return found
 
     def labels(self) -> list[Wholes]:
         """For each predicate, its value in each cell, or -1."""

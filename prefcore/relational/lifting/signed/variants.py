@@ -142,7 +142,7 @@ def variants_of(tables: CellTables, totals: Sequence[Range]) -> Variants:
     limits = np.array([total.most for total in totals], np.int64)
     additions = np.zeros((len(tables.groups), len(totals)), np.int64)
     for at in np.flatnonzero(is_counted):
-        additions[:, at] = tables.head_starts(layout.totals[at])[0]
+        additions[:, at] = tables.head_starts(layout.totals[at])
     is_within = (additions <= limits)[:, is_counted].all(axis=1)
 
     cells, signs, needs = _signed_choices(tables, np.flatnonzero(is_within))
@@ -179,7 +179,7 @@ def _signed_choices(tables: CellTables, cells: Offsets) -> tuple[Offsets, Wholes
     """For each variant its cell, its sign, and its ranges [local counter, least or most]."""
     counters = tables.layout.two_sided + tables.layout.one_sided
     truths = [tables.holds(counter).tolist() for counter in counters]
-    head_starts = [tables.head_starts(counter)[0].tolist() for counter in counters]
+    head_starts = [tables.head_starts(counter).tolist() for counter in counters]
     sources: list[int] = []
     choices: list[tuple[Range, ...]] = []
     for cell in cells.tolist():
