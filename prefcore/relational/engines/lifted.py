@@ -15,6 +15,7 @@ from prefcore.relational.lifting.shattered import Reduced, Shattered, Wanted
 from prefcore.relational.lifting.shattering import NotLiftable, Partition, named_in
 from prefcore.relational.lifting.summing import Reduction
 from prefcore.relational.representation.problem import Factor, Problem
+from prefcore.relational.representation.shapes import unmerged
 from prefcore.relational.representation.terms import Fixed, Leaf, Term, Test, Variable, all_leaves, map_leaves
 
 SECONDS_WORTH_ANOTHER_FORM = 0.2
@@ -26,8 +27,8 @@ class Lifted(Engine):
     method = "lifted"
 
     def __init__(self, problem: Problem, question: Question, rival_seconds: float = math.inf) -> None:
-        super().__init__(problem, question)
-        self._known_totals: list[LogSum] = problem.remembered(Lifted, list)  # the problem's own, once it is known
+        super().__init__(unmerged(problem), question)
+        self._known_totals: list[LogSum] = self.problem.remembered(Lifted, list)  # its own, once that is known
         try:
             if question.goal is Goal.WORLDS:
                 raise NotLiftable("it gives only sums over worlds")
@@ -48,6 +49,7 @@ class Lifted(Engine):
             self._whole = _cheapest_form(self.problem, wanted, rival_seconds)[1]
         parts = [self._asked] if self._whole is None else [self._asked, self._whole]
         self.seconds = sum(part.seconds for part in parts)
+        self.is_price_a_guess = any(part.has_counters for part in parts)
         self.memory = self._shattered.memory + max(part.memory for part in parts)
 
     def _finished(self, reduced: Reduced) -> Reduction:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prefcore._base.arrays import Offsets, Reals
+from prefcore._base.arrays import Mask, Offsets, Reals
 from prefcore._base.limits import check_memory
 from prefcore.factors.networks import offsets_of
 from prefcore.relational.lifting.moments import Moments
@@ -147,7 +147,7 @@ def _blocks(spans: list[Span]) -> Iterator[tuple[slice, slice, int]]:
             yield span.cells, other.cells, span.size * other.size
 
 
-def _are_equal(first: Reals, second: Reals, rounding: float) -> "np.typing.NDArray[np.bool_]":
+def _are_equal(first: Reals, second: Reals, rounding: float) -> Mask:
     """Entry by entry. Their logs may differ by `rounding`."""
     gaps = first - second
     scales = 1 + np.abs(first)

@@ -14,7 +14,7 @@ from prefcore._base.arrays import Reals
 from prefcore._kernels.relational.cell_counts import Counts, LogFactorials
 from prefcore._runtime.jobs import Job
 from prefcore.relational.lifting.cells import Cells, Span, simplified
-from prefcore.relational.lifting.shattering import Instance, Member, NotLiftable
+from prefcore.relational.lifting.shattering import Instance, Member, NotLiftable, too_many_cells
 from prefcore.relational.lifting.summing import Parfactor, Reduction, family_of
 
 MAX_CASES = 4096  # joint values of the ground atoms
@@ -63,8 +63,7 @@ class Counting:
         entries = cases * cells**2 * self._moments.channels
         if not cells or cases > MAX_CASES or cells > MAX_CELLS or entries > MAX_ENTRIES:
             sources = cite(frozenset().union(*(parfactor.sources for parfactor in parfactors)))
-            shown = float(min(cases, 10**300))
-            raise NotLiftable(f"{sources} would take {cells:,} cells for each of {shown:.3g} cases")
+            raise too_many_cells(sources, cells, cases)
 
         spans = list(self._spans.values())
         tables = zip(*self._gathered(parfactors, cases, cells), strict=True)

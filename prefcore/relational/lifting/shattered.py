@@ -54,6 +54,11 @@ class Reduced(NamedTuple):
     def memory(self) -> float:
         return max((counting.memory for counting in self.countings), default=0.0)
 
+    @property
+    def has_counters(self) -> bool:
+        """Then only the run shows how many digits cancel, and how many states the links reach."""
+        return any(isinstance(counting, SignedCounting) and counting.has_counters for counting in self.countings)
+
     def finish(self, job: Job) -> Reduction:
         """Its `log` and `carried` are then those of the whole problem."""
         while self.countings and not self.reduction.log.is_zero:

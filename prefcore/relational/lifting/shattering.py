@@ -35,6 +35,11 @@ class NotLiftable(Exception):
     """The argument says why."""
 
 
+def too_many_cells(cited: str, cells: int, cases: int) -> NotLiftable:
+    shown = [f"{count:,}" if count < 10**9 else f"2^{count.bit_length() - 1:,}" for count in (cells, cases)]
+    return NotLiftable(f"{cited} would take {shown[0]} cells for each of {shown[1]} cases")
+
+
 class Group(NamedTuple):
     domain: Domain
     members: Indices

@@ -55,3 +55,12 @@ def test_counts_that_differ_only_in_their_bounds_are_told_apart():
 def test_bad_counts_are_refused(formula, reason):
     with pytest.raises(pc.ParseError, match=reason):
         pc.MarkovLogicNetwork.parse(f"{HEAD}{formula}.")
+
+
+@pytest.mark.parametrize("method", ["eliminate", "lifted"])
+def test_formulas_of_one_shape_keep_their_own_bounds(method):
+    bounds = [("=", "<=", ">=")[row % 3] + str(row % 4) for row in range(1, 41)]
+    lines = [f"EXIST{bound} y F({row}, y)." for row, bound in enumerate(bounds, 1)]
+    model = pc.MarkovLogicNetwork.parse("\n".join(["d = {1, ..., 40}\ne = {A, B, C, D}\nF(d, e)", *lines]))
+    ways = [sum(math.comb(4, k) for k in range(5) if SIGNS[bound[:-1]](k, int(bound[-1]))) for bound in bounds]
+    assert model.log_partition(method=method) == pytest.approx(sum(map(math.log, ways)))

@@ -131,7 +131,7 @@ class CellSum:
         trials: list[tuple[int, float, float]] = []
         size = min(SMALLEST_TRIAL, largest)
         while True:
-            sizes = [max(min(own, SMALLEST_TRIAL // 2), round(own * size / largest)) for own in self._sizes]
+            sizes = [min(own, size) for own in self._sizes]
             work = math.inf
             if self._steps.cost(sizes).operations <= MOST_TRIAL_WORK:
                 counts, _ = self._steps.run(sizes, keeps_least=False)

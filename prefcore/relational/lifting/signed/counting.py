@@ -48,6 +48,7 @@ class SignedCounting:
         rival_seconds: float = math.inf,
     ) -> None:
         self._reduction = reduction
+        self.has_counters = bool(counters)
         self._layout = Layout(reduction.partition, parfactors, counters, cite)
         self._weights = Weights(parfactors, reduction.moments)
         self._subtracts = True

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from prefcore.relational.lifting.quantifiers import Counter
-from prefcore.relational.lifting.shattering import Instance, Member, NotLiftable, Partition
+from prefcore.relational.lifting.shattering import Instance, Member, NotLiftable, Partition, too_many_cells
 from prefcore.relational.lifting.summing import Parfactor, family_of
 
 MAX_CASES = 4096
@@ -130,7 +130,6 @@ class Layout:
         cases = math.prod(self.values[family] for family in self.ground)
         cells = max((math.prod(self.values[family] for family in own) for own in self.of_group.values()), default=0)
         if cases > MAX_CASES or cells > MAX_JOINT_VALUES:
-            cells, cases = (float(min(count, 10**300)) for count in (cells, cases))
-            raise NotLiftable(f"{self.cited()} would take {cells:.3g} cells for each of {cases:.3g} cases")
+            raise too_many_cells(self.cited(), cells, cases)
         if len(self.groups) > MAX_GROUPS:
             raise NotLiftable(f"{self.cited()} ties {len(self.groups):,} groups of individuals together")

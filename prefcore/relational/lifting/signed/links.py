@@ -7,7 +7,7 @@ import numpy as np
 from prefcore._base.arrays import Indices, Offsets
 from prefcore._kernels.relational import links as kernel
 from prefcore.relational.lifting.shattering import NotLiftable
-from prefcore.relational.lifting.signed.balls import Balls, Wholes, new_run, numbered, reciprocals
+from prefcore.relational.lifting.signed.balls import Balls, Wholes, Words, new_run, numbered, reciprocals
 from prefcore.relational.lifting.signed.series import Product
 from prefcore.relational.lifting.signed.tables import CellTables
 from prefcore.relational.lifting.signed.variants import FREE, Variants
@@ -87,7 +87,7 @@ class Links:
 
     def _settle(
         self, keys: Wholes, weights: Balls, inverses: Balls, is_dry: bool, most_work: float
-    ) -> tuple[Indices, "np.typing.NDArray[np.uint64]"] | None:
+    ) -> tuple[Indices, Words] | None:
         assert self._kernel
         limits = np.minimum(self._most, np.iinfo(np.int32).max - 2).astype(np.int32)
         narrow = np.ascontiguousarray(keys, np.int32)
@@ -98,7 +98,7 @@ class Links:
         found: dict[Kind, Kind | None] = {}
         closed: dict[bytes, Kind] = {}
         is_plain = self._outcomes[:, 0] == 0
-        is_possible = ~self._weights.is_zero.all(axis=1)  # [class, outcome]
+        is_possible = np.asarray(~self._weights.is_zero.all(axis=1))  # [class, outcome]
         raised = [set(self._outcomes[own, 0].tolist()) for own in is_possible]
         waiting = list(dict.fromkeys(starts))
         for kind in waiting:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from prefcore._base.arrays import Mask
 from prefcore._kernels.relational import series as kernel
 from prefcore.relational.lifting.signed.balls import Balls, Wholes, new_run, numbered, reciprocals
 
@@ -65,7 +66,7 @@ class Product:
         step = 1 + BLOCK_TERMS // self.size
         for start in range(0, len(merged), step):
             rows = slice(start, start + step)
-            is_wanted = ((powers >= least[rows, None]) & (powers <= most[rows, None])).all(axis=2)
+            is_wanted = np.asarray(((powers >= least[rows, None]) & (powers <= most[rows, None])).all(axis=2))
             product = self._power(varying[0], merged[rows, varying[0]], powers, inverses)
             for number in varying[1:]:
                 other = self._power(number, merged[rows, number], powers, inverses)
@@ -95,9 +96,7 @@ class Product:
         return result[places]
 
 
-def _times(
-    first: Balls, second: Balls, powers: Wholes, is_wanted: "np.typing.NDArray[np.bool_] | None" = None
-) -> Balls:
+def _times(first: Balls, second: Balls, powers: Wholes, is_wanted: Mask | None = None) -> Balls:
     result = Balls.zeros(first.shape, first.limbs)
     wanted = np.ones(first.shape, np.uint8) if is_wanted is None else np.ascontiguousarray(is_wanted, np.uint8)
     kernel.multiply(result.words, first.words, second.words, wanted, powers, new_run())
