@@ -35,6 +35,8 @@ MAX_STEPS = 1 << 30  # so that counts fit in 32 bits
 BLOCK_ENTRIES = 1 << 19
 BARRIER_PENALTY = 7.0  # a term this strong can keep chains from a region that matters
 MAX_RUNGS = 64
+SHORT_LADDER = 8  # rungs; on a hundred elements these reach half the penalties, which clears most barriers
+CHEAP_LADDER_SECONDS = 10.0  # for 20 first rounds, up to which the whole ladder is used
 PATIENCE = 256  # steps, before plain chains that disagree are tempered
 
 
@@ -115,7 +117,7 @@ class _Chains:
         self._warm_up(starts)
         budget = self._target.budget
         has_barriers = self._walk.has_hard_terms or self._walk.strongest >= BARRIER_PENALTY
-        if has_barriers and 20 * FIRST_STEPS * self._round_seconds(len(self._ladder)) < min(budget.left() / 4, 10):
+        if has_barriers and self._is_ladder_cheap():
             self._temper()
         steps = int(min(FIRST_STEPS, budget.left() / 4 / self._round_seconds()))
         pool = self._advance(max(steps, 2), None, must_finish=True)
@@ -128,8 +130,9 @@ class _Chains:
                     need = pool.steps * (1.15 * (half / self._target.tol) ** 2 - 1)
                     wanted = min(need, 30 * pool.steps)
                 else:
-                    is_stuck = pool.steps >= PATIENCE and pool.agreement.spread > 2 * MAX_SPREAD
-                    if (is_stuck or pool.steps >= 16 * PATIENCE) and len(self._levels) == 1 and self._temper():
+                    patience = PATIENCE if len(self._levels) == 1 else 2 * PATIENCE
+                    is_stuck = pool.steps >= patience and pool.agreement.spread > 2 * MAX_SPREAD
+                    if (is_stuck or pool.steps >= 16 * patience) and self._temper():
                         length = FIRST_STEPS
                     wanted, need = 2.0 * length, length * pool.agreement.spread / MAX_SPREAD
                 each = self._round_seconds()
@@ -167,13 +170,25 @@ class _Chains:
         rungs = np.linspace(along[-1], 0, min(math.ceil(along[-1]) + 1, MAX_RUNGS))[::-1]
         self._ladder = np.stack([np.interp(rungs, along, scales) for scales in path.T], 1)
 
+    def _is_ladder_cheap(self) -> bool:
+        seconds = 20 * FIRST_STEPS * self._round_seconds(len(self._ladder))
+        return seconds < min(self._target.budget.left() / 4, CHEAP_LADDER_SECONDS)
+
     def _temper(self) -> bool:
-        """Give each chain a ladder of hotter copies, if there is anything to relax and room for it."""
+        """Give each chain hotter copies, or more of them, if there is anything to relax and room for it.
+
+        A state takes about rungs ** 2 sweeps to go up a ladder and back, so a costly one grows from its cold end.
+        """
+        present = len(self._levels)
         rungs = len(self._ladder)
+        if not self._walk.has_hard_terms and not self._is_ladder_cheap():
+            rungs = min(max(2 * present, SHORT_LADDER), rungs)
         is_affordable = 4 * FIRST_STEPS * self._round_seconds(rungs) < self._target.budget.left()
-        if rungs == 1 or not is_affordable or self._groups * self._memory(rungs) > current().memory:
+        if rungs <= present or not is_affordable or self._groups * self._memory(rungs) > current().memory:
             return False
-        self._levels, self._states = self._ladder, [np.repeat(state, rungs, axis=0) for state in self._states]
+        self._levels = self._ladder[-rungs:]
+        copied = np.maximum(np.arange(present - rungs, present), 0)
+        self._states = [state[copied] for state in self._states]
         return True
 
     def _advance(self, steps: int, pool: _Pool | None, must_finish: bool = False) -> _Pool:
