@@ -373,7 +373,8 @@ class Queries:
         ----------
         {given}
         seconds : float, optional
-            Return the best order found by then. Without it, the search runs until it has a proof.
+            Return the best order found by then, or sooner if a proof is plainly out of reach in that time. Without it,
+            the search runs until it has a proof.
 
         Returns
         -------
