@@ -14,6 +14,10 @@ from prefcore._kernels.core.machine cimport dispatched, next_random, random_unit
 from prefcore._kernels.core.runs cimport Arena, Control, Pulse, Run, must_stop, next_task, pulse_of
 from prefcore._kernels.core.terms cimport Index, Model, Terms, clause_holds, index_by
 
+cdef enum:
+    BAND_ROWS = 16  # of the surprises, for one task
+    THREADED_WORK = 20_000
+
 ctypedef struct Field:
     const Model* model  # for its clauses
     const double* odds  # [v * size + u]: the factor that v ahead of u has over the reverse
@@ -63,12 +67,15 @@ cdef inline void shrink(double* sums, int count) noexcept nogil:
         sums[i] *= 1e-200
 
 
-cdef inline void move(const Field* field, Chain* chain, int v) noexcept nogil:
-    """sums[k] has the total weight of the first k + 1 places: its own, those ahead of it, and those behind."""
+cdef inline int weigh_places(const Field* field, Chain* chain, int v, int* ahead) noexcept nogil:
+    """sums[k] gets the total weight of v's first k + 1 places: its own, `ahead` before it, and those behind.
+
+    Returns how many places there are.
+    """
     cdef const double* odds = odds_of(field, chain, v)
-    cdef int* order = chain.order
+    cdef const int* order = chain.order
     cdef double* sums = chain.sums
-    cdef int size = field.model.size, own = chain.place[v] // 2, tier = chain.tier[v], count = 1, i
+    cdef int size = field.model.size, own = chain.place[v] // 2, tier = chain.tier[v], count = 1, i = own + 1
     cdef double weight = 1, total = 1
     sums[0] = 1
     while count <= own and (tier < 0 or not 0 <= chain.tier[order[own - count]] < tier):
@@ -77,19 +84,41 @@ cdef inline void move(const Field* field, Chain* chain, int v) noexcept nogil:
         count += 1
         if total > 1e200:
             shrink(sums, count)
-            weight, total = weight * 1e-200, total * 1e-200
-    cdef int ahead = count - 1, target = 0
-    weight, i = sums[0], own + 1
+            weight *= 1e-200
+            total *= 1e-200
+    ahead[0] = count - 1
+    weight = sums[0]
     while i < size and not 0 <= tier < chain.tier[order[i]]:
         weight *= 1 / odds[order[i]]
         sums[count] = total = total + weight
-        count, i = count + 1, i + 1
+        count += 1
+        i += 1
         if total > 1e200:
             shrink(sums, count)
-            weight, total = weight * 1e-200, total * 1e-200
-    total *= random_unit(&chain.random)
+            weight *= 1e-200
+            total *= 1e-200
+    return count
+
+
+cdef inline void add_surprise(const Field* field, Chain* chain, int v, double amount, double* row) noexcept nogil:
+    """row[u] gains `amount` times whether v is ahead of u, less the chance of that given the order of all but v."""
+    cdef int own = chain.place[v] // 2, ahead, k
+    cdef int count = weigh_places(field, chain, v, &ahead)
+    cdef const double* sums = chain.sums
+    cdef double total = sums[count - 1], total_ahead = sums[ahead], scale = amount / total
+    for k in range(ahead):
+        row[chain.order[own - 1 - k]] -= scale * (total_ahead - sums[k])
+    for k in range(ahead, count - 1):
+        row[chain.order[own + 1 + k - ahead]] += scale * (total - sums[k])
+
+
+cdef inline void move(const Field* field, Chain* chain, int v) noexcept nogil:
+    cdef int* order = chain.order
+    cdef int own = chain.place[v] // 2, target = 0, ahead, i
+    cdef int count = weigh_places(field, chain, v, &ahead)
+    cdef double drawn = chain.sums[count - 1] * random_unit(&chain.random)
     for i in range(count - 1):
-        target += sums[i] <= total
+        target += chain.sums[i] <= drawn
     target = own - target if target <= ahead else own + target - ahead
     for i in range(own, target):
         order[i] = order[i + 1]
@@ -100,19 +129,39 @@ cdef inline void move(const Field* field, Chain* chain, int v) noexcept nogil:
     order[target], chain.place[v] = v, 2 * target
 
 
-cdef dispatched run_chain(
-    const Field* field, int* ranks, Py_ssize_t ballot, uint64_t seed, double* scratch, Control* control
-) noexcept nogil:
+cdef inline Chain open_chain(const Field* field, const int* ranks, Py_ssize_t ballot, double* scratch) noexcept nogil:
     cdef Py_ssize_t size = field.model.size, i
     cdef int* numbers = <int*> (scratch + 2 * size)
-    cdef Chain chain = Chain(numbers, numbers + size, numbers + 2 * size, scratch, scratch + size, next_random(&seed))
-    cdef Pulse pulse = pulse_of(control)
+    cdef Chain chain = Chain(numbers, numbers + size, numbers + 2 * size, scratch, scratch + size, 0)
     cdef int v
     for v in range(size):
-        chain.order[ranks[v]], chain.place[v], chain.tier[v] = v, 2 * ranks[v], -1
+        chain.order[ranks[v]] = v
+        chain.place[v] = 2 * ranks[v]
+        chain.tier[v] = -1
     if ballot >= 0:
         for i in range(field.starts[ballot], field.starts[ballot + 1]):
             chain.tier[field.elements[i]] = field.tiers[i]
+    return chain
+
+
+cdef dispatched add_surprises(
+    const Field* field, const int* ranks, Py_ssize_t ballot, const double* amounts, int first, int end, double* sums,
+    double* scratch,
+) noexcept nogil:
+    cdef Chain chain = open_chain(field, ranks, ballot, scratch)
+    cdef int v
+    for v in range(first, end):
+        add_surprise(field, &chain, v, amounts[v], sums + <Py_ssize_t> v * field.model.size)
+
+
+cdef dispatched run_chain(
+    const Field* field, int* ranks, Py_ssize_t ballot, uint64_t seed, double* scratch, Control* control
+) noexcept nogil:
+    cdef Py_ssize_t size = field.model.size
+    cdef Chain chain = open_chain(field, ranks, ballot, scratch)
+    cdef Pulse pulse = pulse_of(control)
+    cdef int v
+    chain.random = next_random(&seed)
     for v in range(size):
         move(field, &chain, v)
         if must_stop(&pulse, size):
@@ -159,7 +208,7 @@ cdef class Chains:
         cdef Field field = self.field
         cdef Control* control = &run.control
         cdef Py_ssize_t size = ranks.shape[1], count = ranks.shape[0], room = 4 * size + 16, block = 0, i = 0
-        cdef int threads = control.threads if <double> count * size * size > 2e4 else 1
+        cdef int threads = control.threads if <double> count * size * size > THREADED_WORK else 1
         cdef Arena arena = Arena()
         cdef double* scratch = <double*> arena.take(threads * room, sizeof(double))
         field.odds = &odds[0, 0]
@@ -172,6 +221,46 @@ cdef class Chains:
                         run_chain(&field, &ranks[i, 0], ballots[i], seed + i, scratch + thread_number() * room, control)
                 block = next_task(control, (count + 7) // 8)
         run.finish()
+
+    def surprises(
+        self,
+        const int[:, ::1] ranks,
+        const Py_ssize_t[::1] ballots,
+        const double[:, ::1] odds,
+        const double[::1] clause_factors,
+        const double[:, ::1] amounts,
+        Run run not None,
+    ):
+        """[v, u]: the sum over chains of amounts[chain, v] times v's surprise, which has a mean of zero.
+
+        That is whether v is ahead of u, less the chance of it given the order of the others. All arrays are read, and
+        the first four are as for `advance`.
+        """
+        cdef Field field = self.field
+        cdef Control* control = &run.control
+        cdef Py_ssize_t size = ranks.shape[1], count = ranks.shape[0], room = 4 * size + 16, band = 0, i = 0
+        cdef Py_ssize_t bands = (size + <int> BAND_ROWS - 1) // <int> BAND_ROWS
+        cdef int threads = control.threads if <double> count * size * size > THREADED_WORK else 1
+        cdef Arena arena = Arena()
+        cdef double* scratch = <double*> arena.take(threads * room, sizeof(double))
+        cdef Pulse pulse
+        result = np.zeros((size, size))
+        cdef double[:, ::1] sums = result
+        field.odds = &odds[0, 0]
+        field.clause_factors = &clause_factors[0] if clause_factors.shape[0] else NULL
+        with nogil, parallel(num_threads=threads):
+            pulse = pulse_of(control)
+            band = next_task(control, bands)
+            while band >= 0:
+                for i in range(count):
+                    if not must_stop(&pulse, <int> BAND_ROWS * size):
+                        add_surprises(
+                            &field, &ranks[i, 0], ballots[i], &amounts[i, 0], size * band // bands,
+                            size * (band + 1) // bands, &sums[0, 0], scratch + thread_number() * room,
+                        )
+                band = next_task(control, bands)
+        run.finish()
+        return result
 
 
 cdef dispatched add_ahead(

@@ -17,6 +17,15 @@ class Chains:
         seed: int,
         run: Run,
     ) -> None: ...
+    def surprises(
+        self,
+        ranks: NDArray[np.int32],
+        ballots: NDArray[np.intp],
+        odds: NDArray[np.float64],
+        clause_factors: NDArray[np.float64],
+        amounts: NDArray[np.float64],
+        run: Run,
+    ) -> NDArray[np.float64]: ...
 
 def sum_ahead(
     ranks: NDArray[np.int32],

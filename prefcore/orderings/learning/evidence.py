@@ -78,6 +78,11 @@ class Evidence:
         """The first two elements of each ballot."""
         return self.ballots.elements[self.ballots.starts[:-1]], self.ballots.elements[self.ballots.starts[:-1] + 1]
 
+    def informants(self) -> Reals:
+        """For each element, how many complete ballots would say as much of its place as these do."""
+        explained = self.counts * (self._lengths - 1) / (self._lengths + 1)  # the share of its variance
+        return np.bincount(self.ballots.elements, explained.repeat(self._lengths), self.size).astype(np.float64)
+
     def some_ranks(self, chosen: NDArray[np.intp], rng: "np.random.Generator") -> Indices:
         """[i, element]: a uniform ordering among those that agree with the ballot chosen[i]."""
         ranks = rng.permuted(np.tile(np.arange(self.size, dtype=np.int32), (len(chosen), 1)), axis=1)

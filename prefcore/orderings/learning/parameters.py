@@ -28,6 +28,11 @@ class Parameters(NamedTuple):
         """The transpose of `of_features`."""
         return np.bincount(self.owners, self.features.slopes_of_statements(of_features), self.size).astype(np.float64)
 
+    def totals(self, of_features: Reals) -> Reals:
+        """For each parameter, the sum over its statements' features, whichever way round they are."""
+        of_statements = np.abs(self.features.slopes_of_statements(of_features))
+        return np.bincount(self.owners, of_statements, self.size).astype(np.float64)
+
     def seen_in(self, ranks: Indices) -> NDArray[np.float32]:
         """[parameter, ordering]: how many of its statements hold, from ranks[element, ordering]."""
         holds = self.features.statements_in(ranks)
