@@ -1,6 +1,8 @@
 """Marginals, samples, the best order, exact counts and the Mallows model."""
 
 import math
+import os
+from pathlib import Path
 
 import numpy as np
 
@@ -27,12 +29,48 @@ class Posets(shapes.Fresh):
         pc.count_linear_extensions(*self.poset)
 
 
+class PublicPosets(shapes.Fresh):
+    """Instances of linext (Talvitie). They are skipped unless POSETS names the folder of their matrices."""
+
+    params = shapes.cases(["avgdeg-13_0100", "avgdeg-3_0064"])
+    param_names = ["poset"]
+
+    def setup(self, name):
+        path = Path(os.environ.get("POSETS", ""), f"{name}_0.txt")
+        if not path.is_file():
+            raise NotImplementedError("POSETS does not name a folder with this poset")
+        self.model = pc.OrderingModel.from_poset(np.loadtxt(path, dtype=bool))
+
+    def time_log_count(self, name):
+        self.model.log_partition()
+
+    def peakmem_log_count(self, name):
+        self.model.log_partition()
+
+
+class PublicPosetMarginals(shapes.Fresh):
+    def setup(self):
+        PublicPosets.setup(self, "avgdeg-13_0100")
+
+    def time_ranks(self):
+        self.model.ranks()
+
+    def time_pairwise(self):
+        self.model.pairwise()
+
+
 class Distributions(shapes.Fresh):
     MODELS = {
         "dense 22": lambda: (22, shapes.weighted(shapes.random_pairs(22, 231))),
         "tree 200": lambda: (200, shapes.weighted(shapes.tree(200))),
         "treewidth 2, 40": lambda: (40, shapes.weighted(shapes.partial_k_tree(40, 2))),
         "poset 50": lambda: (50, shapes.weighted(shapes.random_pairs(50, 100), math.inf)),
+        "poset 100": lambda: (100, shapes.weighted(shapes.random_pairs(100, 750), math.inf)),
+        "poset 100, soft pairs": lambda: (
+            100,
+            shapes.weighted(shapes.random_pairs(100, 750), math.inf)
+            + shapes.weighted(shapes.random_pairs(100, 300, 1)),
+        ),
     }
     params = shapes.cases(MODELS)
     param_names = ["model"]
