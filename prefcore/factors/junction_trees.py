@@ -38,6 +38,7 @@ class JunctionTree:
 
     def __init__(self, network: FactorNetwork, order: Indices) -> None:
         self._network = network
+        self.order = order
         self._tree = BucketTree(network.starts, network.variables, order)
         self._entries = self._tree.entries(network.sizes)
         self.width, self.largest_table = self._tree.width, float(self._entries.max())

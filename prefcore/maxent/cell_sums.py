@@ -9,7 +9,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from prefcore._base.arrays import Indices, Offsets, Reals
+from prefcore._base.arrays import Offsets, Reals
+from prefcore._base.deals import count_deals, deals, log_multinomials
 from prefcore._entropy.sum_products import Builder
 from prefcore.relational.lifting.shattering import Instance, NotLiftable, Partition
 from prefcore.relational.lifting.summing import Parfactor, family_of
@@ -45,7 +46,7 @@ class CellSums:
         self.products = self.edges = 0.0
         for case in self._possible_cases():
             live = self._live_cells(case)
-            ways = math.prod(_ways(partition.sizes[group], len(own)) for group, own in live.items())
+            ways = math.prod(count_deals(partition.sizes[group], len(own)) for group, own in live.items())
             cells = sum(map(len, live.values()))
             self.products += ways
             self.edges += ways * (1 + cells * (cells + 3) // 2)
@@ -88,12 +89,10 @@ class CellSums:
 
     def _write_case(self, case: int) -> int:
         live = self._live_cells(case)
-        dealt = [_deals(self._partition.sizes[group], len(cells)) for group, cells in live.items()]
-        choices = np.indices([len(deals) for deals in dealt]).reshape(len(dealt), -1)
-        logs = sum(_log_multinomials(deals)[own] for deals, own in zip(dealt, choices, strict=True))
-        counts = {
-            group: deals[own].T.astype(np.float64) for group, deals, own in zip(live, dealt, choices, strict=True)
-        }
+        dealt = [deals(self._partition.sizes[group], len(cells)) for group, cells in live.items()]
+        choices = np.indices([len(each) for each in dealt]).reshape(len(dealt), -1)
+        logs = sum(log_multinomials(each)[own] for each, own in zip(dealt, choices, strict=True))
+        counts = {group: each[own].T.astype(np.float64) for group, each, own in zip(live, dealt, choices, strict=True)}
         children = []
         powers = []
         for groups, nodes in self._nodes.items():
@@ -109,29 +108,3 @@ class CellSums:
                 children.append(nodes[case, *(live[group][place] for group, place in zip(groups, places, strict=True))])
                 powers.append(power)
         return int(self._builder.add(np.array(children), np.stack(powers, -1), logs))
-
-
-def _ways(individuals: int, cells: int) -> float:
-    return float(min(math.comb(individuals + cells - 1, cells - 1), 10**30))
-
-
-def _deals(individuals: int, cells: int) -> Indices:
-    """[way, cell]"""
-    deals = np.full((1, 1), individuals, np.int32)
-    for _ in range(cells - 1):  # the last cell shares its individuals with a new one
-        ways = deals[:, -1] + 1
-        deals = deals.repeat(ways, axis=0)
-        moved = np.arange(len(deals)) - (ways.cumsum() - ways).repeat(ways)
-        deals[:, -1] -= moved
-        deals = np.column_stack([deals, moved.astype(np.int32)])
-    return deals
-
-
-def _log_multinomials(deals: Indices) -> Reals:
-    """The fullest cell's factorial is cancelled first, so that a few individuals outside it keep all their digits."""
-    individuals = int(deals[0].sum())
-    logs = np.log(np.arange(1, individuals + 1))
-    rising = np.append(0, logs.cumsum(dtype=np.longdouble)).astype(np.float64)
-    falling = np.append(0, logs[::-1].cumsum(dtype=np.longdouble)).astype(np.float64)
-    others = np.sort(deals, axis=1)[:, :-1]
-    return np.asarray(falling[others.sum(axis=1)] - rising[others].sum(axis=1))

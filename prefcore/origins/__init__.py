@@ -1,5 +1,6 @@
 """The most likely origins of evidence that names no individuals (Gehrke, Möller and Braun): searches, and their result.
 
-They see a model only through `protocols`, which `relational/origins/` fills in. It may import `logic/` and the layers
-beneath it.
+`search` sends independent individuals to `programs`, and the others to `related`, which tries `greedy`, `fronts` and
+`branching`. They see a model only through `protocols`, which `relational/origins/` fills in. It may import `factors/`
+and the layers beneath it.
 """

@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Protocol
 
-from prefcore._base.arrays import Indices, Reals
+from prefcore._base.arrays import Indices, Mask, Reals
+from prefcore.factors.networks import FactorNetwork
 from prefcore.logic.formulas import Formula
 from prefcore.origins.allocations import Allocation, Slot
 
@@ -23,17 +24,6 @@ class CountedEvent(Protocol):
     def written_for(self, individual: Hashable) -> Formula: ...
 
 
-class Scorer(Protocol):
-    """The probabilities of allocations, for individuals that are related in any way."""
-
-    groups: list[Indices]  # of individuals that nothing tells apart
-
-    def concerns(self, event: int, group: int) -> bool:
-        """Whether the group is of the event's type."""
-
-    def log_probability(self, allocation: Allocation) -> float: ...
-
-
 class Mixture(NamedTuple):
     """Individuals that are independent, once a few shared atoms have their values h.
 
@@ -44,3 +34,38 @@ class Mixture(NamedTuple):
     slots: list[Slot]
     logs: Reals  # [h]
     costs: Reals  # [h, slot]: the log probability that one member has those events
+
+
+class Score(NamedTuple):
+    """Its slots are first each group's members who have no event, and then those of the allocation, in its order."""
+
+    log_probability: float
+    gains: Reals  # [event, slot]: no less than the log probability, given the allocation, that a member has it too
+
+
+class Choice(NamedTuple):
+    """An individual who can be chosen for some events, all of which are about one variable."""
+
+    group: int
+    member: int
+    variable: int | None  # None if the evidence settles it
+    allowed: dict[int, Mask]  # for each event, the values that show it; a single one if there is no variable
+
+
+class Grounded(NamedTuple):
+    network: FactorNetwork
+    order: Indices  # in which to eliminate its variables
+    choices: list[Choice]
+
+
+class Scorer(Protocol):
+    """The probabilities of allocations, for individuals that are related in any way."""
+
+    groups: list[Indices]  # of individuals that nothing tells apart
+    ceilings: Reals  # [event, group]: no less than the log probability for a member, whatever else is chosen
+
+    def score(self, allocation: Allocation) -> Score:
+        """A gain and a ceiling are -inf for a group of another type than the event's."""
+
+    def grounded(self) -> Grounded | None:
+        """The model as a network, if it is scored on one."""

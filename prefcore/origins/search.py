@@ -2,15 +2,20 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
-from prefcore._base.limits import current
+from prefcore._base.limits import current, limited
 from prefcore._base.validation import as_count, as_positive
+from prefcore._runtime.jobs import OutOfTime
 from prefcore.errors import ConvergenceError, InconsistentError, listed
-from prefcore.origins.allocations import are_tied
+from prefcore.origins import related
+from prefcore.origins.allocations import Candidate, are_tied
 from prefcore.origins.answers import Origins
-from prefcore.origins.enumeration import Enumeration
 from prefcore.origins.protocols import CountedEvent, Mixture, Scorer
+
+GRACE_SECONDS = 5.0  # to find a first allocation
+PROVING_SECONDS = 20.0  # for related individuals, by default: most proofs are quick, and the rest are hopeless
 
 
 def find_origins(
@@ -18,16 +23,22 @@ def find_origins(
 ) -> Origins:
     """The time that `prepare` takes counts too."""
     wanted = as_count(alternatives, "alternatives") + 1
-    deadline = time.monotonic() + (current().max_seconds if seconds is None else as_positive(seconds, "seconds"))
-    model = prepare()
-    if isinstance(model, Mixture):
-        from prefcore.origins.programs import best_allocations  # it imports HiGHS
+    start = time.monotonic()
+    deadline = start + (current().max_seconds if seconds is None else as_positive(seconds, "seconds"))
+    counts = listed([f"{event.name} for {event.wanted:,}" for event in events], 8)
+    found: list[Candidate] = []
+    is_proven = False
+    with suppress(OutOfTime), limited(deadline=deadline + GRACE_SECONDS):
+        model = prepare()
+        if isinstance(model, Mixture):
+            from prefcore.origins import programs  # it imports HiGHS
 
-        found, is_proven = best_allocations(model, events, wanted, deadline)
-    else:
-        found, is_proven = Enumeration(model, events).best_allocations(wanted, deadline)
+            found, is_proven = programs.best_allocations(model, events, wanted, deadline)
+        else:
+            if seconds is None:
+                deadline = min(deadline, time.monotonic() + PROVING_SECONDS)
+            found, is_proven = related.best_allocations(model, events, wanted, deadline)
     if not found:
-        counts = listed([f"{event.name} for {event.wanted:,}" for event in events], 8)
         if not is_proven:
             raise ConvergenceError(f"time ran out before any individuals were found that allow {counts}")
         raise InconsistentError(f"the model and the evidence allow no world with {counts}")

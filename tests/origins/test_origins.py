@@ -7,13 +7,14 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from relational_oracle import Case, Worlds, random_formula
 
 import prefcore as pc
 from prefcore.cli import main
-from prefcore.origins import enumeration
+from prefcore.origins import greedy, related, search
+from prefcore.relational.origins import exchangeable, scorers, trees
 
 EVENTS = {
     "P(x)": lambda one: ("atom", "P", one),
@@ -26,18 +27,36 @@ EVENTS = {
 PREDICATES = {"S": (), "P": ("t",), "Q": ("t",), "U": ("u",), "C": ("u", "c!")}
 
 
+UNCOUNTED = (exchangeable, "MAX_PRODUCTS", 0)
+UNAIDED = (greedy, "complete", lambda *_: None)
+ROUTES = {
+    "auto": [],
+    "cells": [(scorers, "QUICK_SECONDS", math.inf), UNAIDED],
+    "branching": [UNCOUNTED, UNAIDED, (related, "FIRST_NODES", math.inf)],
+    "fronts": [UNCOUNTED, (related, "FIRST_NODES", 0), (greedy, "FEW_GROUPS", 0)],
+    "conditioning": [UNCOUNTED, (trees, "MAX_LEAVES", -1)],
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@settings(max_examples=settings().max_examples // 4)
 @given(seed=st.integers(0, 10**9))
-def test_against_all_subsets(seed):
-    rng = random.Random(seed)
+def test_against_all_subsets(monkeypatch, route, seed):
+    for change in ROUTES[route]:
+        monkeypatch.setattr(*change)
+    rng = random.Random(f"{route} {seed}")
     case = Case({"t": [1, 2, 3, 4], "u": ["A", "B"], "c": ["Red", "Green", "Blue"]}, PREDICATES)
     kinds, spread = rng.choice([["x"], ["x", "a"], ["x", "xa"], ["x", "xy"]]), rng.choice([2, 2, 500])
     for _ in range(rng.randint(2, 4)):
         formula = random_formula(rng, case, rng.choice(kinds), rng.randint(1, 2), rng.random() < 0.9)
         case.formulas.append((formula, math.inf if rng.random() < 0.1 else rng.uniform(-spread, spread)))
+    if route != "auto":
+        first, second = rng.choices("PQ", k=2)
+        case.formulas.append((("^", ("atom", first, "x"), ("atom", second, "y")), rng.uniform(-1, 1)))
     case.formulas.append((("<=>", ("atom", "S"), ("atom", "P", "x")), rng.choice([0, 1.5])))
     for atom in rng.sample(case.atoms("P") + case.atoms("Q") + case.atoms("U"), rng.randint(0, 3)):
         case.evidence[atom] = rng.random() < 0.5
-    names = rng.sample(list(EVENTS)[: rng.choice([3, 3, 6])], rng.randint(1, 2))
+    names = rng.sample(list(EVENTS)[: rng.choice([3, 3, 6])], rng.choice([1, 2, 2, 3]))
     people = {name: case.domains["t" if "x" in name else "u"] for name in names}
     events, worlds = {name: rng.randint(0, len(people[name]) // 2 + 1) for name in names}, Worlds(case)
 
@@ -52,6 +71,7 @@ def test_against_all_subsets(seed):
     model, logs = case.model(), np.array(logs) - worlds.log_total()
     best = model.most_likely_origins(events, alternatives=2)
     assert best.optimal
+    assert model.most_likely_origins(events).log_probability == pytest.approx(logs.max(), abs=1e-8)
     assert [best.log_probability, model.log_probability(best.evidence)] == pytest.approx([logs.max()] * 2, abs=1e-8)
     listed = [best, *best.alternatives]
     for found in listed:
@@ -99,7 +119,7 @@ def test_symmetry_shows_under_quantifiers_and_relations():
 
 
 def test_the_time_limit_holds_when_nothing_is_found(monkeypatch):
-    monkeypatch.setattr(enumeration, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(search, "GRACE_SECONDS", 0)
     model = pc.MarkovLogicNetwork.parse("p = {1, ..., 40}\nS(p)\nS(x) => !S(x + 1).")
     with pytest.raises(pc.ConvergenceError, match="time ran out"):
         model.most_likely_origins({"S(x)": 21}, seconds=0.1)

@@ -19,12 +19,13 @@ from prefcore.relational.representation.evidence import UNKNOWN
 MAX_SHARED_VALUES = 1024
 
 
-class _AllButEvents(Reduction):
+class AllButEvents(Reduction):
     """It keeps the events' atoms, and whatever would tie two individuals together if it were summed out."""
 
     def __init__(self, partition: Partition, events: Sequence[Event]) -> None:
         super().__init__(partition, Moments(0, False))
-        self._kept, self._domains = {e.test.predicate.name for e in events}, {e.domain for e in events}
+        self._kept = {event.test.predicate.name for event in events}
+        self._domains = {event.domain for event in events}
         for number, factor in enumerate(partition.problem.factors):
             for shard in partition.shatter(number, factor):
                 table = np.asarray(factor.logs[shard.variant, shard.pattern])[..., None]
@@ -41,8 +42,9 @@ class _AllButEvents(Reduction):
         return super()._cost(family, is_exact)
 
 
-def as_mixture(partition: Partition, events: Sequence[Event]) -> Mixture | None:
-    reduction, names = _AllButEvents(partition, events), {event.test.predicate.name for event in events}
+def as_mixture(reduction: AllButEvents, events: Sequence[Event]) -> Mixture | None:
+    partition = reduction.partition
+    names = {event.test.predicate.name for event in events}
     shared: dict[Instance, int] = {}
     parts: defaultdict[int | None, list[Parfactor]] = defaultdict(list)
     for part in reduction.parfactors.values():
@@ -56,7 +58,8 @@ def as_mixture(partition: Partition, events: Sequence[Event]) -> Mixture | None:
         parts[min(owners)[0] if owners else None].append(part.renamed(standard_names(owners)))
     if math.prod(shared.values()) > MAX_SHARED_VALUES or len(shared) > 10:
         return None
-    logs, alike = _product(parts[None], shared).ravel(), dict[object, tuple[list[Indices], list[int], Reals]]()
+    logs = product_of(parts[None], shared).ravel()
+    alike: dict[object, tuple[list[Indices], list[int], Reals]] = {}
     for number, group in enumerate(partition.groups):
         if own := [bit for bit, event in enumerate(events) if event.domain is group.domain]:
             total, costs = _one_member(partition, number, [events[bit] for bit in own], parts[number], shared)
@@ -73,7 +76,7 @@ def as_mixture(partition: Partition, events: Sequence[Event]) -> Mixture | None:
     return Mixture(groups, slots, *_merged(logs - logs.max(), np.hstack([c for _, _, c in alike.values()])))
 
 
-def _product(parts: Sequence[Parfactor], sizes: dict[Instance, int]) -> Reals:
+def product_of(parts: Sequence[Parfactor], sizes: dict[Instance, int]) -> Reals:
     return sum((part.along(list(sizes))[..., 0] for part in parts), np.zeros(list(sizes.values())))
 
 
@@ -86,7 +89,7 @@ def _one_member(
     sizes.update(((name, ((group, 0),)), predicate.size) for name, predicate in predicates.items())
     entries = math.prod(shared.values()) * max(math.prod(p.size for p in predicates.values()), 2 ** len(events))
     check_memory((100.0 * len(partition.groups)) * entries, "a slot for each group and each set of events")
-    table = _product(parts, sizes).reshape(-1, *(predicate.size for predicate in predicates.values()))
+    table = product_of(parts, sizes).reshape(-1, *(predicate.size for predicate in predicates.values()))
     bits = [0]
     for name, predicate in predicates.items():  # each axis of values becomes an axis of subsets of its events
         known = partition.problem.facts[name].look_up(partition.groups[group].members[:1].astype(np.int64))[0]
