@@ -57,7 +57,7 @@ class Linearised:
 
         def times_hessian(direction: Reals) -> Reals:
             verified, falsified = self._slopes(direction[:, None])
-            return of_verified * verified[:, 0] - (1 - of_verified) * falsified[:, 0] + damping * direction
+            return np.asarray(of_verified * verified[:, 0] - (1 - of_verified) * falsified[:, 0] + damping * direction)
 
         return gmres(times_hessian, -gradient, self._forcing)
 

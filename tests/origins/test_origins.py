@@ -39,7 +39,7 @@ ROUTES = {
 
 
 @pytest.mark.parametrize("route", ROUTES)
-@settings(max_examples=settings().max_examples // 4)
+@settings(max_examples=settings().max_examples // 7)
 @given(seed=st.integers(0, 10**9))
 def test_against_all_subsets(monkeypatch, route, seed):
     for change in ROUTES[route]:

@@ -16,7 +16,7 @@ from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.terms import Fixed, all_leaves
 
 FEW_CONSTANTS = 10
-QUICK_SECONDS = 0.005  # for an allocation; nothing is grounded to beat that
+QUICK_SECONDS = 3e-4  # for an allocation; nothing is grounded to beat that
 
 
 def scorer_for(problem: Problem, events: list[Event]) -> Mixture | Scorer:
