@@ -123,14 +123,16 @@ class CompiledEvaluation(shapes.Fresh):
 class Pracmln:
     """Both read the same two files, and maximise the same penalised pseudo-likelihood."""
 
-    params = shapes.cases([100, 30])
+    params = shapes.cases([50])
     param_names = ["people"]
     timeout = 300
 
     def setup(self, _):
         if "PRACMLN_PYTHON" not in os.environ:
             raise NotImplementedError("PRACMLN_PYTHON is not set")
-        fit(database(4), statements(4), method="pseudo")
+        with tempfile.TemporaryDirectory() as folder:  # neither side's imports are timed
+            statements(4).save(Path(folder, "model.mln"))
+            fit(database(4), pc.load(Path(folder, "model.mln")), method="pseudo")
 
     def track_times_faster(self, people):
         facts = [
