@@ -16,12 +16,12 @@ from prefcore._learning.request import AUTO_SHARE, QUICK_SECONDS, Request
 from prefcore._learning.restricted import Restricted
 from prefcore._runtime.blas import without_blas_threads
 from prefcore._runtime.jobs import Job, OutOfTime
-from prefcore.errors import TooLargeError, listed, shortened, warn
+from prefcore.errors import TooLargeError, listed, warn
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.learning.chains import Chains
 from prefcore.relational.learning.data import Data
-from prefcore.relational.learning.exact import Likelihood, observe_in, open_part, terms_of
+from prefcore.relational.learning.exact import Likelihood, atoms_are_independent, observe_in, open_part, terms_of
 from prefcore.relational.learning.pseudo import PseudoLikelihood
 from prefcore.relational.learning.sampled import USUAL_STEPS, Climb
 from prefcore.relational.learning.worlds import World, atoms_in
@@ -35,6 +35,7 @@ START_TOL = 1e-4  # of the pseudo-likelihood, where the sampled method starts
 LEAST_START_L2 = 0.1
 USEFUL_RESIDUAL = 1.0  # standard errors; "auto" prefers the pseudo-likelihood to a sampled fit that is further off
 SPARE_SHARE = 0.2  # of `seconds`, which "auto" keeps for that
+LOCKED_SHARE = 0.5  # of a predicate's atoms
 SECONDS_TO_SAMPLE_A_LEAF = 2e-6  # in a whole fit, at the least
 ADVICE = "More seconds may help, or a larger l2 if the data say little."
 SLOW_ADVICE = 'The chains mix slowly. More seconds may help, and method="pseudo" needs no chains.'
@@ -123,9 +124,8 @@ class _Fitting:
         if chains is None:
             return Fit(np.zeros(len(observed)), "sampled", True, 0.0, 0, None)
         l2 = max(request.l2, LEAST_START_L2)
-        start = maximise(
-            self._restricted(self._data.pseudo_likelihood), "pseudo", l2, START_TOL, request.deadline
-        ).weights
+        objective = self._restricted(self._data.pseudo_likelihood)
+        start = maximise(objective, "pseudo", l2, START_TOL, request.deadline).weights
         effort = AUTO_SHARE * current().max_seconds if request.seconds == math.inf else math.inf
         with Job("fitting", min(2 * chains.seconds(USUAL_STEPS), effort, request.seconds)) as job:
             climb = Climb(chains, observed, request.l2, request.tolerances["sampled"], effort, job)
@@ -167,18 +167,14 @@ class _Fitting:
         return maximise(self._restricted(objective), method, request.l2, request.tolerances[method], deadline)
 
     def _warn_of_locked_atoms(self, objective: PseudoLikelihood) -> None:
-        """The pseudo-likelihood learns nothing from atoms that cannot change alone."""
-        if not objective.locked:
-            return
-        silent = []
-        is_informed = np.ones(len(self._data.is_soft), bool)
-        is_informed[self._data.is_soft] = objective.observed.groundings > 0
-        problem = self._data.problem
-        for factor, informed in zip(problem.factors, np.split(is_informed, problem.feature_starts[1:-1]), strict=True):
-            if not informed.any() and any(atom.predicate.name in objective.locked for atom in atoms_in(factor)):
-                silent.append(shortened(factor.cited()))
-        if silent:
-            warn(
-                f"the hard formulas do not let atoms of {listed(list(objective.locked), 3)} change one at a time, so "
-                f'the pseudo-likelihood learns nothing of {listed(silent, 3, "; ")}. Use method="exact" or "sampled".'
-            )
+        """The pseudo-likelihood learns nothing from an atom that can change only together with others."""
+        data = self._data
+        ties = [f for f in data.problem.factors if f.has_zeros and not atoms_are_independent([f], data.query)]
+        tied = {atom.predicate.name for factor in ties for atom in atoms_in(factor)}
+        for name, locked in objective.locked.items():
+            atoms = sum(world.problem.predicates[name].count for world in data.worlds)
+            if name in tied and locked > LOCKED_SHARE * atoms:
+                warn(
+                    f"the hard formulas do not let {locked:,} of the {atoms:,} atoms of {name} change alone, so the "
+                    'pseudo-likelihood learns nothing from them; method="exact" or "sampled" would'
+                )

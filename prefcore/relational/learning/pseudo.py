@@ -17,6 +17,7 @@ from prefcore._base.arrays import Indices, Mask, Reals
 from prefcore._base.limits import current
 from prefcore._base.units import format_seconds
 from prefcore._kernels.relational import pseudo_likelihood
+from prefcore._kernels.relational.count_changes import Changes
 from prefcore._learning.ascent import MAX_WHITENED, Curvature, Point
 from prefcore._runtime.jobs import Job
 from prefcore.errors import TooLargeError
@@ -83,7 +84,7 @@ class PseudoLikelihood:
         self.size = int(is_soft.sum())
         self._log_unaffected = 0.0  # from the atoms that are in no formula
         self.locked: dict[str, int] = {}  # for each predicate, the atoms that hard formulas allow no other value
-        changes = pseudo_likelihood.Changes()
+        changes = Changes()
         parameters = np.where(is_soft, is_soft.cumsum() - 1, NO_FEATURE).astype(np.int32)
         with Job("grounding", seconds) as job:
             for slicing in slicings:
@@ -134,7 +135,7 @@ class PseudoLikelihood:
             return -float(self._atoms @ np.log(sizes)), np.zeros(self.size), 1 / sizes[self._kinds]
         return self._job.call(partial(pseudo_likelihood.evaluate, *self._arrays, values), self.seconds)
 
-    def _add(self, slicing: Slicing, parameters: Indices, changes: pseudo_likelihood.Changes, job: Job) -> None:
+    def _add(self, slicing: Slicing, parameters: Indices, changes: Changes, job: Job) -> None:
         """`parameters` has the number of each of the slicing's features among the soft ones."""
         predicate = slicing.world.problem.predicates[slicing.name]
         slices = math.ceil(predicate.count / slicing.atoms)

@@ -124,12 +124,13 @@ def test_functions_are_given_and_never_predicted(method):
     assert weights(data, network, method=method) == pytest.approx(wanted)
 
 
-def test_counting_quantifiers_are_fitted():
-    network = Network.parse("p = {0, ..., 9}\nF(p, p)\nF(x, y)\nEXIST y F(x, y)\nEXIST<=2 y F(x, y)")
-    links = people(10, 20)[0]["F"]
-    degrees = np.bincount(links[:, 0], minlength=10)
+def test_counting_quantifiers_are_lifted_and_fitted():
+    network = Network.parse("p = {0, ..., 24}\nF(p, p)\nF(x, y)\nEXIST<=2 y F(x, y)")
+    links = people(25, 50)[0]["F"]
+    degrees = np.bincount(links[:, 0], minlength=25)
+    assert network.compile().method == "lifted"
     fitted = Network.fit({"F": links}, network, l2=0, method="exact")
-    assert fitted.expected_counts() == pytest.approx([len(links), (degrees > 0).sum(), (degrees <= 2).sum()], abs=1e-4)
+    assert fitted.expected_counts() == pytest.approx([len(links), (degrees <= 2).sum()], abs=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -199,11 +200,19 @@ def test_one_seed_gives_one_fit_on_any_number_of_threads():
 def test_atoms_that_cannot_change_alone_defeat_the_pseudo_likelihood_but_not_the_chains():
     network = Network.parse("p = {0, ..., 3}\nM(p, p!)\nM(x, z) ^ M(y, z) => x = y.\nM(x, x)")
     data = [{"M": list(enumerate(order))} for order in ([0, 1, 2, 3], [1, 0, 2, 3])]
-    with pytest.warns(pc.PrefcoreWarning, match=r"learns nothing of M\(x, x\)"):
+    with pytest.warns(pc.PrefcoreWarning, match="8 of the 8 atoms of M change alone"):
         Network.fit(data, network, method="pseudo")
     sampled = Network.fit(data, network, method="sampled", rng=0).fit_report
     assert sampled.converged
     assert sampled.weights == pytest.approx(weights(data, network, method="exact"), abs=0.05)
+
+
+def test_the_pseudo_likelihood_warns_of_a_symmetric_relation_but_not_of_types():
+    data = "F(A, B)\nF(B, A)\nS(A)\nS(B)\n!S(C)\n!S(D)"
+    with pytest.warns(pc.PrefcoreWarning, match="12 of the 16 atoms of F"):
+        Network.fit(data, Network.parse(SMOKERS + "F(x, y) => F(y, x)."), method="pseudo")
+    typed = Network.parse(SMOKERS + "F(x, y) => S(x) ^ S(y).")
+    assert Network.fit(data, typed, query=["F"], method="pseudo").fit_report.converged
 
 
 def test_data_without_the_query_predicate_are_noted():
