@@ -16,7 +16,8 @@ from prefcore.syntax.mln import read_constants
 from prefcore.syntax.names import CONSTANT, LOOSE_NAME, read_quoted
 
 BYTES_A_FACT = 100  # from the scan to the sorted keys
-BYTES_AN_ARGUMENT = 150  # if it is a new constant
+BYTES_AN_ARGUMENT = 40
+BYTES_A_NAME = 250  # with its place among its type's constants
 
 _SEPARATOR = re.compile(r"^[^\S\n]*+-{3,}+[^\S\n]*+$", re.MULTILINE)
 
@@ -56,15 +57,22 @@ def split_text(text: str, file: str | None) -> list[Database]:
 def read_facts(database: Database) -> FactTable:
     text, file, lines_before = database
     brackets = text.count("(")
-    most_arguments = brackets + text.count(",") + text.count("=")
     lines = text.count("\n") + 1
+    most_facts = brackets + lines
+    most_arguments = brackets + text.count(",") + text.count("=")
     needed = BYTES_A_FACT * max(brackets, lines) + BYTES_AN_ARGUMENT * most_arguments
-    check_memory(needed, f"reading {lines:,} lines of evidence")
-    names, predicates, kinds, numbers, arities, arguments, types, bad_line = scan(
-        text, brackets + lines, most_arguments
-    )
+
+    def check_room(names: int) -> None:
+        check_memory(needed + BYTES_A_NAME * names, f"reading {lines:,} lines of evidence")
+
+    check_room(0)
+    scanned = scan(text, most_facts, most_arguments, check_room)
+    names, predicates, kinds, numbers, arities, arguments, types, stopped_at = scanned
     table = FactTable(names, predicates, kinds, numbers + lines_before, arities, arguments, [])
-    if bad_line := _first_with_bad_name(table) or (bad_line and bad_line + lines_before):
+    bad_line = _first_with_bad_name(table)
+    if stopped_at and not bad_line:
+        bad_line = stopped_at + lines_before
+    if bad_line:
         line = text.split("\n", bad_line - lines_before)[bad_line - lines_before - 1]
         raise ParseError(_not_a_fact(line.strip()), file, bad_line)
     for name, constants, own_line in types:

@@ -30,6 +30,7 @@ _CHANGES = {
 }
 _OPERATIONS = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
 _EQUALITIES = ("=", "!=", "≠", "=/=", "<>")
+MAX_CALLED = 200  # letters in the name of a predicate or a function, if it has punctuation
 MAX_DIGITS = 15  # of a number that is added to a term
 
 
@@ -42,10 +43,11 @@ class _Language(Language):
 def language(dialect: str | None) -> Language:
     word = f"{NAME_CHARACTER}(?:{NAME_CHARACTER}|')*+"
     loose = LOOSE_NAME.replace("/", r"\/")
+    rest = loose.removeprefix(NAME_CHARACTER)
     constant = "(?!-)" + CONSTANT.replace("/", r"\/")
     names = {
         "NAME": rf"\?{loose}|{constant if dialect == PRAC else word}",
-        "CALLED.3": rf"(?!\d){word}(?=[-.:]){loose.removeprefix(NAME_CHARACTER)}(?<![-.:])(?=\()",
+        "CALLED.3": rf"(?=[^\s(),]{{1,{MAX_CALLED}}}+\()(?!\d){word}(?=[-.:]){rest}(?<![-.:])(?=\()",
         "WORD_END": f"(?!'|[-.:]?{NAME_CHARACTER})",
     }
     builder = _OrFirstBuilder() if dialect == PRACMLN else _Builder()

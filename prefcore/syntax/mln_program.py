@@ -17,7 +17,7 @@ from prefcore.syntax.names import LOOSE_NAME
 
 MAX_INCLUDES = 100
 MAX_GROUP_CHOICES = 10_000
-BYTES_A_LINE = 700
+BYTES_A_LINE = 1200
 BYTES_AN_ATOM = 350
 
 _DIRECTIVE = re.compile(r"\s*+#\s*+([^\s{\"<]*)(.*)")

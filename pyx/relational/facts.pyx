@@ -39,10 +39,12 @@ cdef class Names:
     cdef int kind
     cdef uint64_t seed  # differs between runs, so that no file can be made to collide
     cdef Py_ssize_t count
+    cdef object check_room
     cdef int64_t[:, ::1] spans  # [name]: its start and its length
     cdef int64_t[:, ::1] slots  # [slot]: a name's key, or 0, and its number; twice as many as the spans have room for
 
-    def __cinit__(self, str text):
+    def __cinit__(self, str text, check_room):
+        self.check_room = check_room
         self.data = PyUnicode_DATA(text)
         self.kind = PyUnicode_KIND(text)
         self.seed = <uint64_t> <int64_t> hash("names")
@@ -102,6 +104,7 @@ cdef class Names:
     cdef int grow(self) except -1:
         cdef int64_t[:, ::1] old = self.slots
         cdef Py_ssize_t at, slot
+        self.check_room(2 * self.count)
         self.spans = np.concatenate([self.spans, self.spans])
         self.slots = np.zeros((4 * self.count, 2), np.int64)
         for at in range(old.shape[0]):
@@ -265,7 +268,7 @@ cdef class Scanner:
         return 0
 
 
-def scan(str text not None, Py_ssize_t most_facts, Py_ssize_t most_arguments):
+def scan(str text not None, Py_ssize_t most_facts, Py_ssize_t most_arguments, check_room):
     """Read statements until the text ends, or until something is not one. Names are not checked.
 
     Parameters
@@ -274,6 +277,8 @@ def scan(str text not None, Py_ssize_t most_facts, Py_ssize_t most_arguments):
         Without comments. Lines are counted from 1.
     most_facts, most_arguments : int
         The lengths of the arrays that are made. A statement that would pass one is taken for a bad one.
+    check_room : callable
+        It is told how many distinct names there is about to be room for, and may raise.
 
     Returns
     -------
@@ -293,7 +298,7 @@ def scan(str text not None, Py_ssize_t most_facts, Py_ssize_t most_arguments):
     scanner.text = text
     scanner.line = 1
     scanner.length = len(text)
-    scanner.names = Names(text)
+    scanner.names = Names(text, check_room)
     scanner.types = []
     scanner.predicates = predicates
     scanner.kinds = kinds
