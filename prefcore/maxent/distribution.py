@@ -31,13 +31,23 @@ class MaxEntDistribution:
 
     Attributes
     ----------
-    weights, factors : arrays
-        For each conditional; a factor is exp(weight). A hard conditional removes worlds instead, and has a factor of 1.
-    residuals : array
+    weights : numpy.ndarray
+        For each conditional. A hard conditional removes worlds instead, and has a weight of 0.
+    residuals : numpy.ndarray
         Each conditional's probability here, less the one that was stated.
     iterations : int
-    method, engine : str
-        "newton" or "gis", and the exact engine beneath it.
+        The steps that were taken, for the part of the knowledge base that took most.
+    method : str
+        "newton" or "gis".
+    engine : str
+        The exact engine beneath it, or several with commas if unlinked parts had different ones.
+
+    Examples
+    --------
+    >>> import prefcore as pc
+    >>> found = pc.KnowledgeBase.parse("type(a)\\ntype(b)\\n(b | a)[1]").maxent()
+    >>> round(found.probability("a"), 6)
+    0.333333
     """
 
     def __init__(
@@ -62,12 +72,25 @@ class MaxEntDistribution:
 
     @property
     def factors(self) -> Reals:
+        """Each conditional's factor in the product form.
+
+        Returns
+        -------
+        numpy.ndarray
+            exp(weights).
+        """
         with np.errstate(over="ignore"):
             return np.exp(self.weights)
 
     @cached_property
     def entropy(self) -> float:
-        """In nats."""
+        """The entropy of the distribution over worlds.
+
+        Returns
+        -------
+        float
+            In nats.
+        """
         if self._entropy is not None:
             return self._entropy
         logs = np.concatenate(
@@ -76,38 +99,161 @@ class MaxEntDistribution:
         return self.log_partition() - math.fsum(self._network.expected_counts() * np.where(np.isinf(logs), 0, logs))
 
     def log_partition(self, *, method: str = "auto") -> float:
-        """log Z."""
+        """The logarithm of Z, the total weight of all worlds.
+
+        Parameters
+        ----------
+        method : str
+            An exact method, as for `MarkovLogicNetwork.log_partition`.
+
+        Returns
+        -------
+        float
+            log Z.
+
+        Raises
+        ------
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+        """
         return self._network.log_partition(method=method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
-        """Of a ground formula, or of an open conditional such as ``"flies(X) | bird(X)"``.
+        """The probability of a ground formula, or of an open conditional such as ``"flies(X) | bird(X)"``.
 
         The latter is by aggregation: the expected number of groundings that verify it, over that of those that apply.
+
+        Parameters
+        ----------
+        query : str or Formula
+            Text may have an antecedent after ``|``.
+        given : str or Formula, optional
+            A further antecedent.
+        method : str
+            An exact method, as for `MarkovLogicNetwork.probability`.
+
+        Returns
+        -------
+        float
+            It is exactly 0 for what the conditionals force to zero.
+
+        Raises
+        ------
+        InconsistentError
+            If the antecedent has no probability.
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> found = pc.KnowledgeBase({"D": range(50)}, {"a": ["D"], "b": ["D"]}).add("b(X) | a(X)", 0.9).maxent()
+        >>> round(found.probability("b(7)", given="a(7)"), 6)
+        0.9
         """
         return math.exp(self.log_probability(query, given, method=method))
 
     def log_probability(
         self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto"
     ) -> float:
-        """The logarithm of `probability`."""
+        """The logarithm of `probability`, which does not underflow.
+
+        Parameters
+        ----------
+        query : str or Formula
+            As for `probability`.
+        given : str or Formula, optional
+            A further antecedent.
+        method : str
+            An exact method.
+
+        Returns
+        -------
+        float
+            It is -inf only if the query is impossible.
+
+        Raises
+        ------
+        InconsistentError
+            If the antecedent has no probability.
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+        """
         return self._weighing.log_probability(self._read(query, given), method)
 
     def estimate(self, query: str | Formula, given: str | Formula | None = None, **options: Any) -> Estimate[float]:
-        """As `MarkovLogicNetwork.estimate`, for a ground query."""
+        """The probability of a ground query, with an error bar.
+
+        Parameters
+        ----------
+        query : str or Formula
+            Text may have an antecedent after ``|``.
+        given : str or Formula, optional
+            A further antecedent.
+        **options
+            Those of `MarkovLogicNetwork.estimate`.
+
+        Returns
+        -------
+        Estimate
+            Of the probability.
+
+        Raises
+        ------
+        ModelError
+            If the query has variables.
+        """
         return self._network.estimate(*self._ground(query, given), **options)
 
     def explain(
         self, query: str | Formula | None = None, given: str | Formula | None = None, *, method: str = "auto"
     ) -> Plan:
-        """The plan for a ground query, or else for `log_partition`."""
+        """The network's plan for a ground query, or else for `log_partition`, without running it.
+
+        Parameters
+        ----------
+        query : str or Formula, optional
+            Text may have an antecedent after ``|``.
+        given : str or Formula, optional
+            A further antecedent.
+        method : str
+            An exact method.
+
+        Returns
+        -------
+        Plan
+            The engines, and what each would cost.
+
+        Raises
+        ------
+        ModelError
+            If the query has variables.
+        """
         return self._network.explain(*(() if query is None else self._ground(query, given)), method=method)
 
     def to_network(self) -> MarkovLogicNetwork:
-        """The same distribution, with two weighted formulas for each conditional. It has marginals and samples too."""
+        """The same distribution as a network, which has marginals and samples too.
+
+        Returns
+        -------
+        MarkovLogicNetwork
+            With two weighted formulas for each conditional. Worlds that are forced to zero have less than exp(-1500).
+        """
         return copy(self._network)
 
     def save(self, path: FilePath) -> None:
-        """Write `to_network()` as an .mln file."""
+        """Write `to_network()` as an .mln file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            It must end in .mln.
+
+        Raises
+        ------
+        ModelError
+            If it has another suffix.
+        """
         self._network.save(path)
 
     def __repr__(self) -> str:

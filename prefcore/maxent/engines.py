@@ -114,7 +114,9 @@ class Engines:
             return self._enumeration()
         work = LiftedSum(self._problem) if name == "lifted" else GroundTree(self._problem, closed)
         if work.edges > MAX_EDGES:
-            raise TooLargeError(f"each run would take {work.edges:.2g} multiplications, and it keeps {MAX_EDGES:.0g}")
+            raise TooLargeError(
+                f"each run would take {work.edges:.2g} multiplications, and the limit is {MAX_EDGES:.0g}"
+            )
         needed = BYTES_AN_EDGE * work.edges + BYTES_A_PRODUCT * work.products
         if needed > current().memory:
             limit = format_bytes(current().memory)

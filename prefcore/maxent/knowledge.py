@@ -36,8 +36,19 @@ class KnowledgeBase:
 
     Parameters
     ----------
-    sorts : {name: its constants}
-    predicates : {name: the sorts of its arguments}
+    sorts : dict, optional
+        Each sort's constants, by its name.
+    predicates : dict, optional
+        The sorts of each predicate's arguments, by its name.
+
+    Raises
+    ------
+    ModelError
+        If a name is not one word, or a predicate has an unknown sort.
+
+    References
+    ----------
+    Kern-Isberner and Thimm (2010), "Novel semantical approaches to relational probabilistic conditionals".
 
     Examples
     --------
@@ -67,17 +78,63 @@ class KnowledgeBase:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Build one from text in Tweety's format, or in Log4KR's, which starts with the word `signature`."""
+        """Build one from text in Tweety's format, or in Log4KR's, which starts with the word `signature`.
+
+        Parameters
+        ----------
+        text : str
+            Sorts, predicates and conditionals.
+
+        Returns
+        -------
+        KnowledgeBase
+            With the conditionals in their order.
+
+        Raises
+        ------
+        ParseError
+            If the text breaks the format. It names the line.
+        ModelError
+            If a name is unknown, or a probability is not from 0 to 1.
+        """
         check_text(text)
         return cls()._read_text(text, None)
 
     @property
     def conditionals(self) -> list[str]:
-        """As text, in the order of a distribution's arrays."""
+        """The conditionals as text.
+
+        Returns
+        -------
+        list of str
+            In the order of a distribution's arrays.
+        """
         return [rule.text() for _, rule in self._stated]
 
     def add(self, conditional: str, probability: float | None = None, *, where: str | None = None) -> Self:
-        """Add ``"B | A"`` with a probability, or ``"(B | A)[0.9]"``. `where` is a constraint, as ``"X != Y"``."""
+        """Add a conditional.
+
+        Parameters
+        ----------
+        conditional : str
+            ``"B | A"``, or with its probability ``"(B | A)[0.9]"``.
+        probability : float, optional
+            From 0 to 1, unless the text has it.
+        where : str, optional
+            A constraint on its groundings, such as ``"X != Y"``.
+
+        Returns
+        -------
+        KnowledgeBase
+            This one.
+
+        Raises
+        ------
+        ParseError
+            If the text cannot be read.
+        ModelError
+            If a name is unknown, or the probability is missing or out of range.
+        """
         if not isinstance(conditional, str) or not isinstance(where, str | None):
             raise ModelError(f"a conditional and its constraint are text, not {shortened(repr((conditional, where)))}")
         parsed = parse_conditional(conditional)
@@ -104,14 +161,20 @@ class KnowledgeBase:
 
         Parameters
         ----------
-        method : "auto", "newton" or "gis"
-            "auto" is Newton's method on the cheapest exact engine. "gis" is that of Finthammer (2012).
-        tol : float
-            How closely each conditional is met. For "gis" it depends on `stop`.
-        prior : optional
+        method : {"auto", "newton", "gis"}
+            "auto" is Newton's method on the cheapest exact engine. "gis" is generalized iterative scaling.
+        tol : float, optional
+            How closely each conditional is met. For "gis" it depends on `stop`. The default is 1e-10, or with a
+            warning as near to that as rounding allows.
+        prior : MarkovLogicNetwork or MaxEntDistribution, optional
             Find the distribution nearest to this one in relative entropy. It must have these predicates and constants.
-        stop : "factors" or "conditionals"
+        stop : {"factors", "conditionals"}
             "gis" stops once each scaling factor is within `tol` of 1, or each conditional within `tol` of its own.
+
+        Returns
+        -------
+        MaxEntDistribution
+            It answers queries, and can be the prior of another.
 
         Raises
         ------
@@ -119,6 +182,20 @@ class KnowledgeBase:
             If no distribution meets them. It names a minimal set that is in conflict.
         ConvergenceError
             If `tol` is not reached.
+        TooLargeError
+            If no engine fits the limits that `options` sets.
+
+        References
+        ----------
+        Finthammer (2012), "A generalized iterative scaling algorithm for maximum entropy reasoning in relational
+        probabilistic conditional logic under aggregation semantics".
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> base = pc.KnowledgeBase({"D": range(10_000)}, {"a": ["D"], "p": []}).add("a(X) | p", 0.9)
+        >>> round(base.maxent().log_probability("p"), 3)
+        -3680.642
         """
         check_choice("method", method, METHODS)
         check_choice("stopping rule", stop, STOPS)
@@ -137,12 +214,43 @@ class KnowledgeBase:
         return MaxEntDistribution(network, start, rules, solution, method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
-        """That of `maxent()`, which is found once."""
+        """A probability in the distribution of `maxent()`, which is found once.
+
+        Parameters
+        ----------
+        query : str or Formula
+            A ground formula, or an open conditional such as ``"flies(X) | bird(X)"``.
+        given : str or Formula, optional
+            A further antecedent.
+        method : str
+            An exact method, for the query.
+
+        Returns
+        -------
+        float
+            As from `MaxEntDistribution.probability`.
+
+        Raises
+        ------
+        InconsistentError
+            If no distribution meets the conditionals, or the antecedent has no probability.
+        """
         self._solved = self._solved or self.maxent()
         return self._solved.probability(query, given, method=method)
 
     def save(self, path: FilePath) -> None:
-        """Write an .rpcl or .rcl file in Tweety's format, for `load`."""
+        """Write an .rpcl or .rcl file in Tweety's format, for `load`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            It must have one of those suffixes.
+
+        Raises
+        ------
+        ModelError
+            If it has another.
+        """
         file = path_to_save(path, "a knowledge base", *SUFFIXES)
         write_lines(file, self._lines())
 

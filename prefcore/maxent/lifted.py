@@ -1,7 +1,6 @@
 """Lifted sum-out as a sum-product network. Independent individuals are one node, with their number as its power."""
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -34,7 +33,7 @@ class LiftedSum(Reduction):
         for name, predicate in problem.predicates.items():
             self.log.add(math.log(max(predicate.size, 1)), problem.unknowns(name) - inside[name])
         self.sum_out_all()
-        self._countings = [CellSums(self._builder, partition, component) for component in self._components()]
+        self._countings = [CellSums(self._builder, partition, component) for component in self.components()]
         self.products = self._builder.products + sum(counting.products for counting in self._countings)
         self.edges = self._builder.edges + sum(counting.edges for counting in self._countings)
 
@@ -80,12 +79,3 @@ class LiftedSum(Reduction):
         sources = frozenset().union(*(part.sources for part in parts))
         self.multiply(Parfactor(kept, nodes[..., None], sources), Fraction(before, after * symmetries))
         return kept
-
-    def _components(self) -> Iterator[list[Parfactor]]:
-        left = dict(self.parfactors)
-        while left:
-            found = [left.pop(next(iter(left)))]
-            for parfactor in found:
-                for atom in parfactor.atoms:
-                    found += [left.pop(number) for number in self.uses[family_of(atom)] if number in left]
-            yield found

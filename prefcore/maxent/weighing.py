@@ -86,7 +86,7 @@ class Weighing:
         if method == "auto" and not is_open and not further and (found := self._from_joint(rule, problem)):
             return found
         is_many = sum(not factor.variables for factor in problem.factors) > MANY_FACTORS
-        if method == "auto" and is_many and (found := _written_down(rule, problem, ("eliminate",))):
+        if method == "auto" and is_many and (found := _written_down(rule, problem, ("lifted", "eliminate"))):
             return found
         if is_open:
             return _aggregated(rule, problem, method)

@@ -14,23 +14,36 @@ class Peers:
 
     Attributes
     ----------
-    members : tuple
     size : int
-    counts : {tuple of events: how many members were chosen for just those}
+        How many there are.
+    counts : dict
+        For a tuple of events, how many members were chosen for just those.
     interchangeable : bool
         True if the members were not all treated alike. Then which of them were chosen is arbitrary.
     """
 
     def __init__(self, constants: Sequence[Hashable], numbers: Indices, counts: dict[tuple[str, ...], int]) -> None:
-        self._constants, self._numbers, self.size, self.counts = constants, numbers, len(numbers), counts
+        self._constants = constants
+        self._numbers = numbers
+        self.size = len(numbers)
+        self.counts = counts
         self.interchangeable = list(counts.values()) != [self.size]
 
     @cached_property
     def members(self) -> tuple[Hashable, ...]:
+        """The individuals in the group.
+
+        Returns
+        -------
+        tuple
+            Their constants.
+        """
         return tuple(self._constants[number] for number in self._numbers.tolist())
 
     def __repr__(self) -> str:
-        names = ", ".join(str(self._constants[number]) for number in self._numbers[:5]) + ", ..." * (self.size > 5)
+        names = ", ".join(str(self._constants[number]) for number in self._numbers[:5])
+        if self.size > 5:
+            names += ", ..."
         counts = "; ".join(f"{count:,} with {' and '.join(events)}" for events, count in self.counts.items())
         return f"{'any' if self.interchangeable else 'all'} of the {self.size:,} in {{{names}}}: {counts}"
 
@@ -40,12 +53,10 @@ class Origins:
 
     Attributes
     ----------
-    individuals : {event: list of constants}
-        One choice. Read it with `groups`, since any other members of a group would do as well.
+    individuals : dict
+        For each event, a list of constants. It is one choice: any other members of the same `groups` would do as well.
     groups : list of Peers
         Those from which individuals were chosen.
-    evidence : Formula
-        The events for those individuals, for `probability` and `given=`.
     log_probability : float
         Of `evidence`.
     optimal : bool
@@ -59,7 +70,9 @@ class Origins:
     def __init__(
         self, events: Sequence[CountedEvent], groups: list[Indices], found: Candidate, optimal: bool, tied: bool
     ) -> None:
-        self._events, self.log_probability, self.optimal = events, found.log_probability, optimal
+        self._events = events
+        self.log_probability = found.log_probability
+        self.optimal = optimal
         self.tied = tied
         self.alternatives: list[Origins] = []
         self.individuals: dict[str, list[Hashable]] = {
@@ -76,6 +89,13 @@ class Origins:
 
     @cached_property
     def evidence(self) -> Formula:
+        """The events for the chosen individuals.
+
+        Returns
+        -------
+        Formula
+            For `probability` and `given=`.
+        """
         literals = [event.written_for(one) for event in self._events for one in self.individuals[event.name]]
         if not literals:
             literals = [Or(some := self._events[0].written_for(self._events[0].constants[0]), ~some)]
@@ -83,6 +103,7 @@ class Origins:
 
     def __repr__(self) -> str:
         verdict = "" if self.optimal else " (the best found; not proven optimal)"
-        verdict += ", tied with another choice" * self.tied
+        if self.tied:
+            verdict += ", tied with another choice"
         lines = [f"log probability {self.log_probability:.10g}{verdict}", *(f"  {g}" for g in self.groups)]
         return "\n".join(lines)

@@ -117,12 +117,38 @@ class RelationalModel(Estimates):
 
         Parameters
         ----------
-        events : {event: count}
-            Such as ``{"Rep(X)": 10, "!Att(X)": 3, "Hat(X, red)": 2}``. Nothing is said of the other individuals.
+        events : dict
+            The count of each, such as ``{"Rep(X)": 10, "!Att(X)": 3, "Hat(X, red)": 2}``. Nothing is said of the
+            other individuals.
+        given : str or Formula, optional
+            Further evidence.
         alternatives : int
             How many of the next best candidates to list.
         seconds : float, optional
-            Return the best found by then, with `optimal=False`. By default, `max_seconds`.
+            Return the best found by then, with `optimal=False`. By default that is 20 s where the individuals are
+            related, and `max_seconds` otherwise.
+
+        Returns
+        -------
+        Origins
+            The individuals, their groups, and whether they are proven best.
+
+        Raises
+        ------
+        InconsistentError
+            If no world has the events for so many individuals.
+        ConvergenceError
+            If time runs out before any are found.
+        TooLargeError
+            If no exact engine fits the limits that `options` sets.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> text = "p = {A, B, C}\\nS(p)\\nF(p, p)\\n2 F(x, y) => (S(x) <=> S(y))"
+        >>> model = pc.MarkovLogicNetwork.parse(text, "F(A, C)", ["F"])
+        >>> model.most_likely_origins({"S(x)": 2}).individuals
+        {'S(x)': ['A', 'C']}
         """
         read = read_events(events, self._signature, self._read)
         problem = self._problem(self._given(given), [event.test.predicate.name for event in read])

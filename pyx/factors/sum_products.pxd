@@ -26,10 +26,12 @@ cdef class Passes:
     cdef object owned
     cdef Split* logs  # of each node
     cdef Split* scratch  # the logs of one sum's products
+    cdef double* tops  # for each node, the highest log of a product that has it, in one long sum
     cdef Wide* shares  # of each product in its sum
     cdef Wide* flows  # how often each node is expected to occur in a world
     cdef Py_ssize_t[::1] felt
     cdef double[::1] parts
     cdef void ascend(self, const double* weights, Pulse* pulse) noexcept nogil
+    cdef double least_felt(self, Py_ssize_t first, Py_ssize_t last, Split top) noexcept nogil
     cdef void descend(self, Pulse* pulse) noexcept nogil
     cdef int find_parts(self) except -1

@@ -17,11 +17,17 @@ from prefcore._kernels.factors.bucket_trees cimport MAX_AXES, BucketTree
 cdef double GRID = 1.5 * 2.0 ** 40  # adding it rounds to a multiple of 2 ** -12
 cdef double IMPOSSIBLE = -1e200  # stands for the log of zero, and stays finite under any power
 cdef double UNFELT = 1e-24  # a share that changes no slope
+cdef double UNFELT_LOG = 90  # a product this far below another adds nothing to their child, even with a power of 1e20
+cdef Py_ssize_t LONG_SUM = 256
 
 
 cdef inline Split split(double coarse, double fine) noexcept nogil:
     cdef double moved = (fine + GRID) - GRID
     return Split(coarse + moved, fine - moved)
+
+
+cdef inline double below(Split term, Split top) noexcept nogil:
+    return (term.coarse - top.coarse) + (term.fine - top.fine)
 
 
 cdef class Passes:
@@ -48,6 +54,7 @@ cdef class Passes:
         self.graph.temperatures = NULL if temperatures is None else &temperatures[0]
         self.logs = <Split*> arena.take(self.graph.inputs + self.graph.sums, sizeof(Split))
         self.scratch = <Split*> arena.take(constants.shape[0], sizeof(Split))
+        self.tops = <double*> arena.take(self.graph.inputs + self.graph.sums, sizeof(double))
         self.flows = <Wide*> arena.take(self.graph.inputs + self.graph.sums, sizeof(Wide))
         self.shares = <Wide*> arena.take(constants.shape[0], sizeof(Wide))
         self.felt = None
@@ -76,7 +83,7 @@ cdef class Passes:
         cdef Split* own = self.scratch
         cdef Split term, top
         cdef Py_ssize_t s, p, e, first, last
-        cdef double total, heat
+        cdef double total, heat, least, gap
         for s in range(g.inputs):
             self.logs[s] = split(0, max(weights[s], IMPOSSIBLE))
         for s in range(g.sums):
@@ -89,7 +96,7 @@ cdef class Passes:
                     term.coarse += g.powers[e] * self.logs[g.children[e]].coarse
                     term.fine += g.powers[e] * self.logs[g.children[e]].fine
                 own[p - first] = term
-                if (term.coarse - top.coarse) + (term.fine - top.fine) > 0:
+                if below(term, top) > 0:
                     top = term
             if top.coarse < 1e-100 * IMPOSSIBLE:
                 top = Split(IMPOSSIBLE, 0)
@@ -101,17 +108,46 @@ cdef class Passes:
             else:
                 total = 0
                 heat = g.temperatures[s] if g.temperatures else 1
+                least = self.least_felt(first, last, top) - heat * UNFELT_LOG if last - first > LONG_SUM else -INFINITY
                 for p in range(first, last):
-                    term = own[p - first]
-                    self.shares[p] = wide_exp(((term.coarse - top.coarse) + (term.fine - top.fine)) / heat)
-                    total += narrowed(self.shares[p])
+                    gap = below(own[p - first], top)
+                    if gap < least:
+                        self.shares[p] = wide_zero()
+                    else:
+                        self.shares[p] = wide_exp(gap / heat)
+                        total += narrowed(self.shares[p])
                 for p in range(first, last):
-                    self.shares[p] = settled(wide(self.shares[p].mantissa / total, self.shares[p].exponent))
+                    if not is_zero(self.shares[p]):
+                        self.shares[p] = settled(wide(self.shares[p].mantissa / total, self.shares[p].exponent))
                 top = split(top.coarse, top.fine)
                 top = split(top.coarse, top.fine + heat * log(total))
             self.logs[g.inputs + s] = top
             if must_stop(pulse, 8 * (last - first)):
                 return
+
+    cdef double least_felt(self, Py_ssize_t first, Py_ssize_t last, Split top) noexcept nogil:
+        """Among the children of the sum in `scratch`, the lowest log that one has as its highest, less the top."""
+        cdef Graph g = self.graph
+        cdef double* tops = self.tops
+        cdef Py_ssize_t p, e
+        cdef double gap, least = 0
+        cdef int lowest = g.inputs + g.sums, highest = -1, child
+        for e in range(g.edge_starts[first], g.edge_starts[last]):
+            lowest = min(lowest, g.children[e])
+            highest = max(highest, g.children[e])
+        if highest - lowest > g.edge_starts[last] - g.edge_starts[first]:  # it would cost more than it saves
+            return -INFINITY
+        for child in range(lowest, highest + 1):
+            tops[child] = -INFINITY
+        for p in range(first, last):
+            gap = below(self.scratch[p - first], top)
+            for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
+                if gap > tops[g.children[e]]:
+                    tops[g.children[e]] = gap
+        for child in range(lowest, highest + 1):
+            if tops[child] > 1e-100 * IMPOSSIBLE:
+                least = min(least, tops[child])
+        return least
 
     cdef void descend(self, Pulse* pulse) noexcept nogil:
         cdef Graph g = self.graph
@@ -126,6 +162,8 @@ cdef class Passes:
                 continue
             flows[g.inputs + s] = settled(flows[g.inputs + s])
             for p in range(g.product_starts[s], g.product_starts[s + 1]):
+                if is_zero(self.shares[p]):
+                    continue
                 flow = product(flows[g.inputs + s], self.shares[p])
                 for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
                     flows[g.children[e]] = plus(flows[g.children[e]], wide(flow.mantissa * g.powers[e], flow.exponent))
@@ -145,9 +183,9 @@ cdef class Passes:
         with nogil:
             for s in range(g.sums):
                 for p in range(g.product_starts[s], g.product_starts[s + 1]):
-                    flow = product(self.flows[g.inputs + s], self.shares[p])
-                    if is_zero(flow):
+                    if is_zero(self.shares[p]) or is_zero(self.flows[g.inputs + s]):
                         continue
+                    flow = product(self.flows[g.inputs + s], self.shares[p])
                     most = narrowed(self.shares[p])
                     for e in range(g.edge_starts[p], g.edge_starts[p + 1]):
                         whole = self.flows[g.children[e]]
