@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container
+from functools import cached_property
 from typing import NamedTuple
 
 from prefcore._base.limits import current
@@ -12,6 +13,7 @@ from prefcore.errors import TooLargeError, check_choice, reason_for
 from prefcore.relational.engines.base import Engine, Goal, Question
 from prefcore.relational.engines.elimination import Elimination
 from prefcore.relational.engines.enumeration import Enumeration
+from prefcore.relational.engines.foresight import ground_obstacle
 from prefcore.relational.engines.lifted import Lifted
 from prefcore.relational.engines.search import TRIAL_SECONDS, TRIAL_SHARE, Search
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
@@ -151,6 +153,9 @@ class _Pricing:
         if name != Lifted.method and (not self.can_ground or is_beaten):
             self._refuse(name, f"grounding would take about {self._leaves:.2g} atoms in formulas")
             return
+        if name != Lifted.method and self._ground_obstacle:
+            self._refuse(name, self._ground_obstacle)
+            return
         try:
             self.engines[name] = self._make(name)
         except OverBudget as error:
@@ -158,6 +163,10 @@ class _Pricing:
         except TooLargeError as error:
             self._refuse(name, reason_for(error))
             self.can_ground &= name in (Lifted.method, Search.method)
+
+    @cached_property
+    def _ground_obstacle(self) -> str:
+        return "" if self._is_chosen else ground_obstacle(self._problem, self._question, self._may_search)
 
     def _make(self, name: str) -> Engine:
         problem = self._problem

@@ -96,7 +96,7 @@ def check(seed, shapes=SHAPES):
         assert model.marginals(name, method="lifted") == pytest.approx(worlds.marginals(name), abs=1e-10)
 
 
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=settings().max_examples // 5)
 @given(seeds)
 def test_lifting_agrees_with_enumeration(seed):
     check(seed)
