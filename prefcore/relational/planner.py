@@ -16,6 +16,7 @@ from prefcore.relational.engines.enumeration import Enumeration
 from prefcore.relational.engines.foresight import ground_obstacle
 from prefcore.relational.engines.lifted import Lifted
 from prefcore.relational.engines.search import TRIAL_SECONDS, TRIAL_SHARE, Search
+from prefcore.relational.grounding.counters import seconds_of_passes
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
 from prefcore.relational.representation.problem import Problem
 from prefcore.results import Component, Option, Plan
@@ -25,6 +26,7 @@ APPROXIMATE = ("bp", "gibbs")
 QUICK_SECONDS = 2e-3  # an engine this cheap is taken without pricing the others
 HURRIED_SECONDS = 0.05  # what search is taken to cost before it is tried
 FEW_LEAVES = 3000  # grounding these takes no longer than lifting would
+FEW_COUNTER_SECONDS = 0.02  # nor do counters that take so long
 FEW_FORMULAS = 30
 SECONDS_TO_LIFT_A_FORMULA = 1.5e-3
 MAX_SECONDS_TO_PRICE = 4.0  # lifting, for a ground model that no other engine can answer
@@ -118,7 +120,10 @@ class _Pricing:
         self._leaves = guess_leaves(problem)
         if question.query is not None:
             self._leaves += guess_leaves(problem.with_factors([question.query_factor(0)]))
-        self._grounding = self._leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
+        written = [question.query, *(factor.formula for factor in problem.factors)]
+        counters = sum(seconds_of_passes(formula) for formula in written if formula is not None)
+        self._grounding = counters + self._leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
+        self._is_small = self._leaves <= FEW_LEAVES and counters <= FEW_COUNTER_SECONDS
         self.can_ground = self._grounding <= current().max_seconds or self._leaves <= FEW_LEAVES
         formulas = sum(len(factor.members) or 1 for factor in problem.factors)
         self._shattering = SECONDS_TO_LIFT_A_FORMULA * formulas
@@ -131,7 +136,7 @@ class _Pricing:
         names = [Elimination.method, Enumeration.method]
         if self._may_search:
             names += [Search.method, Elimination.method]
-        return [*names, Lifted.method] if self._leaves <= FEW_LEAVES or self._is_ground else [Lifted.method, *names]
+        return [*names, Lifted.method] if self._is_small or self._is_ground else [Lifted.method, *names]
 
     def fitting(self) -> list[Engine]:
         settings = current()
@@ -149,7 +154,7 @@ class _Pricing:
             self._refuse(name, 'not priced, since the model has many formulas; method="lifted" would try it')
             return
         is_lifting_cheaper = Lifted.method in self.engines and self._grounding > self.engines[Lifted.method].seconds
-        is_beaten = is_lifting_cheaper and self._grounding > self.best() and self._leaves > FEW_LEAVES
+        is_beaten = is_lifting_cheaper and self._grounding > self.best() and not self._is_small
         if name != Lifted.method and (not self.can_ground or is_beaten):
             self._refuse(name, f"grounding would take about {self._leaves:.2g} atoms in formulas")
             return

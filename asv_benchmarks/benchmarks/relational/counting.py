@@ -66,6 +66,7 @@ RACES = {
         100,
         GRAPH + "c = {1, ..., 8}\nC(d, c!)\nE(x, y) ^ C(x, k) => !C(y, k).",
         THEIR_GRAPH + rf" & ExactlyOne[{', '.join(COLOURS)}] & \forall X: (\forall Y: (E(X,Y) -> ({NO_CLASH})))",
+        algorithm="fast",
     ),
 }
 

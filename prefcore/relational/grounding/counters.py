@@ -1,5 +1,6 @@
 """Counting quantifiers as circuits: binary counters, whose size is the number of terms times the bound's digits."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -9,9 +10,13 @@ from numpy.typing import NDArray
 from prefcore._base.arrays import Indices
 from prefcore._base.limits import current
 from prefcore._runtime.jobs import check_deadline
+from prefcore.logic.first_order import Quantifier
+from prefcore.logic.formulas import Formula
 from prefcore.relational.grounding.tabulation import KNOWN, Literals, Outcomes, known
+from prefcore.relational.representation.terms import bound_by, leaves
 
 MAX_CHAIN = 256  # a chain of adders is narrower than a tree, but takes a pass for each link
+SECONDS_A_PASS = 2.5e-4  # for one gate of an adder, at all its places
 
 MakeGate: TypeAlias = Callable[[Outcomes, list[Literals]], Literals]
 Counter: TypeAlias = list[Literals]  # the bits from the lowest up; the last says that the others have overflowed
@@ -22,6 +27,17 @@ def bits_to_count(least: int, most: int | None, terms: float) -> int:
     """All counts that overflow so many bits are on one side of both bounds."""
     largest = max(least - 1, 0) if most is None else most
     return int(min(largest, terms)).bit_length()
+
+
+def seconds_of_passes(formula: Formula) -> float:
+    """What grounding a formula's counters takes even for one substitution."""
+    total = 0.0
+    for leaf in leaves(formula):
+        if isinstance(leaf, Quantifier):
+            terms = math.prod(len(variable.domain) for variable in bound_by(leaf))
+            gates = 2 * bits_to_count(leaf.least, leaf.most, terms)
+            total += SECONDS_A_PASS * gates * min(terms, MAX_CHAIN) + seconds_of_passes(leaf.body)
+    return total
 
 
 def count_within(

@@ -100,3 +100,19 @@ def check(seed, shapes=SHAPES):
 @given(seeds)
 def test_lifting_agrees_with_enumeration(seed):
     check(seed)
+
+
+@settings(max_examples=settings().max_examples // 10)
+@given(seeds)
+def test_so_do_the_ways_that_only_large_models_take(seed):
+    with pytest.MonkeyPatch.context() as patch:
+        as_if_large(patch)
+        check(seed)
+
+
+def as_if_large(patch):
+    """Cells are filled in turn and in the best order, and a query's terms become cases."""
+    patch.setattr("prefcore.relational.lifting.counting.MAX_CELLS", 0)
+    patch.setattr("prefcore.relational.lifting.signed.layout.FEW_INDIVIDUALS", 1)
+    patch.setattr("prefcore.relational.lifting.signed.cell_sum.QUICK_OPERATIONS_A_STEP", 0)
+    patch.setattr("prefcore.relational.lifting.signed.cell_sum.FIXED_ROW_OPERATIONS", 0)
