@@ -131,7 +131,9 @@ def parameter_root(chains: Chains, state: Reals, is_learned: Mask) -> Reals:
         hessians[i, j] = hessians[j, i] = (bend(axes[i] + axes[j]) - hessians[i, i] - hessians[j, j]) / 2
     # A chain with next to no luck bends far more sharply at each upset than is typical.
     typical = np.abs(hessians).sum(axis=(0, 1)).argsort(kind="stable")[: 3 * state.shape[1] // 4]
-    values, vectors = np.linalg.eigh(hessians[:, :, typical].mean(axis=2))
+    walls = np.zeros(PARAMETERS)  # a density that falls away from 0 in a straight line has no curvature to show
+    walls[[NOISE, BAND]] = 1 / np.maximum(state[[NOISE, BAND]].mean(axis=1), 1e-12) ** 2
+    values, vectors = np.linalg.eigh(hessians[:, :, typical].mean(axis=2) + np.diag(walls[moved]))
     root = np.zeros((PARAMETERS, PARAMETERS))
     root[np.ix_(moved, moved)] = vectors / np.sqrt(np.maximum(np.abs(values), 1))
     return root

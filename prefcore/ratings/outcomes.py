@@ -59,11 +59,11 @@ class Outcomes(NamedTuple):
         sides = self.matches.sides
         return np.append(sides[:, 0], leaders), np.append(sides[:, 1], self.races.elements)
 
-    def tied_entries(self) -> int:
-        """Those that take an integral: a race's last tier does not."""
+    def tie_sizes(self) -> Offsets:
+        """Of those that take work: a race's last tier does not."""
         sizes = np.diff(self.races.starts)
         sizes[self.races.tier_starts[1:] - 1] = 0
-        return int(sizes[sizes > 1].sum())
+        return sizes[sizes > 1]
 
 
 def as_outcomes(size: int, ballots: Ballots) -> Outcomes:

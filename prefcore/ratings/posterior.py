@@ -18,7 +18,8 @@ from prefcore.ratings.outcomes import BAND, HOME, LOG_SPREAD, NOISE, PARAMETERS,
 SECONDS_AN_ELEMENT = 6e-8
 SECONDS_A_MATCH = 6e-9
 SECONDS_A_PLACE = 1.6e-8
-SECONDS_A_TIED_PLACE = 1.5e-6
+SECONDS_A_SUBSET = 7e-9  # this and the next are for each member of a tie
+SECONDS_AN_INTEGRAL = 1.5e-6
 SECONDS_A_COMPARISON = 5e-9
 SECONDS_A_PASS = 6e-7
 
@@ -68,11 +69,8 @@ class Posterior:
     @cached_property
     def pass_seconds(self) -> float:
         """For the likelihood, or for its gradient."""
-        outcomes = self.outcomes
-        of_races = SECONDS_A_PLACE * len(outcomes.races.elements) + SECONDS_A_TIED_PLACE * outcomes.tied_entries()
-        return (
-            SECONDS_A_PASS + SECONDS_AN_ELEMENT * self.size + SECONDS_A_MATCH * len(outcomes.matches.kinds) + of_races
-        )
+        of_matches = SECONDS_A_MATCH * len(self.outcomes.matches.kinds)
+        return SECONDS_A_PASS + SECONDS_AN_ELEMENT * self.size + of_matches + self._race_seconds()
 
     @cached_property
     def sweep_seconds(self) -> float:
@@ -82,10 +80,14 @@ class Posterior:
         in_races = self.is_named[outcomes.races.elements].sum()
         comparisons = 2 * len(self.statements.first)
         comparisons += sum(len(clause.tests) * len(clause.scope) for clause in self.statements.clauses)
-        of_races = SECONDS_A_PLACE * len(outcomes.races.elements) + SECONDS_A_TIED_PLACE * outcomes.tied_entries()
         return float(
             SECONDS_A_PASS / 3 * self.is_named.sum()
             + SECONDS_A_MATCH * in_matches
-            + of_races * in_races / max(len(outcomes.races.weights), 1)
+            + self._race_seconds() * in_races / max(len(outcomes.races.weights), 1)
             + SECONDS_A_COMPARISON * comparisons
         )
+
+    def _race_seconds(self) -> float:
+        sizes = self.outcomes.tie_sizes()
+        each = np.minimum(SECONDS_A_SUBSET * 2.0 ** sizes.clip(0, 30), SECONDS_AN_INTEGRAL * np.sqrt(1 + sizes / 12))
+        return SECONDS_A_PLACE * len(self.outcomes.races.elements) + float(each @ sizes)

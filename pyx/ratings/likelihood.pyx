@@ -11,8 +11,9 @@ from prefcore._kernels.core.terms cimport index_by
 from prefcore._kernels.ratings.matches cimport (
     KINDS, add_match_logs, add_match_slopes, log_tilt, multiply_chances, set_odds, shorten_odds
 )
-from prefcore._kernels.ratings.races cimport add_race_log, add_race_slopes, node_count
+from prefcore._kernels.ratings.races cimport add_race_log, add_race_slopes
 from prefcore._kernels.ratings.rows cimport PARAMETERS, copy_rows, exponential, new_rows
+from prefcore._kernels.ratings.ties cimport scratch_rows
 
 cdef double MAX_SHORT_WORTH = 1e37
 
@@ -41,11 +42,11 @@ cdef class Likelihood:
     ):
         cdef Results* results = &self.results
         cdef Py_ssize_t most_tiers = np.diff(tier_starts).max(initial=0)
-        cdef Py_ssize_t most_nodes = node_count(np.diff(starts).max(initial=0))
+        cdef Py_ssize_t tie_rows = scratch_rows(np.diff(starts).max(initial=0))
         self.arena = Arena()
         self.run = run
         self.owners = (sides, kinds, match_weights, tier_starts, starts, elements, race_weights)
-        charge(&run.control, (3.5 * size + most_tiers + most_nodes) * LANES * sizeof(double))
+        charge(&run.control, (3.5 * size + most_tiers + tie_rows) * LANES * sizeof(double))
         run.finish()
         results.size = size
         results.pulse = pulse_of(&run.control)
@@ -62,7 +63,7 @@ cdef class Likelihood:
             results.races.elements = &elements[0]
             results.races.weights = &race_weights[0]
         results.races.rests = new_rows(self.arena, most_tiers)
-        results.races.nodes = new_rows(self.arena, most_nodes)
+        results.races.of_ties = new_rows(self.arena, tie_rows)
         results.worths = new_rows(self.arena, size)
         results.inverses = new_rows(self.arena, size)
         results.odds = <Odds*> new_rows(self.arena, KINDS * sizeof(Odds) // (LANES * sizeof(double)))

@@ -45,7 +45,7 @@ def test_logs_and_slopes_are_those_of_the_formulas(listed, seed, spread):
     likelihood = likelihood_of(SIZE, listed)
     state = state_of(world)
     expected = sum((result.count * np.log(chance(world, result)) for result in listed), np.zeros(16))
-    assert likelihood.logs(state) == pytest.approx(expected, abs=2e-5)
+    assert likelihood.logs(state) == pytest.approx(expected, abs=1e-7)
     for v, nudge in enumerate(1e-4 * np.eye(len(state))[:SIZE, :, None]):
         slope = (likelihood.logs(state + nudge) - likelihood.logs(state - nudge)) / 2e-4
         assert likelihood.slopes(state)[v] == pytest.approx(slope, abs=1e-3)
@@ -59,11 +59,24 @@ def test_long_products_of_chances_do_not_overflow(spread):
     assert likelihood_of(30, listed).logs(state_of(world)) == pytest.approx(expected, rel=1e-11)
 
 
-@pytest.mark.parametrize(("tied", "later"), [(2, 1), (7, 300), (50, 1), (400, 600)])
+@pytest.mark.parametrize(("tied", "later"), [(2, 1), (7, 300), (8, 1), (50, 1), (400, 600)])
 def test_a_large_tie_among_equals(tied, later):
     size = tied + later
     likelihood = likelihood_of(size, [Result([list(range(tied)), list(range(tied, size))])])
     assert likelihood.logs(np.zeros((size + 4, 16))) == pytest.approx(-math.log(math.comb(size, tied)), abs=1e-6)
+
+
+def test_the_integral_for_a_large_tie_is_the_sum_over_its_orders():
+    """The first to finish is one of the eight, and then the other seven are a tie that is summed exactly."""
+    world = random_world(1, 2, 10)
+    state = state_of(world)
+    shares = np.exp(world.strengths) / np.exp(world.strengths).sum(axis=0)
+    rests = [likelihood_of(10, [Result([[u for u in range(8) if u != v], [8, 9]])]).logs(state) for v in range(8)]
+    likelihood = likelihood_of(10, [Result([list(range(8)), [8, 9]])])
+    assert likelihood.logs(state) == pytest.approx(np.log((shares[:8] * np.exp(rests)).sum(axis=0)), abs=1e-6)
+    for v, nudge in enumerate(1e-4 * np.eye(len(state))[:10, :, None]):
+        slope = (likelihood.logs(state + nudge) - likelihood.logs(state - nudge)) / 2e-4
+        assert likelihood.slopes(state)[v] == pytest.approx(slope, abs=1e-5)
 
 
 def test_merged_stages_have_the_same_likelihood():
