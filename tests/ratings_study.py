@@ -135,36 +135,53 @@ def print_held_out(folder):
         print(f"| {Path(name).name} | {size} | {len(rows):,} | {' | '.join(cells)} |", flush=True)
 
 
-def wrong_pairs(size, spread, rounds, is_chosen, seed):
-    """After each round of `size` comparisons, the share of pairs that the mean strengths put the wrong way round."""
-    strengths = spread * np.random.default_rng(seed).normal(size=size)
-    rng = np.random.default_rng([seed, is_chosen])
+def random_pairs(size, count, rng):
     everyone = list(combinations(range(size), 2))
-    games, shares, model = [], [], None
+    return [everyone[i] for i in rng.choice(len(everyone), count, replace=False)]
+
+
+def won(strengths, pairs, rng):
+    return [(a, b) if rng.random() < sigmoid(strengths[a] - strengths[b]) else (b, a) for a, b in pairs]
+
+
+def fit_and_score(strengths, games, rng):
+    """Also the share of all pairs that the mean strengths put the wrong way round."""
+    model = pc.RatingModel.fit(pc.read_preferences(games, elements=range(len(strengths))), tol=0.05, rng=rng)
+    is_wrong = np.greater.outer(model.strengths, model.strengths) != np.greater.outer(strengths, strengths)
+    return model, is_wrong.sum() / (is_wrong.size - len(strengths))
+
+
+def one_world(size, spread, rounds, seed):
+    """The share of wrong pairs after all the rounds at random, over four tries; and after each round that is chosen."""
+    rng = np.random.default_rng(seed)
+    strengths = spread * rng.normal(size=size)
+    tries = ([pair for _ in range(rounds) for pair in random_pairs(size, size, rng)] for _ in range(4))
+    shares = [np.mean([fit_and_score(strengths, won(strengths, pairs, rng), rng)[1] for pairs in tries])]
+    games, model = [], None
     for _ in range(rounds):
-        random_pairs = [everyone[i] for i in rng.choice(len(everyone), size, replace=False)]
-        for a, b in model.next_comparisons(size) if is_chosen and model else random_pairs:
-            games.append((a, b) if rng.random() < sigmoid(strengths[a] - strengths[b]) else (b, a))
-        model = pc.RatingModel.fit(pc.read_preferences(games, elements=range(size)), tol=0.05, rng=rng)
-        found = model.strengths
-        shares.append(np.mean([(found[a] > found[b]) != (strengths[a] > strengths[b]) for a, b in everyone]))
+        games += won(strengths, model.next_comparisons(size) if model else random_pairs(size, size, rng), rng)
+        model, share = fit_and_score(strengths, games, rng)
+        shares.append(share)
     return shares
 
 
-def print_savings(size=20, rounds=15, worlds=12):
-    """Each mean curve is smoothed by a quadratic in the logarithms, to read off where it reaches the other's end."""
+def rounds_that_match(shares):
+    """The mean curve of the chosen rounds is smoothed by a power law from its third, and read at the random share."""
+    at_random, _, _, *chosen = np.log(shares.mean(axis=0))
+    slope, intercept = np.polyfit(np.log(3 + np.arange(len(chosen))), chosen, 1)
+    return np.exp((at_random - intercept) / slope)
+
+
+def print_savings(size=20, rounds=15, worlds=20):
     print("| spread | wrong pairs, random | wrong pairs, chosen | chosen comparisons that do as well | saved |")
     print("|---" * 5 + "|")
-    counts = size * np.arange(1, rounds + 1)
-    fine = np.arange(size, 2 * counts[-1])
     for spread in (1, 2, 4):
-        curves = []
-        for is_chosen in (False, True):
-            shares = np.mean([wrong_pairs(size, spread, rounds, is_chosen, seed) for seed in range(worlds)], axis=0)
-            curves.append(np.exp(np.polynomial.Polynomial.fit(np.log(counts), np.log(shares), 2)(np.log(fine))))
-        at_random, chosen = (curve[counts[-1] - size] for curve in curves)
-        needed = fine[np.argmin(abs(curves[1] - at_random))]
-        print(f"| {spread} | {at_random:.1%} | {chosen:.1%} | {needed} | {1 - needed / counts[-1]:.0%} |", flush=True)
+        shares = np.array([one_world(size, spread, rounds, seed) for seed in range(worlds)])
+        needed = rounds_that_match(shares)
+        resamples = np.random.default_rng(0).choice(shares, (1000, worlds))
+        error = np.std([rounds_that_match(resample) for resample in resamples]) / rounds
+        cells = [f"{shares[:, 0].mean():.1%}", f"{shares[:, -1].mean():.1%}", f"{size * needed:.0f}"]
+        print(f"| {spread} | {' | '.join(cells)} | {1 - needed / rounds:.0%} ± {error:.0%} |", flush=True)
 
 
 if __name__ == "__main__":

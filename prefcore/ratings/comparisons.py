@@ -36,6 +36,8 @@ def most_informative(values: NDArray[Any], count: int) -> list[tuple[int, int]]:
             for _ in range(min(PICKS_A_POOL, count - len(chosen))):
                 chosen.append(pool.pick())
                 job.advance(1)
+            if len(chosen) < count:
+                pool.pass_on(samples)
     return chosen
 
 
@@ -50,33 +52,37 @@ def _entropy(chances: Reals) -> Reals:
 
 
 class _Pool:
-    """It changes the samples as it picks."""
+    """The least certain elements, with a copy of their samples that it draws in as it picks."""
 
     def __init__(self, samples: Reals, chosen: list[tuple[int, int]]) -> None:
-        self._samples = samples
-        self._strengths = samples[:-PARAMETERS]
         size = max(POOL, math.isqrt(2 * (len(chosen) + PICKS_A_POOL)) + 2)  # so that it has pairs to spare
-        self._members = np.argsort(-self._strengths.var(axis=1), kind="stable")[:size].astype(np.int32)
-        self._means = self._strengths[self._members].mean(axis=1)
-        self._covariance = np.cov(self._strengths[self._members], bias=True)
-        self._first, self._second = np.triu_indices(len(self._members), 1)
-        ends = self._members[[self._first, self._second]].astype(np.int64)
+        self._members = np.argsort(-samples[:-PARAMETERS].var(axis=1), kind="stable")[:size]
+        self._samples = np.vstack([samples[self._members], samples[-PARAMETERS:]])
+        self._strengths = self._samples[:-PARAMETERS]
+        self._means = self._strengths.mean(axis=1)
+        self._covariance = np.cov(self._strengths, bias=True)
+        self._first, self._second = np.array(np.triu_indices(len(self._members), 1), np.int32)
+        ends = self._members[[self._first, self._second]]
         keys = ends.min(axis=0) * len(samples) + ends.max(axis=0)
         self._is_open = ~np.isin(keys, [min(pair) * len(samples) + max(pair) for pair in chosen])
+        # All the changes so far have added (row @ readings.T) @ differences to each row of strengths.
+        self._readings = np.empty((0, samples.shape[1]))
+        self._differences = np.empty((0, samples.shape[1]))
 
     def pick(self) -> tuple[int, int]:
         guesses = np.where(self._is_open, self._guesses(), -1)
         count = min(SHORTLIST, int(self._is_open.sum()))
         shortlist = np.sort(np.argpartition(-guesses, count - 1)[:count])
-        gains = information(
-            self._samples, self._members[self._first[shortlist]], self._members[self._second[shortlist]]
-        )
+        gains = information(self._samples, self._first[shortlist], self._second[shortlist])
         pair = shortlist[gains.argmax()]
         self._is_open[pair] = False
         stronger, weaker = sorted((self._first[pair], self._second[pair]), key=lambda member: -self._means[member])
-        first, second = self._members[[stronger, weaker]].tolist()
-        self._expect_result(first, second, float(gains.max()))
-        return first, second
+        self._expect_result(stronger, weaker, float(gains.max()))
+        return int(self._members[stronger]), int(self._members[weaker])
+
+    def pass_on(self, samples: Reals) -> None:
+        """Draw in the samples of all the elements as the pool's own were."""
+        samples[:-PARAMETERS] += samples[:-PARAMETERS] @ self._readings.T @ self._differences
 
     def _guesses(self) -> Reals:
         """The variance of each difference, times the mean slope of the logistic curve over it (MacKay 1992)."""
@@ -94,6 +100,10 @@ class _Pool:
         difference -= difference.mean()
         if not (variance := float(difference.var())):
             return
-        slopes = np.einsum("vs,s->v", self._strengths, difference) / (variance * len(difference))
-        self._strengths += math.expm1(-gain) * np.outer(slopes, difference)
-        self._covariance += math.expm1(-2 * gain) * variance * np.outer(slopes[self._members], slopes[self._members])
+        regression = difference / (variance * len(difference))
+        slopes = self._strengths @ regression
+        self._strengths += np.outer(math.expm1(-gain) * slopes, difference)
+        self._covariance += np.outer(math.expm1(-2 * gain) * variance * slopes, slopes)
+        reading = math.expm1(-gain) * (regression + self._differences @ regression @ self._readings)
+        self._readings = np.vstack([self._readings, reading])
+        self._differences = np.vstack([self._differences, difference])

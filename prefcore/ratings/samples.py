@@ -28,6 +28,9 @@ class Verdict(NamedTuple):
     error: float  # of a pair's probability, at CONFIDENCE
 
 
+UNTRIED = Verdict(Agreement(False, math.inf), 0.5)
+
+
 def judge(values: NDArray[Any]) -> Verdict:
     """From samples [row, draw, chain]. The errors come from the chains' own means, and so allow for autocorrelation.
 
@@ -36,7 +39,7 @@ def judge(values: NDArray[Any]) -> Verdict:
     """
     rows, draws, chains = values.shape
     if draws < MIN_DRAWS:
-        return Verdict(Agreement(False, math.inf), 0.5)
+        return UNTRIED
     means = values.mean(axis=(1, 2), dtype=np.float64)
     early, late, squares = np.empty((3, rows, chains))
     half = draws // 2

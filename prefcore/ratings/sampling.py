@@ -18,10 +18,10 @@ from prefcore.orderings.representation.problem import empty_problem
 from prefcore.ratings import groups, starts
 from prefcore.ratings.outcomes import PARAMETERS
 from prefcore.ratings.posterior import Posterior
-from prefcore.ratings.samples import Samples, judge
+from prefcore.ratings.samples import UNTRIED, Samples, judge
 
 SETTLING_STEPS = 6  # before the parameters and the statements come in
-TUNING_STEPS = (10, 16, 16)
+TUNING_STEPS = (8, 12, 12)
 FIRST_STEPS = 64
 MIN_KEPT_DRAWS = 160  # of each chain, before they are thinned
 MAX_DOUBTED_STEPS = 30_000  # in a round, for chains that are nowhere near agreement
@@ -48,7 +48,7 @@ class _Sampling:
     def __init__(self, posterior: Posterior, target: Target) -> None:
         self._posterior = posterior
         self._target = target
-        self._needed = 1 / target.tol**2  # independent samples
+        self._needed = 1 / target.tol**2  # independent samples: a probability's half-width is about 1 / sqrt(n)
         worthwhile = (
             self._needed / (CHAINS * STEPS_WORTH_A_GROUP) if posterior.pass_seconds > COSTLY_PASS_SECONDS else 0
         )
@@ -61,6 +61,7 @@ class _Sampling:
         self._groups = [groups.new_group(starts.random_state(posterior, target.rng)) for _ in range(count)]
         self._values: NDArray[Any] = np.empty((self._rows, 0, self._chains), np.float32)  # [row, draw, chain]
         self._stride = 1  # steps between those draws
+        self._verdict = UNTRIED
 
     def run(self, refines: bool) -> Samples:
         with suppress(OutOfTime):
@@ -76,7 +77,7 @@ class _Sampling:
         if not self._values.size:
             last = [groups.as_samples(self._posterior, group.state[None].copy()) for group in self._groups]
             self._values = np.concatenate(last, axis=2)
-        verdict = judge(self._values)
+        verdict = self._verdict
         chain_of = np.tile(np.arange(self._chains, dtype=np.int32), self._values.shape[1])
         return Samples(self._values.reshape(self._rows, -1), chain_of, verdict.agreement.holds, verdict.error)
 
@@ -91,9 +92,9 @@ class _Sampling:
 
     def _sample(self, steps: float) -> None:
         budget = self._target.budget
-        self._draw(self._affordable(steps), is_fresh=True)
+        self._draw(self._affordable(steps))
         while True:
-            verdict = judge(self._values)
+            verdict = self._verdict
             if verdict.agreement.holds and verdict.error <= self._target.tol:
                 return
             length = self._values.shape[1] * self._stride
@@ -107,11 +108,10 @@ class _Sampling:
                 return
             if is_burn_in:
                 self._tune(self._posterior, max(int(steps / 4), 1), True)
-                self._draw(self._affordable(0.75 * steps), is_fresh=True)
+                self._draw(self._affordable(0.75 * steps))
                 continue
-            if shortfall <= 1:  # they disagree by a trend
-                self._values = self._values[:, self._values.shape[1] // 4 :]
-            self._draw(int(steps), is_fresh=False)
+            has_trend = shortfall <= 1
+            self._draw(int(steps), self._values[:, self._values.shape[1] // 4 :] if has_trend else self._values)
 
     def _round_seconds(self) -> float:
         """For one step of every group."""
@@ -136,10 +136,10 @@ class _Sampling:
         seconds = steps * self._round_seconds() + sum(group.tuning_seconds(posterior) for group in self._groups)
         self._groups = self._target.run(tasks, "warming up", seconds, self._memory(0))
 
-    def _draw(self, steps: int, is_fresh: bool) -> None:
-        """The draws stay evenly spaced: when there would be too many, every second one goes."""
-        kept = self._values[:, :0] if is_fresh else self._values
-        stride = math.ceil(steps / self._kept_draws) if is_fresh else self._stride
+    def _draw(self, steps: int, earlier: NDArray[Any] | None = None) -> None:
+        """After any earlier draws. They stay evenly spaced: when there would be too many, every second one goes."""
+        kept = self._values[:, :0] if earlier is None else earlier
+        stride = math.ceil(steps / self._kept_draws) if earlier is None else self._stride
         while kept.shape[1] + steps // stride > self._kept_draws:
             kept = kept[:, (kept.shape[1] + 1) % 2 :: 2]
             stride *= 2
@@ -153,3 +153,4 @@ class _Sampling:
         self._groups = [group for group, _ in found]
         self._values = np.concatenate([kept, np.concatenate([values for _, values in found], axis=2)], axis=1)
         self._stride = stride
+        self._verdict = judge(self._values)

@@ -83,6 +83,12 @@ def test_a_batch_does_not_ask_one_question_again():
     assert chosen.count("new") > chosen.count("fresh") >= 2
 
 
+def test_a_batch_is_the_same_however_often_its_pool_is_renewed(model, monkeypatch):
+    expected = model.next_comparisons(6)
+    monkeypatch.setattr(sys.modules["prefcore.ratings.comparisons"], "PICKS_A_POOL", 2)
+    assert model.next_comparisons(6) == expected
+
+
 def test_the_prior_is_copied_and_may_bring_elements():
     prior = pc.OrderingModel(["e", "a"]).declare("good", ["e", "a"]).require("e > a")
     with pytest.warns(pc.PrefcoreWarning, match="the prior names 'e'"):

@@ -50,7 +50,7 @@ def likeliest_accuracy(at_weight: Callable[[float], Inference], comparisons: flo
 
 
 def _accuracy(weight: float) -> float:
-    return min(1 / (1 + math.exp(-max(weight, 0))), MAX_ACCURACY)
+    return MAX_ACCURACY if weight >= MAX_WEIGHT - WEIGHT_TOLERANCE else 1 / (1 + math.exp(-max(weight, 0)))
 
 
 def _grid(points: int, comparisons: float) -> Reals:
