@@ -60,7 +60,7 @@ def from_prior(size, samples, rng, has_draws=True, has_homes=True):
     spread = spread[spread <= 30][:samples]
     band = 2 * np.arctanh(rng.random(samples)) if has_draws else np.zeros(samples)
     home = rng.normal(size=samples) if has_homes else np.zeros(samples)
-    return World(spread * rng.normal(size=(size, samples)), spread, rng.random(samples), band, home)
+    return World(spread * rng.normal(size=(size, samples)), spread, rng.beta(1, 4, samples), band, home)
 
 
 def posterior_weights(world, results, factors=1):

@@ -26,7 +26,7 @@ FILES = [
     "results/llmfao.csv",
 ]
 FOLDS = 5
-PENALTIES = [0.01, 0.1, 0.3, 1, 3, 10]
+PENALTIES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]
 LEAST_CHANCE = 1e-3  # a peer that is certain and wrong pays no more than this costs
 
 
@@ -107,9 +107,17 @@ def by_tuned_choix(size, train, held):
 
 
 def by_evalica(size, train, held):
-    """Bradley-Terry with its defaults, in which a draw is half a win. A side that it has not seen gets the median."""
-    import evalica
+    """Bradley-Terry with its defaults, in which a draw is half a win.
 
+    On the internationals it scores all sides alike, so it is given only the largest group in which each side has beaten
+    or drawn with each other one by way of some chain. The other sides get the median.
+    """
+    import evalica
+    from scipy.sparse import coo_array, csgraph
+
+    arcs = np.vstack([train[:, :2], train[train[:, 2] == 1, 1::-1]])
+    labels = csgraph.connected_components(coo_array((np.ones(len(arcs)), arcs.T), (size, size)), connection="strong")[1]
+    train = train[(labels[train[:, :2]] == np.bincount(labels).argmax()).all(axis=1)]
     winners = [evalica.Winner.Draw if is_draw else evalica.Winner.X for is_draw in train[:, 2]]
     scores = evalica.bradley_terry(train[:, 0].tolist(), train[:, 1].tolist(), winners).scores
     worths = np.maximum(scores.reindex(range(size)).fillna(scores.median()).to_numpy(), 1e-300)

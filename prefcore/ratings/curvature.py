@@ -93,7 +93,7 @@ class Curvature:
 def _ritz(basis: Reals, images: Reals) -> tuple[Reals, Reals]:
     projected = np.einsum("jv,kv->jk", basis, images)
     values, vectors = np.linalg.eigh((projected + projected.T) / 2)
-    return values, vectors
+    return values, vectors * np.where(vectors.sum(axis=0) < 0, -1, 1)  # whichever signs LAPACK chose
 
 
 def parameter_root(chains: Chains, state: Reals, is_learned: Mask) -> Reals:
@@ -135,5 +135,5 @@ def parameter_root(chains: Chains, state: Reals, is_learned: Mask) -> Reals:
     walls[[NOISE, BAND]] = 1 / np.maximum(state[[NOISE, BAND]].mean(axis=1), 1e-12) ** 2
     values, vectors = np.linalg.eigh(hessians[:, :, typical].mean(axis=2) + np.diag(walls[moved]))
     root = np.zeros((PARAMETERS, PARAMETERS))
-    root[np.ix_(moved, moved)] = vectors / np.sqrt(np.maximum(np.abs(values), 1))
+    root[np.ix_(moved, moved)] = np.einsum("ik,k,jk->ij", vectors, np.maximum(np.abs(values), 1) ** -0.5, vectors)
     return root

@@ -1,5 +1,5 @@
-# The priors of a rating model's parameters: a log-normal spread, a flat luck, a flat chance that skill gives equals a
-# draw, and a standard normal home advantage.
+# The priors of a rating model's parameters: a log-normal spread, a luck that is Beta(1, 4), a flat chance that skill
+# gives equals a draw, and a standard normal home advantage.
 
 from libc.math cimport log
 
@@ -8,6 +8,7 @@ from prefcore._kernels.ratings.rows cimport BAND, HOME, LOG_SPREAD, NOISE, expon
 
 
 cdef enum:
+    NOISE_RATE = 4  # a mean luck of 0.2; under a flat prior, a small league may always be all luck
     MAX_SPREAD = 30  # so that the worth of a strength three times as large is still a float
     MAX_BAND = 18  # a draw in all but 3e-8 of the matches between equals, but for luck
 
@@ -27,5 +28,5 @@ cdef inline void add_parameter_prior(Row total, const double* parameters, double
         band = parameters[<int> BAND * LANES + lane]
         home = parameters[<int> HOME * LANES + lane]
         density = log_spread_prior(parameters[<int> LOG_SPREAD * LANES + lane])
-        density -= noise + band + 2 * logarithm(1 + exponential(-band)) + 0.5 * home * home
+        density -= NOISE_RATE * noise + band + 2 * logarithm(1 + exponential(-band)) + 0.5 * home * home
         total[lane] += sign * (density if noise >= 0 and 0 <= band <= MAX_BAND else -1e200)
