@@ -16,6 +16,15 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def assert_same_but_for_sampling(found, shown):
+    """Another processor may round otherwise while the chains are tuned, and they then take other paths."""
+    number = r"-?\d+(?:\.\d+)?"
+    assert re.sub(number, "0", found).split() == re.sub(number, "0", shown).split()
+    for own, other in zip(re.findall(number, found), re.findall(number, shown), strict=True):
+        decimals = len(other.partition(".")[2])
+        assert float(own) == pytest.approx(float(other), abs={0: 1, 1: 0.15, 2: 0.15}.get(decimals, 0.02))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page, capsys, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -28,7 +37,11 @@ def test_pages(page, capsys, monkeypatch, tmp_path):
         == 0
     )
     for command, output in re.findall(r"^\$ prefcore (.*)\n((?:(?!\$ |```).*\n)*)", text, re.MULTILINE):
-        assert (main(shlex.split(command)), capsys.readouterr().out) == (0, output)
+        assert main(shlex.split(command)) == 0
+        if command.startswith("rate "):
+            assert_same_but_for_sampling(capsys.readouterr().out, output)
+        else:
+            assert capsys.readouterr().out == output
     for command in re.findall(r"bin/prefcore (.*)", text):
         assert main(shlex.split(command)) == 0
     for link in re.findall(r"\]\(([^)#]+)", text):
@@ -51,6 +64,8 @@ def test_the_ppln_sample_parses():
         "preferences.readers",
         "orderings.model",
         "orderings.compiled",
+        "ratings.model",
+        "ratings.model_queries",
         "relational.markov",
         "relational.model_learning",
         "relational.compiled",
@@ -73,6 +88,7 @@ def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     models = (
         pc.OrderingModel,
+        pc.RatingModel,
         pc.MarkovLogicNetwork,
         pc.ParfactorModel,
         pc.KnowledgeBase,

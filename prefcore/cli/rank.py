@@ -109,7 +109,7 @@ def _draw(
 ) -> None:
     from matplotlib.figure import Figure
 
-    from prefcore import plot
+    from prefcore.plot import orderings as plot
 
     size = len(model.elements)
     finer: dict[str, Any] = options | {
@@ -121,7 +121,7 @@ def _draw(
         if is_exact
         else model.estimate_ranks(arguments.given, method="mcmc", **finer)
     )
-    figure = Figure(plot._figure_size(size), dpi=130, layout="constrained")
+    figure = Figure(plot.figure_size(size), dpi=130, layout="constrained")
     plot.ranks(model, values, ax=figure.add_subplot())
     figure.savefig(arguments.plot)
 

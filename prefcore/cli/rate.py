@@ -63,9 +63,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         model.save(arguments.output)
     if arguments.plot:
-        from prefcore.plot import _leaderboard_figure
+        from prefcore.plot.ratings import leaderboard_figure
 
-        _leaderboard_figure(model).savefig(arguments.plot)
+        leaderboard_figure(model).savefig(arguments.plot)
     if arguments.json:
         queries = [
             {"query": query, "probability": e.value, "low": e.low, "high": e.high, **provenance_fields(e, 0.95)}
@@ -108,9 +108,9 @@ def _fitted(arguments: argparse.Namespace) -> "prefcore.RatingModel":
     )
     if arguments.given is not None:
         prior.require(arguments.given)
-    for sides in arguments.match:
-        for name in sides:
-            prior._vocabulary.elements.index(Constant(name))
+    for a, b in arguments.match:
+        if prior._vocabulary.elements.index(Constant(a)) == prior._vocabulary.elements.index(Constant(b)):
+            raise prefcore.ModelError(f"{a!r} cannot play itself")
     for query in arguments.query:
         for formula in read_question(query):
             prior._written_out().event(formula)

@@ -132,35 +132,68 @@ class RatingModel(RatingQueries):
 
     @property
     def strengths(self) -> Reals:
-        """The posterior mean of each element's strength, in log odds. Their own mean is 0."""
+        """The posterior mean of each element's strength.
+
+        Returns
+        -------
+        numpy.ndarray
+            In log odds, in the order of `elements`. Their own mean is 0.
+        """
         return self._fitted.samples.mean_strengths()
 
     @property
     def spread(self) -> float:
-        """The standard deviation that strengths are drawn with: as it was given, or else its posterior mean."""
+        """The standard deviation that strengths are drawn with.
+
+        Returns
+        -------
+        float
+            As it was given, or else its posterior mean.
+        """
         return self._fitted.parameters().spread
 
     @property
     def luck(self) -> float:
-        """The share of matches that a coin decides: as it was given, or else its posterior mean.
+        """The share of matches that a coin decides.
 
-        Longer ballots have no luck, so without matches it is not learned, and is 0.
+        Returns
+        -------
+        float
+            As it was given, or else its posterior mean. Longer ballots have no luck, so without matches that is 0.
         """
         return self._fitted.parameters().luck
 
     @property
     def home_advantage(self) -> float:
-        """The posterior mean of what being at home adds to a strength. It is 0 if the data has no home sides."""
+        """What being at home, or having white, adds to a strength.
+
+        Returns
+        -------
+        float
+            Its posterior mean, which is 0 if the data has no home sides.
+        """
         return self._fitted.parameters().home_advantage
 
     @property
     def draw_probability(self) -> float:
-        """The posterior mean of the chance that equals draw on neutral ground. It is 0 if the data has no draws."""
+        """The chance that equals draw on neutral ground.
+
+        Returns
+        -------
+        float
+            Its posterior mean, which is 0 if the data has no draws.
+        """
         return self._fitted.parameters().draw_probability
 
     @property
     def converged(self) -> bool:
-        """Whether the chains agree, and the sampling error of the pair probabilities is within `tol`."""
+        """Whether the samples can be relied on.
+
+        Returns
+        -------
+        bool
+            True if the chains agree, and the sampling error of the pair probabilities is within `tol`.
+        """
         return self._fitted.samples.meets(self._fitted.request.tolerance)
 
     def save(self, path: FilePath) -> None:

@@ -39,7 +39,13 @@ class RatingQueries:
 
     @property
     def elements(self) -> tuple[Hashable, ...]:
-        """All the elements, in the order of the axes of every array."""
+        """All the elements, in the order of the axes of every array.
+
+        Returns
+        -------
+        tuple of hashables
+            Those of the data, and then any others that the prior names.
+        """
         return self._fitted.prior.elements
 
     def pairwise(self, given: str | Formula | None = None) -> Reals:

@@ -118,6 +118,7 @@ ON_THREADS = {
     "lifted": lambda: lifted().log_partition(method="lifted"),
     "gibbs": lambda: transitive(5).estimate_log_partition(method="gibbs", tol=1e-9),
     "origins": lambda: origins(6, 100_000),
+    "ratings": lambda: pc.RatingModel.fit([*combinations(range(150), 2)], tol=0.004),
 }
 
 
