@@ -15,7 +15,7 @@ from prefcore.ratings.curvature import FIRST_LOOK, PROBES, Curvature, Metric, pa
 from prefcore.ratings.outcomes import PARAMETERS
 from prefcore.ratings.posterior import SECONDS_A_PASS, Posterior
 
-HAMILTONIAN_ACCEPTANCE = 0.8
+HAMILTONIAN_ACCEPTANCE = 0.75
 PARAMETER_ACCEPTANCE = 0.33
 QUARTER_TURN = 1.5  # a trajectory this long, in standard deviations, forgets a normal variable
 MAX_LEAPS = 96
@@ -135,7 +135,7 @@ def _course(posterior: Posterior, group: Group, old: Course, curvature: Curvatur
     if group.variances is not None:
         own, of_modes = np.split(1 / (metric.curvatures + curvature.precision), [posterior.size])
         expected = own + np.einsum("m,mv->v", of_modes, metric.directions**2)
-        widest = max(min(widest, 1.5), float(np.quantile(group.variances[is_moved] / expected[is_moved], 0.9)))
+        widest = max(1, float(np.quantile(group.variances[is_moved] / expected[is_moved], 0.9)))
     return Course(metric, old.step, QUARTER_TURN * math.sqrt(widest))
 
 

@@ -40,7 +40,7 @@ def judge(values: NDArray[Any]) -> Verdict:
     rows, draws, chains = values.shape
     if draws < MIN_DRAWS:
         return UNTRIED
-    means = values.mean(axis=(1, 2), dtype=np.float64)
+    means = values.mean(axis=(1, 2))
     early, late, squares = np.empty((3, rows, chains))
     half = draws // 2
     for block in row_blocks(rows, draws * chains):
@@ -48,9 +48,9 @@ def judge(values: NDArray[Any]) -> Verdict:
         early[block] = deviations[:, :half].mean(axis=1)
         late[block] = deviations[:, half:].mean(axis=1)
         squares[block] = np.einsum("rdc,rdc->rc", deviations, deviations) / (2 * half)
-    varies = squares.mean(axis=1) > 1e-24
+    varies = values.max(axis=(1, 2)) > values.min(axis=(1, 2))
     if not varies.any():
-        return Verdict(Agreement(True, 0), 0)
+        return Verdict(Agreement(True, 0), 0.0)
     agreement = compare_chains(early[varies], late[varies], squares[varies])
     of_strengths = ((early + late) / 2).var(axis=1, ddof=1) / np.maximum(squares.mean(axis=1), 1e-24)
     between = max(0.25 / draws, STEEPEST**2 * of_strengths[:-PARAMETERS].max())

@@ -21,7 +21,9 @@ from prefcore.ratings.posterior import Posterior
 from prefcore.ratings.samples import UNTRIED, Samples, judge
 
 SETTLING_STEPS = 6  # before the parameters and the statements come in
-TUNING_STEPS = (8, 12, 12)
+TUNING_STEPS = (8, 12, 12)  # the last only where it is cheap, or statements call for it
+CHEAP_STAGE_SECONDS = 0.02
+MAX_STRETCH = 8  # of a stage that is cheap
 FIRST_STEPS = 64
 MIN_KEPT_DRAWS = 160  # of each chain, before they are thinned
 MAX_DOUBTED_STEPS = 30_000  # in a round, for chains that are nowhere near agreement
@@ -31,6 +33,7 @@ NEARLY_AGREED = 4 * MAX_SPREAD
 CHEAP_SECONDS = 0.6
 CHEAP_SAMPLES = 40_000
 CHEAP_ENTRIES = 4_000_000
+MIN_REFINEMENT = 2  # times the steps; fewer would hardly show
 
 COSTLY_PASS_SECONDS = 2e-5  # below this, more groups cost more to tune than they could save
 STEPS_WORTH_A_GROUP = 200
@@ -70,9 +73,7 @@ class _Sampling:
             states = starts.within_statements(self._posterior, [group.state for group in self._groups], self._target)
             self._groups = [replace(group, state=state) for group, state in zip(self._groups, states, strict=True)]
         with suppress(OutOfTime):
-            for steps in TUNING_STEPS:
-                affordable = CHEAP_SECONDS / 30 / self._round_seconds()
-                self._tune(self._posterior, int(min(max(steps, affordable), 8 * steps)), True)
+            self._warm_up()
             self._sample(self._first_steps(refines))
         if not self._values.size:
             last = [groups.as_samples(self._posterior, group.state[None].copy()) for group in self._groups]
@@ -81,13 +82,20 @@ class _Sampling:
         chain_of = np.tile(np.arange(self._chains, dtype=np.int32), self._values.shape[1])
         return Samples(self._values.reshape(self._rows, -1), chain_of, verdict.agreement.holds, verdict.error)
 
+    def _warm_up(self) -> None:
+        for stage, steps in enumerate(TUNING_STEPS, 1):
+            cheap_steps = CHEAP_STAGE_SECONDS / self._round_seconds()
+            if stage < len(TUNING_STEPS) or cheap_steps >= steps or self._posterior.is_named.any():
+                self._tune(self._posterior, int(min(max(steps, cheap_steps), MAX_STRETCH * steps)), True)
+
     def _first_steps(self, refines: bool) -> float:
         steps = max(FIRST_STEPS, 1.5 * self._needed / self._chains)
         if refines:
             affordable = (CHEAP_SECONDS - self._target.budget.spent) / self._round_seconds()
             draws = int(min(CHEAP_SAMPLES, CHEAP_ENTRIES / self._rows) / self._chains)
             self._kept_draws = max(self._kept_draws, draws)
-            steps = max(steps, min(affordable, 2 * draws))
+            if affordable > MIN_REFINEMENT * steps:
+                steps = max(steps, min(affordable, 2 * draws))
         return steps
 
     def _sample(self, steps: float) -> None:

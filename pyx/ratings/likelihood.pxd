@@ -18,6 +18,7 @@ ctypedef struct Results:
     float* short_worths
     float* short_inverses
     float* short_slopes
+    float* short_scratch
     ShortOdds* short_odds
     Pulse pulse
 

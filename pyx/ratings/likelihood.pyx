@@ -4,18 +4,16 @@ import numpy as np
 
 from libc.math cimport fabs
 
-from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher, lower
+from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher
 from prefcore._kernels.core.machine cimport dispatched, flush_denormals, restore_denormals
 from prefcore._kernels.core.runs cimport charge, must_stop, pulse_of
 from prefcore._kernels.core.terms cimport index_by
 from prefcore._kernels.ratings.matches cimport (
-    KINDS, add_match_logs, add_match_slopes, log_tilt, multiply_chances, set_odds, shorten_odds
+    BATCH, KINDS, add_match_logs, add_match_slopes, log_tilt, multiply_chances, set_odds, set_short_worths, shorten_odds
 )
 from prefcore._kernels.ratings.races cimport add_race_log, add_race_slopes
 from prefcore._kernels.ratings.rows cimport PARAMETERS, copy_rows, exponential, new_rows
 from prefcore._kernels.ratings.ties cimport scratch_rows
-
-cdef double MAX_SHORT_WORTH = 1e37
 
 
 cdef class Likelihood:
@@ -70,6 +68,7 @@ cdef class Likelihood:
         results.short_worths = <float*> new_rows(self.arena, size // 2 + 1)
         results.short_inverses = <float*> new_rows(self.arena, size // 2 + 1)
         results.short_slopes = <float*> new_rows(self.arena, size // 2 + 1)
+        results.short_scratch = <float*> new_rows(self.arena, BATCH)
         results.short_odds = <ShortOdds*> new_rows(self.arena, KINDS * sizeof(Odds) // (LANES * sizeof(double)))
 
     def logs(self, const double[:, ::1] state):
@@ -169,8 +168,11 @@ cdef class Likelihood:
 
     cdef void find_slopes(self, const double* state, double* slopes) noexcept nogil:
         cdef unsigned mode = flush_denormals()
-        self.set_state(state)
-        sum_slopes(&self.results, slopes)
+        if self.results.races.count:
+            self.set_state(state)
+        else:
+            set_all_odds(&self.results, state + self.results.size * LANES)
+        sum_slopes(&self.results, state, slopes)
         restore_denormals(mode)
 
 
@@ -222,16 +224,20 @@ cdef dispatched sum_logs(
         add_race_log(logs, &results.races, race, results.races.weights[race], results.worths)
 
 
-cdef dispatched sum_slopes(Results* results, double* slopes) noexcept nogil:
+cdef dispatched sum_slopes(Results* results, const double* strengths, double* slopes) noexcept nogil:
     cdef Py_ssize_t i, race
     if must_stop(&results.pulse, LANES * (results.matches.count + results.size)):
         return
+    set_short_worths(results.short_worths, results.short_inverses, strengths, results.size)
     for i in range(results.size * LANES):
-        results.short_worths[i] = <float> lower(higher(results.worths[i], 1 / MAX_SHORT_WORTH), MAX_SHORT_WORTH)
-        results.short_inverses[i] = <float> lower(higher(results.inverses[i], 1 / MAX_SHORT_WORTH), MAX_SHORT_WORTH)
         results.short_slopes[i] = 0
     add_match_slopes(
-        results.short_slopes, &results.matches, results.short_odds, results.short_worths, results.short_inverses
+        results.short_slopes,
+        &results.matches,
+        results.short_odds,
+        results.short_worths,
+        results.short_inverses,
+        results.short_scratch,
     )
     for i in range(results.size * LANES):
         slopes[i] = results.short_slopes[i]

@@ -8,9 +8,10 @@
 #     P(win) = lucky + skilled / q,   where q = 1 + up * r;
 #     P(draw) = skilled / q,          where q = base + up * r + down / r.
 
-from libc.math cimport fabs
+from libc.math cimport M_LN2, M_LOG2E, fabs
 
 from prefcore._kernels.core.lanes cimport LANES, Row, fill_lanes, higher, logarithm, lower
+from prefcore._kernels.core.semirings cimport power_of_two
 from prefcore._kernels.ratings.rows cimport BAND, HOME, NOISE, exponential
 
 
@@ -20,6 +21,7 @@ cdef extern from *:
 cdef enum:
     GROUNDS = 3  # neutral, the first side's, the second side's
     KINDS = 6  # a win on each ground, and then a draw on each
+    BATCH = 48  # of matches, for their slopes
     LOG_RANGE = 680  # of a product of doubles
     LOG_NARROWEST_BAND = 25
 
@@ -177,55 +179,109 @@ cdef inline void add_match_logs(
         start = stop
 
 
+cdef inline void set_short_worths(
+    ShortRow worths, ShortRow inverses, const double* strengths, Py_ssize_t size
+) noexcept nogil:
+    """To the precision of a float, and within its range."""
+    cdef double bits, whole, r, series
+    cdef float one = 1
+    cdef Py_ssize_t i
+    for i in range(size * LANES):
+        bits = M_LOG2E * lower(higher(strengths[i], -85), 85)
+        whole = (bits + 6755399441055744.0) - 6755399441055744.0  # 1.5 * 2 ** 52, which rounds it
+        r = M_LN2 * (bits - whole)
+        series = (1 + r) + r * r * ((1.0 / 2 + r * (1.0 / 6)) + r * r * (1.0 / 24 + r * (1.0 / 120 + r * (1.0 / 720))))
+        worths[i] = <float> (series * power_of_two(whole))
+    for i in range(size * LANES):
+        inverses[i] = one / worths[i]
+
+
 cdef inline float capped(float x) noexcept nogil:
     cdef float most = 1e17
     return x if x < most else most
 
 
-cdef inline void add_win_slope(
-    ShortRow winner, ShortRow loser, ShortRow inverse, ShortRow worth, const ShortOdds* odds, float weight
+cdef inline void find_ratios(
+    ShortRow ratios, const int* sides, Py_ssize_t count, int upper, ShortRow worths, ShortRow inverses
 ) noexcept nogil:
+    """The worth of each match's side number `upper`, over that of its other side."""
+    cdef Py_ssize_t k, above, below, lane
+    for k in range(count):
+        above = <Py_ssize_t> sides[2 * k + upper] * LANES
+        below = <Py_ssize_t> sides[2 * k + 1 - upper] * LANES
+        for lane in range(LANES):
+            ratios[k * LANES + lane] = worths[above + lane] * inverses[below + lane]
+
+
+cdef inline void find_win_slopes(ShortRow ratios, Py_ssize_t count, const ShortOdds* odds, float weight) noexcept nogil:
+    """In place of the ratios."""
+    cdef float[LANES] up, lucky, skilled, scale
     cdef float one = 1
-    cdef float rise, q, slope
-    cdef int lane
+    cdef float rise, q
+    cdef Py_ssize_t k, lane
     for lane in range(LANES):
-        rise = capped(worth[lane] * inverse[lane] * odds.up[lane])
-        q = one + rise
-        slope = weight * odds.skilled[lane] * rise / (q * (odds.lucky[lane] * q + odds.skilled[lane]))
-        winner[lane] += slope
-        loser[lane] -= slope
+        up[lane] = odds.up[lane]
+        lucky[lane] = odds.lucky[lane]
+        skilled[lane] = odds.skilled[lane]
+        scale[lane] = weight * odds.skilled[lane]
+    for k in range(count):
+        for lane in range(LANES):
+            rise = capped(ratios[k * LANES + lane] * up[lane])
+            q = one + rise
+            ratios[k * LANES + lane] = scale[lane] * rise / (q * (lucky[lane] * q + skilled[lane]))
 
 
-cdef inline void add_draw_slope(
-    ShortRow first, ShortRow second, ShortRow ratio, ShortRow reverse, const ShortOdds* odds, float weight
+cdef inline void find_draw_slopes(
+    ShortRow ratios, ShortRow reverses, Py_ssize_t count, const ShortOdds* odds, float weight
 ) noexcept nogil:
-    cdef float rise, fall, q, slope
-    cdef int lane
-    for lane in range(LANES):
-        rise = capped(ratio[lane] * odds.up[lane])
-        fall = capped(reverse[lane] * odds.down[lane])
-        q = odds.base[lane] + rise + fall
-        slope = weight * ((rise - fall) / q)
-        first[lane] += slope
-        second[lane] -= slope
+    cdef float rise, fall
+    cdef Py_ssize_t k, lane
+    for k in range(count):
+        for lane in range(LANES):
+            rise = capped(ratios[k * LANES + lane] * odds.up[lane])
+            fall = capped(reverses[k * LANES + lane] * odds.down[lane])
+            ratios[k * LANES + lane] = weight * ((rise - fall) / (odds.base[lane] + rise + fall))
+
+
+cdef inline void transfer(ShortRow slopes, const int* sides, Py_ssize_t count, ShortRow amounts) noexcept nogil:
+    """From each match's second side to its first. Neighbours often share a first side, whose gains wait in a sum."""
+    cdef float[LANES] gain
+    cdef Py_ssize_t k = 0
+    cdef Py_ssize_t at, lane
+    cdef int first
+    while k < count:
+        first = sides[2 * k]
+        for lane in range(LANES):
+            gain[lane] = 0
+        while k < count and sides[2 * k] == first:
+            at = <Py_ssize_t> sides[2 * k + 1] * LANES
+            for lane in range(LANES):
+                gain[lane] += amounts[k * LANES + lane]
+                slopes[at + lane] -= amounts[k * LANES + lane]
+            k += 1
+        at = <Py_ssize_t> first * LANES
+        for lane in range(LANES):
+            slopes[at + lane] += gain[lane]
 
 
 cdef inline void add_match_slopes(
-    float* slopes, const Matches* matches, const ShortOdds* all_odds, ShortRow worths, ShortRow inverses
+    float* slopes, const Matches* matches, const ShortOdds* odds, ShortRow worths, ShortRow inverses, float* scratch
 ) noexcept nogil:
-    cdef float[LANES] ratio, reverse
-    cdef const ShortOdds* odds
-    cdef float weight
-    cdef Py_ssize_t i, a, b, lane
-    for i in range(matches.count):
-        a = <Py_ssize_t> matches.sides[2 * i] * LANES
-        b = <Py_ssize_t> matches.sides[2 * i + 1] * LANES
-        odds = &all_odds[matches.kinds[i]]
-        weight = <float> matches.weights[i]
-        if matches.kinds[i] < GROUNDS:
-            add_win_slope(slopes + a, slopes + b, inverses + a, worths + b, odds, weight)
+    """A batch goes through one stage at a time, since the wait for each load and division would stall a single loop."""
+    cdef float* reverses = scratch + <int> BATCH * LANES
+    cdef const int* sides
+    cdef Py_ssize_t start = 0
+    cdef Py_ssize_t count
+    cdef int kind
+    while start < matches.count:
+        count = min(matches.run_ends[start] - start, <Py_ssize_t> BATCH)
+        sides = matches.sides + 2 * start
+        kind = matches.kinds[start]
+        find_ratios(scratch, sides, count, 1, worths, inverses)
+        if kind < GROUNDS:
+            find_win_slopes(scratch, count, &odds[kind], <float> matches.weights[start])
         else:
-            for lane in range(LANES):
-                ratio[lane] = worths[b + lane] * inverses[a + lane]
-                reverse[lane] = worths[a + lane] * inverses[b + lane]
-            add_draw_slope(slopes + a, slopes + b, ratio, reverse, odds, weight)
+            find_ratios(reverses, sides, count, 0, worths, inverses)
+            find_draw_slopes(scratch, reverses, count, &odds[kind], <float> matches.weights[start])
+        transfer(slopes, sides, count, scratch)
+        start += count
