@@ -150,9 +150,9 @@ class RatingQueries:
         Examples
         --------
         >>> import prefcore as pc
-        >>> model = pc.RatingModel.fit([("a", "b", 30), ("b", "a", 2), ("b", "c", 9), ("c", "b", 9)], rng=0)
-        >>> round(model.estimate("b > c", given="a > b").value, 1)
-        0.5
+        >>> model = pc.RatingModel.fit([("a", "b", 12), ("b", "a", 8), ("b", "c", 12), ("c", "b", 8)], rng=0)
+        >>> round(model.estimate("a > c", given="a > b").value, 1)
+        0.9
         """
         template, *evidence = read_question(query)
         event = self._fitted.prior._written_out().event(template)

@@ -82,8 +82,8 @@ def test_evidence_that_no_sample_meets_gets_chains_of_its_own():
 
 def test_without_results_the_order_is_the_priors():
     prior = pc.OrderingModel.mallows(range(6), 0.5).require("5 > 4")
-    model = pc.RatingModel.fit(as_data(6, []), prior=prior, tol=0.03, rng=0)
-    assert model.ranks() == pytest.approx(prior.ranks(), abs=0.035)
+    model = pc.RatingModel.fit(as_data(6, []), prior=prior, tol=0.015, rng=0)
+    assert model.ranks() == pytest.approx(prior.ranks(), abs=0.03)
 
 
 def test_the_unbeaten_and_groups_that_never_meet_stay_finite():
