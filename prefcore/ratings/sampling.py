@@ -37,6 +37,7 @@ MIN_REFINEMENT = 2  # times the steps; fewer would hardly show
 
 COSTLY_PASS_SECONDS = 2e-5  # below this, more groups cost more to tune than they could save
 STEPS_WORTH_A_GROUP = 200
+MIN_GROUPS = 2
 MAX_GROUPS = 16
 BYTES_AN_ENTRY = 24  # of the samples, with their copies and ranks
 ROWS_AN_ELEMENT = 24  # that a group holds, while it is tuned
@@ -52,10 +53,9 @@ class _Sampling:
         self._posterior = posterior
         self._target = target
         self._needed = 1 / target.tol**2  # independent samples: a probability's half-width is about 1 / sqrt(n)
-        worthwhile = (
-            self._needed / (CHAINS * STEPS_WORTH_A_GROUP) if posterior.pass_seconds > COSTLY_PASS_SECONDS else 0
-        )
-        count = int(min(max(worthwhile, 2), MAX_GROUPS))
+        count = MIN_GROUPS
+        if posterior.pass_seconds > COSTLY_PASS_SECONDS:
+            count = int(min(max(self._needed / (CHAINS * STEPS_WORTH_A_GROUP), MIN_GROUPS), MAX_GROUPS))
         self._chains = count * CHAINS
         self._kept_draws = max(MIN_KEPT_DRAWS, math.ceil(6 * self._needed / self._chains))
         self._rows = posterior.size + PARAMETERS
