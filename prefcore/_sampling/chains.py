@@ -37,6 +37,7 @@ BARRIER_PENALTY = 7.0  # a term this strong can keep chains from a region that m
 MAX_RUNGS = 64
 SHORT_LADDER = 8  # rungs; on a hundred elements these reach half the penalties, which clears most barriers
 CHEAP_LADDER_SECONDS = 10.0  # for 20 first rounds, up to which the whole ladder is used
+MENDING_SHARE = 0.1  # of the budget, for chains that annealing leaves outside the hard terms
 PATIENCE = 256  # steps, before plain chains that disagree are tempered
 
 
@@ -162,7 +163,8 @@ class _Chains:
         affordable = allowed / self._groups / walk.sweep_seconds
         path = walk.levels(affordable)
         sweeps = int(min(max(affordable / len(path), 1), 4))
-        tasks = [partial(_warm_up, walk, path, sweeps, seed) for seed in target.seeds(self._groups)]
+        spare_sweeps = MENDING_SHARE * target.budget.left() / self._groups / walk.sweep_seconds
+        tasks = [partial(_warm_up, walk, path, sweeps, spare_sweeps, seed) for seed in target.seeds(self._groups)]
         seconds = self._groups * (sweeps * len(path) * walk.sweep_seconds + 1e-4)
         states, costs = zip(*target.run(tasks, "warming up", seconds, self._memory(1), must_finish=True), strict=True)
         self._states = [state[None] for state in [*starts[: self._groups // 2], *states][: self._groups]]
@@ -240,11 +242,13 @@ class _Chains:
         return Estimate(mean, low, np.minimum(high, 1), self._method, False, "none")
 
 
-def _warm_up(walk: Walk, levels: Reals, sweeps: int, seed: int, run: Run) -> tuple[Reals, Reals]:
+def _warm_up(walk: Walk, levels: Reals, sweeps: int, spare_sweeps: float, seed: int, run: Run) -> tuple[Reals, Reals]:
     """A state, and the mean costs at each level."""
     rng = np.random.default_rng(seed)
     state = walk.random_state(rng)
     costs = walk.sampler(seed, run).anneal(state, levels, np.full(len(levels) - 1, sweeps))[1]
+    if (is_broken := costs[-1, 1] > 0).any():
+        walk.mend(state, is_broken, spare_sweeps, seed, run)
     return state, costs.mean(axis=2)
 
 

@@ -57,6 +57,9 @@ class Walk:
         """From a sample of the path's start for each chain."""
         raise NotImplementedError
 
+    def mend(self, state: States, is_broken: NDArray[np.bool_], sweeps: float, seed: int, run: Run) -> None:
+        """Bring these chains within the hard terms, if it knows a way that costs about so many sweeps."""
+
     def memory(self, states: int = 1) -> float:
         return 8.0 * CHAINS * self.size * (2 * states + 8) + 80 * self.terms
 

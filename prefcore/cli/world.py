@@ -8,12 +8,12 @@ import numpy as np
 from prefcore._base.arrays import Mask
 from prefcore.cli.atoms import add_atom_arguments, load_asked
 from prefcore.cli.output import print_json
+from prefcore.relational.best_world.auto import METHODS
 from prefcore.relational.inference import by_atom
 from prefcore.relational.model import RelationalModel
 from prefcore.relational.representation.signature import Predicate
 
 DEFAULT_SECONDS = 60.0
-METHODS = ("auto", "eliminate", "search", "local")  # those of most_probable, whose module is slow to import
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

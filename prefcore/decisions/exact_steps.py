@@ -1,5 +1,7 @@
-"""What exact inference can do for a search, where it is cheap: find an allowed choice, and score one."""
+"""What inference can do for a search: find an allowed choice, and score one exactly where that is cheap."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,13 +10,18 @@ import numpy as np
 from prefcore._base.arrays import Indices
 from prefcore._base.limits import current
 from prefcore._runtime.jobs import Job
-from prefcore.decisions.ground_problem import Choices
+from prefcore.decisions.ground_problem import STATE, Choices
+from prefcore.factors.best_values.schedule import best_values
 from prefcore.factors.junction_trees import JunctionTree, find_junction_tree
 from prefcore.factors.networks import FactorNetwork
+from prefcore.factors.simplification import NoWorld, simplify
+from prefcore.relational.grounding.simplified import within_memory
 
 MAX_ENTRIES = 100_000  # in a network that is worth ordering
 SCORE_SECONDS = 0.2
 START_SECONDS = 10.0
+START_SWEEPS = 300
+ROUNDING = 1e-6
 
 
 class ExactScorer:
@@ -36,23 +43,43 @@ class ExactScorer:
 
 
 class Starts:
-    """Choices that the hard formulas allow, if `tree` was found for those alone."""
+    """Choices that the hard formulas allow, as best worlds of those formulas alone."""
 
     def __init__(self, choices: Choices) -> None:
-        self._choices, whole = choices, choices.ground.network
-        is_kept = whole.has_zeros()
-        is_kept[: len(whole.sizes)] = True
-        hard = whole.keeping_factors(is_kept)
-        self._network = replace(hard, logs=np.where(np.isinf(hard.logs), -np.inf, 0))
-        self.tree = _tree_within(self._network, START_SECONDS)
+        self._choices = choices
+        self._network = choices.ground.network.hard_part()
 
-    def find(self, seed: int | None) -> Indices | None:
-        """The actions' values: with no seed as few taken as can be, and else at random. None if there are none."""
-        assert self.tree
-        logs, optional = self._network.logs.copy(), np.flatnonzero(self._choices.idle >= 0)
-        logs[self._network.entry_starts[optional] + self._choices.idle[optional]] += seed is None
-        values = Job().call(partial(self.tree.sample, logs, 1, seed or 0, seed is None))
-        return None if values is None else values[self._choices.actions, 0]
+    def fewest(self, deadline: float) -> Indices | None:
+        """The actions' values, with few taken. None if time runs out first; it raises if no choice is allowed."""
+        choices = self._choices
+        logs = self._network.logs.copy()
+        optional = np.flatnonzero(choices.idle >= 0)
+        logs[self._network.entry_starts[optional] + choices.idle[optional]] += 1
+        rng = np.random.default_rng(0)
+        deadline = min(deadline, time.monotonic() + START_SECONDS)
+        try:
+            with within_memory("the search for an allowed choice"):
+                simple = simplify(replace(self._network, logs=logs))
+                best = best_values(simple, deadline, rng, START_SWEEPS)
+                if not best or (best.gap and choices.taken(best.values) > choices.spare):
+                    best = best_values(simple, deadline, rng) or best
+        except NoWorld:
+            raise choices.impossibility() from None
+        if best and choices.taken(best.values) - best.gap > choices.spare + ROUNDING:
+            raise choices.impossibility()
+        return best.values[choices.actions] if best else None
+
+    def random(self, seed: int, deadline: float) -> Indices | None:
+        """The best for random tastes in each action."""
+        network = self._network
+        rng = np.random.default_rng(seed)
+        logs = network.logs.copy()
+        slots = np.flatnonzero((self._choices.idle != STATE).repeat(network.sizes))
+        logs[slots] += rng.gumbel(size=len(slots))
+        with suppress(NoWorld), within_memory("the search for an allowed choice"):
+            if best := best_values(simplify(replace(network, logs=logs)), deadline, rng, START_SWEEPS):
+                return best.values[self._choices.actions]
+        return None
 
 
 def _tree_within(network: FactorNetwork, seconds: float) -> JunctionTree | None:

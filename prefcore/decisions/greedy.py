@@ -72,13 +72,13 @@ class Search:
 
     def run(self, restarts: int, deadline: float) -> Scored:
         """The best choice found, scored exactly or else by a run from no messages."""
-        self._begin(None)
+        self._begin(None, deadline)
         best = self._score()
         try:
             with limited(deadline=deadline), Job("searching", restarts + 1) as self._job:
                 for attempt in range(restarts + 1):
                     if attempt:
-                        self._begin(int(self._rng.integers(1 << 62)))
+                        self._begin(int(self._rng.integers(1 << 62)), deadline)
                     for found in self._climb(self._score() if attempt else best):
                         best = found if found.beats(best) else best
                 for found in self._polish(best) if self._exact.tree else ():
@@ -88,16 +88,15 @@ class Search:
             return last if last.beats(best) else self._final(best.values)
         return self._final(best.values)
 
-    def _begin(self, seed: int | None) -> None:
+    def _begin(self, seed: int | None, deadline: float) -> None:
         """With as few actions as are allowed, or with a seed from a random choice."""
         choices = self._choices
         values = self._values
-        if self._starts and self._starts.tree:
-            if (allowed := self._starts.find(seed)) is None:
-                raise choices.impossibility()
+        allowed = None
+        if self._starts:
+            allowed = self._starts.fewest(deadline) if seed is None else self._starts.random(seed, deadline)
+        if allowed is not None:
             values[choices.actions] = allowed
-            if seed is None and choices.taken(values) > choices.spare:
-                raise choices.impossibility()
         elif seed is not None:
             values[choices.actions] = self._rng.integers(self._network.sizes[choices.actions])
         over = self._rng.permutation(np.flatnonzero((choices.idle >= 0) & (values != choices.idle)))[choices.spare :]

@@ -53,7 +53,8 @@ def split(whole: Part, rival_seconds: float, goes_back: bool, max_width: int = M
         is_single = members.max() == size
         if is_single or members.max() < max(size / 2, LARGE_COMPONENT):
             easy = EASY_SECONDS + EASY_SECONDS_A_VARIABLE * size
-            tree = find_junction_tree(part.network, rival_seconds if is_single else easy, goes_back, max_width)
+            share = size / len(whole.variables) if is_single else 1.0
+            tree = find_junction_tree(part.network, rival_seconds if is_single else easy, goes_back, max_width, share)
             is_easy = tree is not None and tree.seconds(goes_back) <= easy
             if is_easy or is_single:
                 yield Ordered(part, tree, is_easy)

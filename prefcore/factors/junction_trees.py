@@ -104,9 +104,16 @@ class JunctionTree:
 
 
 def find_junction_tree(
-    network: FactorNetwork, rival_seconds: float = math.inf, goes_back: bool = False, max_width: int = MAX_WIDTH
+    network: FactorNetwork,
+    rival_seconds: float = math.inf,
+    goes_back: bool = False,
+    max_width: int = MAX_WIDTH,
+    share: float = 1.0,
 ) -> JunctionTree | None:
-    """The cheapest of as many orders as are worth trying. None if none keeps within `max_width`."""
+    """The cheapest of as many orders as are worth trying. None if none keeps within `max_width`.
+
+    `share` is the network's part of a larger one, and so of the time that the search may take.
+    """
     graph = Graph(*network.kernel.adjacency())
     if len(graph.neighbours) > MAX_MEAN_DEGREE * len(network.sizes):
         return None
@@ -122,8 +129,8 @@ def find_junction_tree(
             with suppress(OverflowError):
                 found.append(JunctionTree(network, breadth_first_order(*graph)))
         found = sorted(found, key=JunctionTree.seconds)[:1]
-        cost = min(found[0].seconds(goes_back), rival_seconds) if found else 0.0
+        cost = min(found[0].seconds(goes_back), share * rival_seconds) if found else 0.0
         may_stop = found or tries > 1 or try_seconds > LONG_ORDER_SECONDS
-        if may_stop and tries * try_seconds > min(SEARCH_SHARE * cost, MAX_SEARCH_SECONDS):
+        if may_stop and tries * try_seconds > min(SEARCH_SHARE * cost, share * MAX_SEARCH_SECONDS):
             break
     return found[0] if found and found[0].width <= max_width else None

@@ -55,6 +55,19 @@ class FactorNetwork:
         """Besides those of the gates."""
         return bool(np.isinf(self.logs[: self.entry_starts[-1 - self.gates]]).any())
 
+    def soft_ranges(self) -> Reals:
+        """For each factor, how far its least finite log is below its greatest."""
+        firsts = self.entry_starts[:-1]
+        least = np.minimum.reduceat(np.where(np.isinf(self.logs), np.inf, self.logs), firsts)
+        return np.asarray(np.maximum(np.maximum.reduceat(self.logs, firsts) - least, 0))
+
+    def hard_part(self) -> "FactorNetwork":
+        """On the same variables, with the same worlds, all of equal weight."""
+        is_kept = self.has_zeros()
+        is_kept[: len(self.sizes)] = True
+        hard = self.keeping_factors(is_kept)
+        return replace(hard, logs=np.where(np.isinf(hard.logs), -np.inf, 0))
+
     def around(self, variables: NDArray[np.integer]) -> NDArray[np.bool_]:
         """Which variables are in the same components as these."""
         is_reached = np.zeros(len(self.sizes), bool)

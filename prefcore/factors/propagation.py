@@ -34,7 +34,7 @@ class Propagation:
     """It keeps its messages, so that a run after a change of evidence starts from the last one's."""
 
     def __init__(self, network: FactorNetwork) -> None:
-        self._network = network
+        self.network = network
         self.is_forest = network.is_forest()
         self.messages = Messages(network.kernel, self.is_forest)
         self._rounding = -1e-14 * self.messages.floor if np.isinf(network.logs).any() else 0.0
@@ -44,7 +44,7 @@ class Propagation:
         self.messages.observe(variables, values)
         tol = max(FOREST_TOLERANCE if self.is_forest else tol, self._rounding)
         dampings = list(DAMPINGS[: 1 if self.is_forest else None] if damping is None else [damping])
-        most = MAX_SWEEPS + (2 * len(self._network.sizes) if self.is_forest else 0)
+        most = MAX_SWEEPS + (2 * len(self.network.sizes) if self.is_forest else 0)
         best = change = math.inf
         stalled = sweeps = 0
         with suppress(OutOfTime), Job("belief propagation", -math.log(tol / 100)) as job:
@@ -68,10 +68,10 @@ class Propagation:
 
     def impossible_share(self, beliefs: Reals) -> float:
         """The most belief that any impossible entry has. It is far from zero only if no world fits."""
-        return float(beliefs.max(where=np.isinf(self._network.logs[: len(beliefs)]), initial=0))
+        return float(beliefs.max(where=np.isinf(self.network.logs[: len(beliefs)]), initial=0))
 
     def log_total(self, beliefs: Reals) -> float:
-        network = self._network
+        network = self.network
         size = len(network.sizes)
         surprise = -beliefs * np.log(beliefs, where=beliefs > 0, out=np.zeros_like(beliefs))
         energy = beliefs @ np.where(np.isinf(network.logs), 0, network.logs)

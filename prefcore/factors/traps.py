@@ -13,6 +13,7 @@ from prefcore._kernels.core.runs import Run
 from prefcore._kernels.factors.messages import Messages
 from prefcore._kernels.samplers.gibbs import CHAINS
 from prefcore._runtime.budgets import Target
+from prefcore._runtime.jobs import OutOfTime
 from prefcore.factors.gibbs import NetworkWalk
 
 MIN_INFLUENCE = 8.0
@@ -20,10 +21,14 @@ HARD_INFLUENCE = 8.0
 SELDOM = 0.1
 MAX_PROBES = 16
 PROPAGATION_SWEEPS = 30
+SECONDS_AN_ENTRY = 5e-9  # in a sweep of belief propagation
+PROBING_SHARE = 0.03  # of the budget, by its price
+MAX_PROBING_SHARE = 0.35  # and by the clock
+MAX_PROBING_SECONDS = 1.0
 
 
-def find_traps(walk: NetworkWalk, target: Target) -> list[Indices]:
-    """States in which the chains are inside such a region."""
+def find_traps(walk: NetworkWalk, target: Target) -> list[Indices] | None:
+    """States in which the chains are inside such a region. None if there is no time to look."""
     network, firsts = walk.network, walk.network.entry_starts[:-1]
     ranges = np.maximum.reduceat(network.logs, firsts) - np.minimum.reduceat(network.logs, firsts)
     influence = np.bincount(
@@ -31,10 +36,16 @@ def find_traps(walk: NetworkWalk, target: Target) -> list[Indices]:
     )
     if influence.max() < MIN_INFLUENCE:
         return []
-    affordable = min(0.03 * target.budget.left(), 1) / walk.sweep_seconds
-    steps, probes = int(min(max(affordable / 8, 4), 32, 4 + 1e6 / walk.size)), int(min(2 + affordable / 64, MAX_PROBES))
+    allowed = min(PROBING_SHARE * target.budget.left(), MAX_PROBING_SECONDS)
+    affordable = allowed / walk.sweep_seconds
+    steps = int(min(max(affordable / 8, 4), 32, 4 + 1e6 / walk.size))
+    a_probe = steps * walk.sweep_seconds + PROPAGATION_SWEEPS * SECONDS_AN_ENTRY * len(network.logs)
+    probes = int(min(2 + affordable / 64, 2 + allowed / a_probe, MAX_PROBES))
     search = partial(_search, walk, influence, walk.levels(affordable / 4), steps, probes, target.seeds(1)[0])
-    return target.run([search], "probing", (2 + probes) * steps * walk.sweep_seconds, must_finish=True)[0]
+    try:
+        return target.part(target.tol, MAX_PROBING_SHARE).run([search], "probing", (1 + probes) * a_probe)[0]
+    except OutOfTime:
+        return None
 
 
 def _search(
@@ -67,5 +78,6 @@ def _search(
         sampler.anneal(state, levels[-1:], np.empty(0, np.intp))  # works out the gates
         seen, costs = sampler.temper(state[None], levels[-1:], steps)
         is_kept = (seen[:, variable] == value).mean() > 0.9 and not costs[-1, 1].any()
-        found += [state] * bool(is_kept and costs[steps // 2 :, 0].mean() < usual_cost - 1)
+        if is_kept and costs[steps // 2 :, 0].mean() < usual_cost - 1:
+            found.append(state)
     return found

@@ -120,10 +120,10 @@ def marginals(problem: Problem, predicate: Predicate, method: str) -> Reals:
     return np.asarray(by_atom(predicate, np.minimum(found, 1)), np.float64)
 
 
-def inconsistency(problem: Problem) -> InconsistentError:
+def inconsistency(problem: Problem, deadline: float = math.inf) -> InconsistentError:
     """Name hard factors that are in conflict: a minimal set of them, if time allows."""
     conflict = [factor for factor in unmerged(problem).factors if factor.has_zeros]
-    end = min(time.monotonic() + SHRINKING_SECONDS, current().deadline + GRACE_SECONDS)
+    end = min(time.monotonic() + SHRINKING_SECONDS, deadline + GRACE_SECONDS)
     with suppress(OutOfTime, TooLargeError), limited(deadline=end):
         for factor in list(conflict):
             rest = [other for other in conflict if other is not factor]

@@ -9,6 +9,7 @@ from prefcore._base.seeds import Seed
 from prefcore.logic.formulas import Formula
 from prefcore.origins.answers import Origins
 from prefcore.origins.search import find_origins
+from prefcore.relational.best_world.auto import best_world
 from prefcore.relational.compiled import CompiledRelationalModel
 from prefcore.relational.model_estimates import Estimates
 from prefcore.relational.model_state import with_unknowns
@@ -101,8 +102,6 @@ class RelationalModel(Estimates):
         >>> world["On"].tolist(), world.log_weight, world.optimal
         ([False, True], 2.0, True)
         """
-        from prefcore.relational.best_world.auto import best_world  # it imports HiGHS
-
         return best_world(with_unknowns(self._merged_problem(self._given(given))), method, seconds, rng)
 
     def most_likely_origins(

@@ -25,6 +25,7 @@ METHODS = ("auto", "enumerate", "eliminate", "search", "lifted")
 APPROXIMATE = ("bp", "gibbs")
 QUICK_SECONDS = 2e-3  # an engine this cheap is taken without pricing the others
 HURRIED_SECONDS = 0.05  # what search is taken to cost before it is tried
+HURRIED_TRIAL_SECONDS = 0.5  # a caller that allows less has a way out, and wants no long search for an order either
 FEW_LEAVES = 3000  # grounding these takes no longer than lifting would
 FEW_COUNTER_SECONDS = 0.02  # nor do counters that take so long
 FEW_FORMULAS = 30
@@ -116,6 +117,7 @@ class _Pricing:
         self._is_chosen = is_chosen
         self._is_thorough = is_thorough
         self._trial_seconds = min(trial_seconds, current().max_seconds)
+        self._is_hurried = trial_seconds < HURRIED_TRIAL_SECONDS
         self._may_search = not is_chosen and any(factor.has_zeros for factor in problem.factors)
         self._leaves = guess_leaves(problem)
         if question.query is not None:
@@ -182,7 +184,7 @@ class _Pricing:
             return Enumeration(problem, question)
         if name == Search.method:
             return Search(problem, question, min(self._trial_seconds, TRIAL_SHARE * self.best()), self._is_chosen)
-        if self._may_search and name not in self.engines:
+        if (self._may_search and name not in self.engines) or self._is_hurried:
             return Elimination(problem, question, min(self.best(), HURRIED_SECONDS), is_hurried=True)
         return Elimination(problem, question, self.best())
 

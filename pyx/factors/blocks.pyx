@@ -2,25 +2,42 @@
 
 from libc.math cimport INFINITY, isinf
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from prefcore._kernels.core.heaps cimport grown
-from prefcore._kernels.core.runs cimport Pulse, Run, must_stop, pulse_of
+from prefcore._kernels.core.runs cimport Run, must_stop, pulse_of
 from prefcore._kernels.core.terms cimport index_by
 
 
 cdef class Blocks:
-    """labels[v] is the block of each variable that no gate defines."""
+    """labels : [variable that no gate defines], read: its block"""
 
     def __init__(self, Network network not None, const int[::1] labels, int count):
-        self.arena, self.network = Arena(), network
-        self.layout.factors, self.layout.count = &network.factors, count
-        self.layout.members = index_by(self.arena, &labels[0], labels.shape[0], count)
+        cdef Layout* layout = &self.layout
+        cdef const Factors* factors = &network.factors
+        cdef Arena scratch = Arena()
+        cdef int* owner = network.owners(scratch)
+        cdef Py_ssize_t states, block, i
+        self.arena = Arena()
+        self.network = network
+        layout.factors = factors
+        layout.count = count
+        layout.members = index_by(self.arena, &labels[0], labels.shape[0], count)
+        layout.uses = index_by(self.arena, factors.variables, factors.starts[factors.count], factors.size)
+        for i in range(factors.starts[factors.count]):
+            layout.uses.item[i] = owner[layout.uses.item[i]]
         self.find_costs()
-        self.find_reach()
-
-    def __dealloc__(self):
-        free(self.layout.gates.item)
-        free(self.layout.touched.item)
+        self.choose_links()
+        self.find_links(&layout.soft, False)
+        self.find_links(&layout.hard, True)
+        self.find_reach(self.arena, layout.members, count, False, &layout.gates, &layout.touched)
+        for block in range(count):
+            states = 1
+            for i in range(layout.members.start[block], layout.members.start[block + 1]):
+                states *= factors.sizes[layout.members.item[i]]
+            layout.most_states = max(layout.most_states, states)
+            self.table_reads += states * (2 + reads_of(factors, layout.touched, block))
+            self.table_reads += (states + 1) * reads_of(factors, layout.gates, block)
 
     cdef int find_costs(self) except -1:
         cdef const Factors* factors = self.layout.factors
@@ -36,75 +53,160 @@ cdef class Blocks:
             self.best_total += top
         return 0
 
-    cdef int find_reach(self) except -1:
+    cdef int choose_links(self) except -1:
+        """The tables on one or two Boolean variables, of which neither is a gate."""
         cdef Layout* layout = &self.layout
+        cdef const Factors* factors = layout.factors
+        cdef Py_ssize_t f, i
+        cdef int v
+        self.is_link = <unsigned char*> self.arena.zeros(factors.count, 1)
+        layout.unlinked = <int*> self.arena.take(factors.count, sizeof(int))
+        for f in range(factors.count):
+            self.is_link[f] = factors.starts[f + 1] - factors.starts[f] <= 2
+            for i in range(factors.starts[f], factors.starts[f + 1]):
+                v = factors.variables[i]
+                if v >= factors.size - factors.gates or factors.sizes[v] != 2:
+                    self.is_link[f] = False
+            if self.is_link[f]:
+                continue
+            self.table_reads += factors.starts[f + 1] - factors.starts[f]
+            if f < factors.count - factors.gates:
+                layout.unlinked[layout.unlinked_count] = f
+                layout.unlinked_count += 1
+        return 0
+
+    cdef int find_links(self, Links* links, bint is_hard) except -1:
+        cdef const Layout* layout = &self.layout
+        cdef const Factors* factors = layout.factors
+        cdef Py_ssize_t count = 0, f, i, k
+        cdef double[4] costs
+        cdef double step
+        cdef int v, other, is_higher
+        cdef bint leads
+        links.start = <Py_ssize_t*> self.arena.zeros(factors.size + 1, sizeof(Py_ssize_t))
+        links.middle = <Py_ssize_t*> self.arena.zeros(factors.size, sizeof(Py_ssize_t))
+        links.item = <Link*> self.arena.take(factors.starts[factors.count], sizeof(Link))
+        links.biases = <double*> self.arena.zeros(factors.size, sizeof(double))
+        for v in range(factors.size):
+            for is_higher in range(2):
+                links.middle[v] = count
+                for i in range(layout.uses.start[v], layout.uses.start[v + 1]):
+                    f = layout.uses.item[i]
+                    if not self.is_link[f]:
+                        continue
+                    leads = factors.variables[factors.starts[f]] == v
+                    other = factors.variables[factors.starts[f + 1] - 1 if leads else factors.starts[f]]
+                    if (other > v) != is_higher:
+                        continue
+                    for k in range(factors.entry_starts[f + 1] - factors.entry_starts[f]):
+                        step = layout.costs[factors.entry_starts[f] + k]
+                        costs[k] = step < 0 if is_hard else max(step, 0)
+                        if step < 0:
+                            self.layout.has_hard_links = True
+                    links.constant += costs[0] if leads else 0
+                    links.biases[v] += costs[2 if leads and other != v else 1] - costs[0]
+                    step = costs[3] - costs[2] - costs[1] + costs[0] if other != v else 0
+                    if step:
+                        links.item[count] = Link(other, step)
+                        count += 1
+            links.start[v + 1] = count
+        self.link_reads += 1.5 * count
+        return 0
+
+    cdef int find_reach(
+        self, Arena arena, Index members, int count, bint always_links, Index* gates, Index* touched
+    ) except -1:
+        """For each set of members, the gates that it changes and the other factors that it then touches.
+
+        Links are left out for a set of one, or else only if it `always_links`.
+        """
+        cdef const Layout* layout = &self.layout
         cdef const Factors* factors = layout.factors
         cdef Arena scratch = Arena()
-        cdef int* owner = self.network.owners(scratch)
-        cdef Index uses = index_by(scratch, factors.variables, factors.starts[factors.count], factors.size)
         cdef int* seen_by = <int*> scratch.zeros(factors.count, sizeof(int))
         cdef int* changed = <int*> scratch.take(factors.size, sizeof(int))
-        cdef Py_ssize_t gate_capacity = 0, capacity = 0, gates = 0, touched = 0, count, states, at, i, j
-        cdef Py_ssize_t first_gate = factors.count - factors.gates, reads
-        cdef int block, f
+        cdef int* gate_items = NULL
+        cdef int* touched_items = NULL
+        cdef Py_ssize_t gate_capacity = 0, capacity = 0, gate_count = 0, touched_count = 0, size, at, i, j
+        cdef int group, f
+        cdef bint has_links
         cdef Run run = Run(1, 0)  # only for Ctrl-C
         cdef Pulse pulse = pulse_of(&run.control)
-        layout.gates.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
-        layout.touched.start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
-        layout.link_start = <Py_ssize_t*> self.arena.zeros(layout.count + 1, sizeof(Py_ssize_t))
-        layout.links = <Link*> self.arena.take(factors.starts[factors.count], sizeof(Link))
-        layout.biases = <double*> self.arena.zeros(layout.count, sizeof(double))
-        with nogil:
-            for block in range(layout.count):
-                count, states, at, reads, layout.link_start[block + 1] = 0, 1, 0, 2, layout.link_start[block]
-                for i in range(layout.members.start[block], layout.members.start[block + 1]):
-                    changed[count], count = layout.members.item[i], count + 1
-                    states *= factors.sizes[layout.members.item[i]]
-                while at < count:
-                    for i in range(uses.start[changed[at]], uses.start[changed[at] + 1]):
-                        f = owner[uses.item[i]]
-                        if seen_by[f] == block + 1:
-                            continue
-                        seen_by[f] = block + 1
-                        if at == 0 and self.take_as_link(block, f):
-                            self.work += 0.5
-                            continue
-                        reads += factors.starts[f + 1] - factors.starts[f]
-                        if f < first_gate:
-                            if touched == capacity:
-                                layout.touched.item = <int*> grown(layout.touched.item, &capacity, sizeof(int))
-                            layout.touched.item[touched], touched = f, touched + 1
-                            continue
-                        if gates == gate_capacity:
-                            layout.gates.item = <int*> grown(layout.gates.item, &gate_capacity, sizeof(int))
-                        j = gates
-                        while j > layout.gates.start[block] and layout.gates.item[j - 1] > f:
-                            layout.gates.item[j], j = layout.gates.item[j - 1], j - 1
-                        layout.gates.item[j], gates = f, gates + 1
-                        changed[count], count = factors.variables[factors.starts[f + 1] - 1], count + 1
-                    at += 1
-                layout.gates.start[block + 1], layout.touched.start[block + 1] = gates, touched
-                layout.most_states, self.work = max(layout.most_states, states), self.work + <double> states * reads
-                if must_stop(&pulse, 10 * reads):
-                    break
+        gates.start = <Py_ssize_t*> arena.zeros(count + 1, sizeof(Py_ssize_t))
+        touched.start = <Py_ssize_t*> arena.zeros(count + 1, sizeof(Py_ssize_t))
+        try:
+            with nogil:
+                for group in range(count):
+                    size = members.start[group + 1] - members.start[group]
+                    memcpy(changed, members.item + members.start[group], size * sizeof(int))
+                    has_links = always_links or size == 1
+                    at = 0
+                    while at < size and not must_stop(&pulse, 100):
+                        for i in range(layout.uses.start[changed[at]], layout.uses.start[changed[at] + 1]):
+                            f = layout.uses.item[i]
+                            if seen_by[f] == group + 1 or (has_links and self.is_link[f]) or is_idle(layout, f):
+                                continue
+                            seen_by[f] = group + 1
+                            if f < factors.count - factors.gates:
+                                if touched_count == capacity:
+                                    touched_items = <int*> grown(touched_items, &capacity, sizeof(int))
+                                touched_items[touched_count] = f
+                                touched_count += 1
+                                continue
+                            if gate_count == gate_capacity:
+                                gate_items = <int*> grown(gate_items, &gate_capacity, sizeof(int))
+                            j = gate_count
+                            while j > gates.start[group] and gate_items[j - 1] > f:
+                                gate_items[j] = gate_items[j - 1]
+                                j -= 1
+                            gate_items[j] = f
+                            gate_count += 1
+                            changed[size] = factors.variables[factors.starts[f + 1] - 1]
+                            size += 1
+                        at += 1
+                    gates.start[group + 1] = gate_count
+                    touched.start[group + 1] = touched_count
+            gates.item = copied(arena, gate_items, gate_count)
+            touched.item = copied(arena, touched_items, touched_count)
+        finally:
+            free(gate_items)
+            free(touched_items)
         return run.finish()
 
-    cdef bint take_as_link(self, int block, int f) noexcept nogil:
-        cdef Layout* layout = &self.layout
-        cdef const Factors* factors = layout.factors
-        cdef const int* scope = factors.variables + factors.starts[f]
-        cdef const double* costs = layout.costs + factors.entry_starts[f]
-        cdef Py_ssize_t rank = factors.starts[f + 1] - factors.starts[f], first = layout.members.start[block], i
-        if rank > 2 or layout.members.start[block + 1] > first + 1:
-            return False
-        cdef int own = layout.members.item[first], other = scope[rank - 1] if scope[0] == own else scope[0]
-        if other >= factors.size - factors.gates or factors.sizes[own] != 2 or factors.sizes[other] != 2:
-            return False
-        for i in range(2 * rank):
-            if costs[i] < 0:
-                return False
-        layout.biases[block] += costs[1 + (rank == 2 and scope[0] == own)] - costs[0]
-        if rank == 2:
-            layout.links[layout.link_start[block + 1]] = Link(other, costs[3] - costs[2] - costs[1] + costs[0])
-            layout.link_start[block + 1] += 1
-        return True
+
+cdef class Move:
+    def __init__(self, Blocks blocks not None):
+        self.blocks = blocks
+        self.layout = &blocks.layout
+        self.arena = Arena()
+
+    cdef void apply(self, int* x, double soft_scale, double hard_scale, Streams* streams, Pulse* pulse) noexcept nogil:
+        pass
+
+    cdef void apply_all(
+        self, int* x, double soft_scale, double hard_scale, Streams* streams, Pulse* pulse
+    ) noexcept nogil:
+        self.apply(x, soft_scale, hard_scale, streams, pulse)
+        if self.following is not None:
+            self.following.apply_all(x, soft_scale, hard_scale, streams, pulse)
+
+
+cdef inline bint is_idle(const Layout* layout, Py_ssize_t f) noexcept nogil:
+    """Most gates have a table of zeros on them alone."""
+    cdef const double* costs = layout.costs + layout.factors.entry_starts[f]
+    return f < layout.factors.size and layout.factors.sizes[f] == 2 and not costs[0] and not costs[1]
+
+
+cdef double reads_of(const Factors* factors, Index listed, Py_ssize_t row) noexcept:
+    cdef double reads = 0
+    cdef Py_ssize_t i
+    for i in range(listed.start[row], listed.start[row + 1]):
+        reads += factors.starts[listed.item[i] + 1] - factors.starts[listed.item[i]]
+    return reads
+
+
+cdef int* copied(Arena arena, const int* items, Py_ssize_t count) except NULL:
+    cdef int* copy = <int*> arena.take(count, sizeof(int))
+    if count:
+        memcpy(copy, items, count * sizeof(int))
+    return copy

@@ -62,3 +62,18 @@ cdef class Network:
                         neighbour[end[factors.variables[i] + 1]] = factors.variables[j]
                         end[factors.variables[i] + 1] += 1
         return ends[:factors.size + 1], neighbours
+
+
+def label_pieces(int size, const int[:, ::1] links):
+    """Each vertex's label is the lowest one that it is connected to.
+
+    links : [link, 2], read
+    """
+    labels = np.arange(size, dtype=np.int32)
+    cdef int[::1] parent = labels
+    cdef Py_ssize_t i
+    for i in range(links.shape[0]):
+        unite(&parent[0], links[i, 0], links[i, 1])
+    for i in range(size):
+        parent[i] = root_of(&parent[0], i)
+    return labels

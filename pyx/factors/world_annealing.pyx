@@ -91,6 +91,10 @@ cdef class Annealer:
             self.feeds.item[i] = owner[first + self.feeds.item[i]] - factors.count + factors.size
         return 0
 
+    def forget(self):
+        """Drop the best world, so that the next run's is its own."""
+        self.best_cost = INFINITY
+
     def anneal(
         self,
         const int[::1] start,

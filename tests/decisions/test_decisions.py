@@ -111,7 +111,7 @@ def test_searches_respect_hard_formulas_among_actions(monkeypatch, rules):
     for method in ("exhaustive", "efbp"):
         with pytest.raises(pc.InconsistentError):
             net.decide(method)
-    monkeypatch.setattr(exact_steps, "START_SECONDS", 0)
+    monkeypatch.setattr(exact_steps.Starts, "fewest", lambda *_: None)  # as if time ran out
     with pytest.raises(pc.ConvergenceError, match="no choice"):
         net.decide("efbp", 1)
 

@@ -2,10 +2,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prefcore._kernels.core.runs import Run
-from prefcore._kernels.factors.blocks import Blocks
+from prefcore._kernels.factors.blocks import Blocks, Move
 
 class Sampler:
-    def __init__(self, blocks: Blocks, seed: int, run: Run) -> None: ...
+    def __init__(self, blocks: Blocks, seed: int, run: Run, moves: Move | None = None) -> None: ...
     def anneal(
         self, state: NDArray[np.int32], levels: NDArray[np.float64], sweeps: NDArray[np.intp]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...

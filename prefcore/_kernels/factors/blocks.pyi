@@ -4,6 +4,10 @@ from numpy.typing import NDArray
 from prefcore._kernels.factors.networks import Network
 
 class Blocks:
-    work: float
+    link_reads: float
+    table_reads: float
     best_total: float
     def __init__(self, network: Network, labels: NDArray[np.int32], count: int) -> None: ...
+
+class Move:
+    following: Move | None

@@ -4,26 +4,29 @@ import math
 import time
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prefcore._base.arrays import Indices
+from prefcore._base.arrays import Indices, Reals
 from prefcore._base.limits import current, limited
 from prefcore._kernels.core.runs import OverBudget
 from prefcore._kernels.factors.nogoods import Nogoods
 from prefcore._runtime.jobs import Job, OutOfTime
 from prefcore.factors.best_values.local_search import LocalSearch
-from prefcore.factors.best_values.program import TOLERANCE, Program
 from prefcore.factors.components import Part
 from prefcore.factors.junction_trees import JunctionTree
 from prefcore.factors.simplification import NoWorld
 from prefcore.factors.solvers import SearchSolver, Solver, TreeSolver
 
+if TYPE_CHECKING:
+    from prefcore.factors.best_values.program import Program
+
 FIRST_SWEEPS = 30
 LONGEST_SWEEPS = 1 << 24
 GROWTH = 3  # of each run over the one before
 ROUNDING = 1e-12  # of a cost
-BYTES_A_LITERAL = 400  # in HiGHS, at the outset
+BYTES_A_SLOT = 1500  # in HiGHS, with its first rows
 
 
 class Contest:
@@ -36,7 +39,7 @@ class Contest:
         self._local = LocalSearch(self._nogoods, part.network.sizes, rng)
         self._sweeps = FIRST_SWEEPS
         self._program: Program | None = None
-        self._can_solve = BYTES_A_LITERAL * len(self._nogoods.slot_costs) <= current().memory
+        self._can_solve = BYTES_A_SLOT * len(self._nogoods.slot_costs) <= current().memory
         self._tolerance = 0.0
         self._least = 0.0  # no world costs less
 
@@ -98,7 +101,7 @@ class Contest:
         return self._least * (1 + ROUNDING) + max(self._tolerance, self._step / 2)
 
     @cached_property
-    def _costs(self) -> "np.typing.NDArray[np.float64]":
+    def _costs(self) -> Reals:
         costs = np.append(self._nogoods.costs, self._nogoods.slot_costs)
         return costs[(costs > 0) & (costs < math.inf)]
 
@@ -117,6 +120,8 @@ class Contest:
     def _solve(self, is_whole: bool, deadline: float) -> None:
         if self.is_proven or not self._can_solve or time.monotonic() > deadline:
             return
+        from prefcore.factors.best_values.program import TOLERANCE, Program  # it imports HiGHS
+
         program = self._program or Program(self._nogoods, self.part.network.sizes, 2 * self._local.cost)
         self._program = program
         self._tolerance = TOLERANCE * program.unit

@@ -24,7 +24,6 @@ QUICK_SEARCH_SECONDS = 0.005
 PATIENT_SECONDS = 2.0  # exact work that is likely to be cheaper than branching
 SEARCH_SECONDS = 0.1
 SWEEPS_BEFORE_BRANCHING = 3000
-SWEEPS_WITHOUT_PROOF = 30_000
 GRACE_SECONDS = 0.5  # past the deadline, for a first world
 
 # Of the time that is left when each step begins.
@@ -39,10 +38,12 @@ class Best(NamedTuple):
     gap: float  # no world's log weight is more than this above theirs; it is 0 only if they are proven best
 
 
-def best_values(simple: Simplified, deadline: float, rng: "np.random.Generator", proves: bool = True) -> Best | None:
+def best_values(
+    simple: Simplified, deadline: float, rng: "np.random.Generator", most_sweeps: int | None = None
+) -> Best | None:
     """None if time runs out before any world is found. Raises NoWorld if there is none.
 
-    Unless it `proves`, hard components get local search alone, for a fixed number of sweeps at most.
+    With `most_sweeps`, hard components get local search alone, in runs of up to that length.
     """
     with suppress(OutOfTime), limited(deadline=_share(deadline + GRACE_SECONDS, PREPARING_SHARE)):
         simple = reduce(simple)
@@ -54,7 +55,7 @@ def best_values(simple: Simplified, deadline: float, rng: "np.random.Generator",
         else:
             contests.append(Contest(part, tree, np.random.default_rng(rng.integers(1 << 63))))
     contests.sort(key=lambda contest: len(contest.part.entries))
-    _compete(contests, deadline, proves)
+    _compete(contests, deadline, most_sweeps)
     for contest in contests:
         if contest.values is None:
             return None
@@ -78,7 +79,7 @@ def _ordered(network: FactorNetwork, deadline: float) -> list[Ordered]:
     return found
 
 
-def _compete(contests: list[Contest], deadline: float, proves: bool) -> None:
+def _compete(contests: list[Contest], deadline: float, most_sweeps: int | None) -> None:
     """Cheap steps come first for all, so that each has a world and a bound whenever time runs out."""
     steps: list[tuple[Callable[[Contest, float], None], float]] = [
         (lambda contest, end: contest.search(QUICK_SEARCH_SECONDS if contest.values is None else 0, end), 1),
@@ -90,8 +91,8 @@ def _compete(contests: list[Contest], deadline: float, proves: bool) -> None:
         (lambda contest, end: contest.eliminate(math.inf, end), 1),
         (lambda contest, end: contest.anneal(math.inf, end), 1),
     ]
-    if not proves:
-        steps = [(lambda contest, end: contest.anneal(SWEEPS_WITHOUT_PROOF, end), 1)]
+    if most_sweeps is not None:
+        steps = [(lambda contest, end: contest.anneal(most_sweeps, end), 1)]
     _in_turn(contests, lambda contest, end: contest.anneal(FIRST_SWEEPS, end), deadline + GRACE_SECONDS)
     with limited(deadline=math.inf), Job("searching for the best world", len(steps)) as job:
         for step, share in steps:

@@ -39,8 +39,7 @@ def best_world(problem: Problem, method: str, seconds: float | None, rng: Seed) 
             else:
                 found = solve(problem, names, deadline, generator, method == "auto", deadline)
     except NoWorld:
-        with limited(deadline=deadline):
-            raise inference.inconsistency(problem) from None
+        raise inference.inconsistency(problem, deadline) from None
     except OutOfTime:
         found = None
     if not found:

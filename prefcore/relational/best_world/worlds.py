@@ -17,6 +17,8 @@ from prefcore.relational.inference import by_atom
 from prefcore.relational.representation.evidence import UNKNOWN, Facts
 from prefcore.relational.representation.problem import Problem
 
+SWEEPS_WITHOUT_PROOF = 10_000
+
 World: TypeAlias = dict[str, Indices]  # the value at each key, for some predicates
 
 
@@ -45,7 +47,9 @@ def solve(
         simple = simplified(whole)
     if not simple:
         return found_at(whole, names, np.empty(0, np.int32), 0.0)
-    best = best_values(simple, max(deadline, min(time.monotonic(), last_call)), rng, proves)
+    best = best_values(
+        simple, max(deadline, min(time.monotonic(), last_call)), rng, None if proves else SWEEPS_WITHOUT_PROOF
+    )
     return found_at(whole, names, best.values, best.gap) if best else None
 
 

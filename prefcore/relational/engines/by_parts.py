@@ -46,13 +46,36 @@ class Focus(NamedTuple):
         return self.simple, np.unique(self.simple.network.components[self.variables]).tobytes()
 
     def ordered(self, rival_seconds: float, goes_back: bool, is_hurried: bool = False) -> list[Ordered]:
-        """Its parts, each with a tree if it has one. What a hurried call finds is not kept for the others."""
-
-        def compute() -> list[Ordered]:
+        """Its parts, each with a tree if it has one. What a hurried call finds serves only hurried ones."""
+        found: dict[bool, list[Ordered]] = self.ground.problem.remembered((Ordered, self.key(), goes_back), dict)
+        if False not in found and is_hurried not in found:
             part = self.part()
-            return list(split(part, rival_seconds, goes_back)) if part else []
+            found[is_hurried] = list(split(part, rival_seconds, goes_back)) if part else []
+        return found[False] if False in found else found[True]
 
-        return self.ground.problem.remembered((Ordered, self.key(), goes_back, is_hurried), compute)
+    def log_total(self, solvers: list[Solver]) -> LogSum:
+        """Of these parts, and of all that is outside the simplified network."""
+        total = self.ground.outside()
+        for log in [*(self.simple.constants if self.simple else ()), *(solver.log_total() for solver in solvers)]:
+            total.add(log)
+        return total
+
+    def log_chance(self, solvers: list[Solver]) -> float:
+        """Of the query, whose part has one solver unless the query is settled."""
+        assert self.forbidden is not None
+        if not solvers:
+            return -math.inf if len(self.forbidden) else 0.0
+        (solver,) = solvers
+        return solver.log_chance(np.isin(solver.part.entries, self.forbidden))
+
+    def beliefs(self, solvers: list[Solver]) -> Reals:
+        """For the entries of the ground network that can be followed into these parts, or that are certain."""
+        if not self.simple:
+            return np.empty(0)
+        beliefs = np.zeros(len(self.simple.network.logs) if self.simple.network else 0)
+        for solver in solvers:
+            beliefs[solver.part.entries] = solver.beliefs()
+        return self.simple.beliefs(beliefs)
 
 
 def with_query(problem: Problem, question: Question) -> Ground:
@@ -134,26 +157,17 @@ class ByParts(Engine):
             self.largest_table = max(tree.largest_table for tree in trees)
 
     def log_total(self) -> LogSum:
-        simple = self._checked().simple
-        total = self.ground.outside()
-        for log in [*(simple.constants if simple else ()), *(solver.log_total() for solver in self.solvers)]:
-            total.add(log)
-        return total
+        return self._checked().log_total(self.solvers)
 
     def log_chance(self) -> float:
-        focus = self._checked()
-        assert focus.forbidden is not None
-        if not self.solvers:
-            return -math.inf if len(focus.forbidden) else 0.0
-        (solver,) = self.solvers
-        return solver.log_chance(np.isin(solver.part.entries, focus.forbidden))
+        return self._checked().log_chance(self.solvers)
 
     def counts(self) -> Reals:
-        return features_of(self.problem, outcome_counts(self.ground, self._beliefs()))
+        return features_of(self.problem, outcome_counts(self.ground, self._checked().beliefs(self.solvers)))
 
     def marginals(self) -> Reals:
         assert self.question.predicate
-        beliefs = self._beliefs()
+        beliefs = self._checked().beliefs(self.solvers)
         return self.ground.chances(self.question.predicate, beliefs if len(beliefs) else None)
 
     def worlds(self, count: int, seed: int, maximises: bool) -> Indices:
@@ -167,14 +181,6 @@ class ByParts(Engine):
         for solver, own_seed in zip(self.solvers, seeds, strict=True):
             values[solver.part.variables] = solver.sample(count, own_seed, maximises)
         return simple.substitution.values(values)
-
-    def _beliefs(self) -> Reals:
-        if not (simple := self._checked().simple):
-            return np.empty(0)
-        beliefs = np.zeros(len(simple.network.logs) if simple.network else 0)
-        for solver in self.solvers:
-            beliefs[solver.part.entries] = solver.beliefs()
-        return simple.beliefs(beliefs)
 
     def _checked(self) -> Focus:
         """Other components cannot change the answer, unless they allow no world. Those that are quick are checked."""

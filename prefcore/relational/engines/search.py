@@ -7,7 +7,7 @@ import numpy as np
 
 from prefcore._base.arrays import Mask
 from prefcore._base.limits import current
-from prefcore.factors.components import Part
+from prefcore.factors.components import Ordered, Part
 from prefcore.factors.solvers import SearchSolver, Solver, TreeSolver
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.engines.by_parts import ByParts, Focus, focus_on
@@ -38,16 +38,12 @@ class Search(ByParts):
             return
         solvers: list[Solver] = []
         parts = focus.ordered(0, self._goes_back, is_hurried=True)
-        for part, tree, is_easy in sorted(parts, key=lambda each: each.part.network.has_hard_tables()):
-            offers: list[Solver] = [TreeSolver(part, tree, self._goes_back)] if tree else []
-            if not is_easy and part.network.has_hard_tables():
-                rival_seconds = min((offer.seconds for offer in offers), default=math.inf)
-                offers.append(self._tried(focus, part, min(self._trial_seconds, TRIAL_SHARE * rival_seconds)))
-            if not offers:
+        for each in sorted(parts, key=lambda each: each.part.network.has_hard_tables()):
+            if not (solver := cheapest_solver(focus, self.question, each, self._trial_seconds)):
                 self.obstacle = f"a component has no hard formula to narrow the search, and {TOO_WIDE}"
                 return
-            solvers.append(min(offers, key=lambda offer: (offer.memory > current().memory, offer.seconds)))
-            if solvers[-1].seconds > current().max_seconds:
+            solvers.append(solver)
+            if solver.seconds > current().max_seconds:
                 self._trial_seconds = 0  # the others need no trial of any length
         self._offer(focus, solvers)
         self.is_price_a_guess = any(isinstance(solver, SearchSolver) and not solver.is_done for solver in solvers)
@@ -59,18 +55,30 @@ class Search(ByParts):
 
     def _take_all(self, focus: Focus) -> None:
         part = focus.part()
-        self._offer(focus, [self._tried(focus, part, self._trial_seconds)] if part else [])
+        self._offer(focus, [_tried(focus, self.question, part, self._trial_seconds)] if part else [])
         self.seconds = min(self.seconds, current().max_seconds)
         self.memory = min(self.memory, current().memory)
 
-    def _tried(self, focus: Focus, part: Part, seconds: float) -> SearchSolver:
-        goal = self.question.goal
-        tracks = goal is Goal.COUNTS or self.ground.problem is not self.problem
-        key = SearchSolver, focus.simple, part.variables.tobytes(), tracks
-        make = partial(SearchSolver, part, _tracked(focus, part) if tracks else None)
-        solver = self.ground.problem.remembered(key, make)
-        solver.try_for(seconds)
-        return solver
+
+def cheapest_solver(focus: Focus, question: Question, ordered: Ordered, trial_seconds: float) -> Solver | None:
+    """The part's tree, or search if a trial makes that look cheaper. None if neither applies."""
+    part, tree, is_easy = ordered
+    goes_back = question.goal not in (Goal.TOTAL, Goal.QUERY)
+    offers: list[Solver] = [TreeSolver(part, tree, goes_back)] if tree else []
+    if not is_easy and part.network.has_hard_tables():
+        rival_seconds = offers[0].seconds if offers else math.inf
+        offers.append(_tried(focus, question, part, min(trial_seconds, TRIAL_SHARE * rival_seconds)))
+    return min(offers, key=lambda offer: (offer.memory > current().memory, offer.seconds), default=None)
+
+
+def _tried(focus: Focus, question: Question, part: Part, seconds: float) -> SearchSolver:
+    is_literal = question.query is not None and focus.ground.locate(question.query) is not None
+    tracks = question.goal is Goal.COUNTS or (question.goal is Goal.QUERY and not is_literal)
+    key = SearchSolver, focus.simple, part.variables.tobytes(), tracks
+    make = partial(SearchSolver, part, _tracked(focus, part) if tracks else None)
+    solver = focus.ground.problem.remembered(key, make)
+    solver.try_for(seconds)
+    return solver
 
 
 def _tracked(focus: Focus, part: Part) -> Mask:

@@ -13,11 +13,13 @@ from prefcore._runtime.jobs import OutOfTime
 from prefcore.errors import TooLargeError
 from prefcore.relational.engines.base import Question
 from prefcore.relational.estimates import gibbs
+from prefcore.relational.estimates.division import GRACE_SECONDS, trial_seconds
 from prefcore.relational.planner import plan
 from prefcore.relational.representation.problem import Problem
 from prefcore.results import Estimate, exact_estimate
 
 PATIENT_SECONDS = 1.0  # an exact answer this quick is taken without pricing the sampler
+PLANNING_SHARE = 0.3  # of the time
 
 _Value = TypeVar("_Value", float, Reals)
 
@@ -35,7 +37,12 @@ def choose(
         return sampled(target)
     if method != "auto":
         return exact_estimate(exactly(method), method)
-    offers = plan(problem, question, method)
+    now = time.monotonic()
+    try:
+        with limited(deadline=now + PLANNING_SHARE * (target.budget.deadline + GRACE_SECONDS - now)):
+            offers = plan(problem, question, method, trial_seconds=trial_seconds(target))
+    except OutOfTime:
+        return sampled(target)
     if not offers.fitting:
         if not offers.can_ground:
             raise offers.refusal()

@@ -1,4 +1,4 @@
-"""The method "bp": loopy belief propagation on the ground network. It is exact on a forest, and else has no bounds."""
+"""The method "bp": loopy belief propagation on the simplified network. It is exact only on a forest."""
 
 import math
 import threading
@@ -13,9 +13,12 @@ from prefcore._base.limits import limited
 from prefcore._runtime.budgets import Target
 from prefcore.errors import ConvergenceError
 from prefcore.factors.propagation import Convergence, Propagation
+from prefcore.factors.simplification import NoWorld, Simplified
+from prefcore.factors.substitutions import FIXED
 from prefcore.logic.formulas import Formula, conjuncts
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.grounding.network import Ground, features_of, ground
+from prefcore.relational.grounding.simplified import outcome_counts, simplified, watching
 from prefcore.relational.inference import by_atom, check_table, inconsistency
 from prefcore.relational.representation.problem import Problem
 from prefcore.relational.representation.signature import Predicate
@@ -52,12 +55,15 @@ class Beliefs:
         return self._estimate(float(self._ground.outcome_counts(self._beliefs())[-1][0, 1]), 0.0, 1.0)
 
     def log_total(self) -> Estimate[float]:
+        simple = self._simplified()
         with self._converged(self._pinned) as propagation:
             inside = propagation.log_total(propagation.beliefs()) if propagation else 0
-        return self._estimate(self._ground.log_outside + inside, -math.inf, math.inf)
+        return self._estimate(
+            self._ground.log_outside + (simple.log_constant if simple else 0) + inside, -math.inf, math.inf
+        )
 
     def counts(self) -> Estimate[Reals]:
-        counts = features_of(self._ground.problem, self._ground.outcome_counts(self._beliefs()))
+        counts = features_of(self._ground.problem, outcome_counts(self._ground, self._beliefs()))
         return self._estimate(counts, np.zeros_like(counts), np.full_like(counts, np.inf))
 
     def marginals(self, predicate: Predicate) -> Estimate[Reals]:
@@ -69,38 +75,56 @@ class Beliefs:
         return self._estimate(chances, np.zeros_like(chances), np.ones_like(chances))
 
     def _values_of(self, formula: Formula, is_true: bool) -> list[tuple[int, int]] | None:
-        """The variables and values that give a formula its truth, if that is all there is to it."""
-        found = [self._ground.locate(part) for part in conjuncts(formula, is_true)]
-        if not all(each and each[1].sum() == 1 for each in found):
-            return None
-        return [(each[0], int(each[1].argmax())) for each in found if each]
+        """The simplified network's variables and values that give a formula its truth, if that is all it takes."""
+        found: dict[int, int] = {}
+        for part in conjuncts(formula, is_true):
+            if not (literal := self._ground.locate(part)) or not (simple := self._simplified()):
+                return None
+            variable, is_wanted = literal
+            if change := simple.change:
+                is_wanted = is_wanted[change.maps[change.starts[variable] : change.starts[variable + 1]]]
+                variable = int(change.owners[variable])
+            value = int(is_wanted.argmax())
+            if variable == FIXED or is_wanted.sum() != 1 or found.setdefault(variable, value) != value:
+                return None
+        return list(found.items())
+
+    def _simplified(self) -> Simplified | None:
+        whole = self._ground
+        if len(whole.ids) and not any(factor.has_zeros for factor in whole.problem.factors):
+            return Simplified(whole.network, whole.network)
+        try:
+            simple = simplified(whole)
+            return watching(whole, simple, range(len(whole.problem.factors))) if simple and simple.change else simple
+        except NoWorld:
+            raise inconsistency(self._conditioned) from None
 
     def _chained(self, values: list[tuple[int, int]]) -> float:
         chance, pinned = 1.0, dict(self._pinned)
         for variable, value in values:
             with self._converged(list(pinned.items())) as propagation:
                 assert propagation
-                belief = propagation.beliefs(variables_only=True)[self._ground.network.entry_starts[variable] + value]
+                belief = propagation.beliefs(variables_only=True)[propagation.network.entry_starts[variable] + value]
             chance, pinned[variable] = chance * float(belief), value
             if not chance:
                 break
         return chance
 
     def _beliefs(self, variables_only: bool = False) -> Reals:
+        simple = self._simplified()
+        is_changed = bool(simple and simple.change)
         with self._converged(self._pinned) as propagation:
-            return propagation.beliefs(variables_only) if propagation else np.empty(0)
+            found = propagation.beliefs(variables_only and not is_changed) if propagation else np.empty(0)
+        return simple.beliefs(found) if simple else found
 
     @contextmanager
     def _converged(self, pinned: list[tuple[int, int]]) -> Iterator[Propagation | None]:
         whole = self._ground
-        if whole.log_outside == -math.inf:
-            raise inconsistency(self._conditioned)
-        if not len(whole.ids):
+        simple = self._simplified()
+        if not simple or not (network := simple.network):
             yield None
             return
-        propagation, lock = whole.problem.remembered(
-            Propagation, lambda: (Propagation(whole.network), threading.Lock())
-        )
+        propagation, lock = whole.problem.remembered(Propagation, lambda: (Propagation(network), threading.Lock()))
         variables, values = np.array(pinned, np.int32).reshape(-1, 2).T.copy()
         with lock, limited(deadline=self._target.budget.timed().deadline):
             tol = min(max(self._target.tol / 1000, 1e-12), 1e-5)

@@ -34,36 +34,37 @@ class Estimation:
         if damping is not None and (method != bp.NAME or not 0 <= as_real(damping, "damping") < 1):
             raise ModelError('damping is for method="bp", and must be at least 0 and below 1')
         self._method = method
+        self._must_sample = method == gibbs.NAME
         self._damping = damping
         self._target = target
 
     def probability(self, model: Conditioned, query: Formula) -> Estimate[float]:
         if self._method == bp.NAME:
             return self._beliefs(model).probability(query)
-        problem = model.problem()
+        problem = model.problem().without_idle_factors()
         question = Question(Goal.TOTAL) if inference.is_long_conjunction(query) else Question(Goal.QUERY, query)
 
         def exactly(method: str) -> float:
             return math.exp(inference.log_chance(problem, query, method))
 
-        sampled = partial(gibbs.probability, problem, query)
+        sampled = partial(gibbs.probability, problem, query, self._must_sample)
         return choose(problem, question, self._method, self._target, exactly, sampled)
 
     def log_partition(self, model: Conditioned) -> Estimate[float]:
         if self._method == bp.NAME:
             return self._beliefs(model).log_total()
-        problem = model.problem()
+        problem = model.problem().without_idle_factors()
         exactly = partial(inference.log_total, problem)
-        sampled = partial(gibbs.log_total, problem)
+        sampled = partial(gibbs.log_total, problem, self._must_sample)
         return choose(problem, Question(Goal.TOTAL), self._method, self._target, exactly, sampled)
 
     def marginals(self, model: Conditioned, predicate: Predicate) -> Estimate[Reals]:
         if self._method == bp.NAME:
             return self._beliefs(model).marginals(predicate)
-        problem = model.problem()
+        problem = model.problem().without_idle_factors()
         question = Question(Goal.MARGINALS, predicate=predicate)
         exactly = partial(inference.marginals, problem, predicate)
-        sampled = partial(gibbs.marginals, problem, predicate)
+        sampled = partial(gibbs.marginals, problem, predicate, self._must_sample)
         return choose(problem, question, self._method, self._target, exactly, sampled)
 
     def counts(self, model: Conditioned) -> Estimate[Reals]:
@@ -75,7 +76,8 @@ class Estimation:
         def exactly(method: str) -> Reals:
             return inference.answer(problem, question, method, lambda engine: engine.counts())
 
-        return choose(problem, question, self._method, self._target, exactly, partial(gibbs.counts, problem))
+        sampled = partial(gibbs.counts, problem, self._must_sample)
+        return choose(problem, question, self._method, self._target, exactly, sampled)
 
     def _beliefs(self, model: Conditioned) -> bp.Beliefs:
         return bp.Beliefs(model.problem_before(), model.given, self._target, self._damping)

@@ -42,7 +42,7 @@ def watching(whole: Ground, found: Simplified, factors: range) -> Simplified:
         return found
 
     def compute() -> Simplified:
-        chosen = {number for number in factors if not _is_hard_formula(whole.problem.factors[number])}
+        chosen = {number for number in factors if not is_hard_formula(whole.problem.factors[number])}
         with within_memory("simplifying the ground network"):
             return found.watching(whole.factors_with(chosen))
 
@@ -52,7 +52,7 @@ def watching(whole: Ground, found: Simplified, factors: range) -> Simplified:
 def outcome_counts(whole: Ground, beliefs: Reals) -> list[Reals]:
     """As `Ground.outcome_counts`. It needs no beliefs for a hard formula, since all its groundings hold."""
     counts = whole.outcome_counts(beliefs)
-    hard = {number for number, factor in enumerate(whole.problem.factors) if _is_hard_formula(factor)}
+    hard = {number for number, factor in enumerate(whole.problem.factors) if is_hard_formula(factor)}
     for number in hard:
         counts[number] = whole.settled[number].copy()
     for tables in whole.tables:
@@ -72,5 +72,5 @@ def within_memory(work: str) -> Iterator[None]:
         raise too_large(reason, "") from None
 
 
-def _is_hard_formula(factor: Factor) -> bool:
+def is_hard_formula(factor: Factor) -> bool:
     return factor.formula is not None and bool(np.isinf(factor.logs[:, 0]).all())
