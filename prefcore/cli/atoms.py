@@ -16,6 +16,7 @@ from prefcore.cli.flags import add_file_arguments, add_given_argument, add_relat
 from prefcore.errors import ModelError, shortened
 from prefcore.loading import RELATIONAL_SUFFIXES
 from prefcore.relational.inference import check_table
+from prefcore.relational.io.databases import names_a_database
 from prefcore.relational.io.mln_formulas import is_variable
 from prefcore.relational.model import RelationalModel
 from prefcore.relational.representation.signature import Predicate
@@ -57,7 +58,7 @@ def query_items(arguments: argparse.Namespace) -> list[str]:
     """Predicates, and atoms such as Friends(Bob, y). Tuffy and Alchemy keep those in a .db file."""
     items = []
     for flag in arguments.query:
-        is_file = flag.lower().endswith(".db")
+        is_file = names_a_database(flag)
         text = without_comments(read_text(Path(flag), arguments.encoding), flag) if is_file else flag
         own = _ITEM.findall(text)
         if not own or "(" in own or ")" in own:

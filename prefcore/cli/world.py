@@ -39,9 +39,10 @@ def run(arguments: argparse.Namespace) -> None:
         print_json({"atoms": atoms, "optimal": world.optimal, "log_weight": world.log_weight, "bound": world.bound})
         return
     sys.stdout.writelines(f"{atom}\n" for atom in atoms)
-    how = "proven best" if world.optimal else f"NOT PROVEN BEST; no world weighs more than {world.bound:.10g}"
+    gap = world.bound - world.log_weight
+    how = "proven best" if world.optimal else f"NOT PROVEN BEST; the best may have up to {gap:.6g} more"
     count = f"{len(atoms):,} true atom{'s' * (len(atoms) != 1)}"
-    print(f"prefcore: {count}, log weight {world.log_weight:.10g}, {how}", file=sys.stderr)
+    print(f"prefcore: {count}, log weight {world.log_weight:.15g}, {how}", file=sys.stderr)
 
 
 def _known(model: RelationalModel, predicate: Predicate, given: str | None) -> Mask:

@@ -18,7 +18,7 @@ from prefcore.relational.engines.lifted import Lifted
 from prefcore.relational.engines.search import TRIAL_SECONDS, TRIAL_SHARE, Search
 from prefcore.relational.grounding.counters import seconds_of_passes
 from prefcore.relational.grounding.network import SECONDS_A_LEAF, guess_leaves
-from prefcore.relational.representation.problem import Problem
+from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.results import Component, Option, Plan
 
 METHODS = ("auto", "enumerate", "eliminate", "search", "lifted")
@@ -127,7 +127,7 @@ class _Pricing:
         self._grounding = counters + self._leaves * (SECONDS_A_LEAF + SECONDS_TO_ORDER_A_LEAF)
         self._is_small = self._leaves <= FEW_LEAVES and counters <= FEW_COUNTER_SECONDS
         self.can_ground = self._grounding <= current().max_seconds or self._leaves <= FEW_LEAVES
-        formulas = sum(len(factor.members) or 1 for factor in problem.factors)
+        formulas = sum(map(_formulas_in, problem.factors))
         self._shattering = SECONDS_TO_LIFT_A_FORMULA * formulas
         # Nearly as many formulas as groundings: lifting, which takes them one by one, has little to gain.
         self._is_ground = formulas > FEW_FORMULAS and self.can_ground and self._shattering > self._grounding
@@ -151,8 +151,7 @@ class _Pricing:
     def price(self, name: str) -> None:
         if name in self.engines and (self.best() <= HURRIED_SECONDS or self.engines[name].obstacle):
             return
-        is_futile = self._is_ground and self._shattering > min(self.best(), MAX_SECONDS_TO_PRICE)
-        if name == Lifted.method and is_futile and not self._is_chosen:
+        if name == Lifted.method and not self._is_chosen and self._is_lifting_futile():
             self._refuse(name, 'not priced, since the model has many formulas; method="lifted" would try it')
             return
         is_lifting_cheaper = Lifted.method in self.engines and self._grounding > self.engines[Lifted.method].seconds
@@ -175,6 +174,12 @@ class _Pricing:
     def _ground_obstacle(self) -> str:
         return "" if self._is_chosen else ground_obstacle(self._problem, self._question, self._may_search)
 
+    def _is_lifting_futile(self) -> bool:
+        """As the last resort it is priced, unless the formulas that were written out are too many even for that."""
+        written = sum(len(factor.members) for factor in self._problem.factors)
+        is_too_long = SECONDS_TO_LIFT_A_FORMULA * written > MAX_SECONDS_TO_PRICE
+        return self._is_ground and (self._shattering > self.best() or is_too_long)
+
     def _make(self, name: str) -> Engine:
         problem = self._problem
         question = self._question
@@ -190,6 +195,11 @@ class _Pricing:
 
     def _refuse(self, name: str, obstacle: str) -> None:
         self.engines[name] = _Unpriced(self._problem, self._question, name, obstacle)
+
+
+def _formulas_in(factor: Factor) -> int:
+    """Variants count, unless they are a template's and all have one weight."""
+    return len(factor.logs) if factor.members or (factor.logs != factor.logs[:1]).any() else 1
 
 
 def _option(engine: Engine, reason: str) -> Option:

@@ -23,7 +23,8 @@ BYTES_AN_ATOM = 350
 _DIRECTIVE = re.compile(r"\s*+#\s*+([^\s{\"<]*)(.*)")
 _SIGNS = ("^", "=>", "&", "||", ",", "∧", "∨")
 _ENDS_IN_A_WORD = re.compile(r"(?:[)\]]|[=<>]\s*+[^\s=<>()]++)\s++(?:v|or|and)\Z")
-_STARTS_WITH_A_CONNECTIVE = re.compile(r"\s*+(?:[\^&∧∨]|<?=>|\|\||(?:v|or|and)\s++[^\s=<>^&|])")
+# A word is a name, and no connective, if an operator or another connective follows it.
+_STARTS_WITH_A_CONNECTIVE = re.compile(r"\s*+(?:[\^&∧∨]|<?=>|\|\||(?:v|or|and)\s++(?!!=|v\s|[-+=≠<>^&|∧∨.]))")
 _QUESTION_MARK = re.compile(r"\?\w")
 
 

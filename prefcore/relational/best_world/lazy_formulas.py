@@ -12,8 +12,9 @@ from prefcore._base.limits import current
 from prefcore._runtime.jobs import check_deadline
 from prefcore.logic.formulas import And, Formula, Not, Or
 from prefcore.relational.grounding.gates import Circuits
-from prefcore.relational.grounding.joins import Rows, allowed_values, extend, guess_rows, supports
+from prefcore.relational.grounding.joins import allowed_values, extend, guess_rows, supports
 from prefcore.relational.grounding.network import guess_leaves, variants_of
+from prefcore.relational.grounding.rows import Rows
 from prefcore.relational.representation.evidence import Facts, Keys, keys_of
 from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.signature import Predicate

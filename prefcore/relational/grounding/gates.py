@@ -13,8 +13,9 @@ from prefcore.factors.networks import distinct_rows
 from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Atom, Connective, Formula, Not, Or
 from prefcore.relational.grounding.counters import bits_to_count, count_within
-from prefcore.relational.grounding.joins import PARENT, Rows, allowed_values, extend, supports
+from prefcore.relational.grounding.joins import allowed_values, extend, supports
 from prefcore.relational.grounding.narrowing import narrow_pieces
+from prefcore.relational.grounding.rows import PARENT, Rows
 from prefcore.relational.grounding.tabulation import (
     KNOWN,
     Literals,

@@ -39,8 +39,6 @@ from prefcore.relational.representation.terms import (
     write_term,
 )
 
-__all__ = ["ONE_ROW", "PARENT", "Rows"]
-
 Support: TypeAlias = frozenset[Leaf]  # these must all be listed, or hold
 # The values that each variable may take. A function's term has one, whichever its arguments give.
 Masks: TypeAlias = dict[Variable | Call, NDArray[np.bool_]]

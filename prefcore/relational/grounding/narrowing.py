@@ -9,7 +9,7 @@ from prefcore._base.limits import check_memory
 from prefcore.factors.networks import row_codes
 from prefcore.logic.first_order import Quantifier
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not
-from prefcore.relational.grounding.joins import Rows
+from prefcore.relational.grounding.rows import Rows
 from prefcore.relational.grounding.tabulation import KNOWN, Piece, formula_outcomes, read_leaf, tabulate
 from prefcore.relational.representation.problem import Problem
 from prefcore.relational.representation.terms import leaves

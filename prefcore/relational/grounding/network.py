@@ -16,9 +16,7 @@ from prefcore.logic.formulas import Formula
 from prefcore.relational.exact_logs import LogSum
 from prefcore.relational.grounding.gates import Circuits, Gates, inputs_a_term
 from prefcore.relational.grounding.joins import (
-    ONE_ROW,
     Masks,
-    Rows,
     Support,
     allowed_values,
     count_substitutions,
@@ -26,6 +24,7 @@ from prefcore.relational.grounding.joins import (
     guess_rows,
     supports,
 )
+from prefcore.relational.grounding.rows import ONE_ROW, Rows
 from prefcore.relational.grounding.tabulation import KNOWN, Piece, read_leaf, table_outcomes, tabulate
 from prefcore.relational.representation.evidence import UNKNOWN, Keys, keys_of
 from prefcore.relational.representation.problem import Factor, Problem, ground_literal

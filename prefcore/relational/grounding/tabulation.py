@@ -12,7 +12,7 @@ from prefcore._base.limits import check_memory
 from prefcore.factors.networks import equal_rows
 from prefcore.logic.first_order import EARLIER, EQUALS, SUBSTRING
 from prefcore.logic.formulas import And, Connective, Formula, Iff, Implies, Not
-from prefcore.relational.grounding.joins import Rows
+from prefcore.relational.grounding.rows import Rows
 from prefcore.relational.representation.built_ins import CONCAT
 from prefcore.relational.representation.evidence import UNKNOWN, Keys, keys_of
 from prefcore.relational.representation.problem import Problem

@@ -1,5 +1,6 @@
 """Read evidence from .db text, files and arrays."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from os import PathLike
@@ -19,12 +20,21 @@ from prefcore.relational.representation.signature import Domain, Predicate, Sign
 from prefcore.syntax.lines import at_line, constant_of
 from prefcore.syntax.mln_facts import Database, FactTable, read_facts, split_text
 
+_FILE_NAME = re.compile(r"[\w:-]*+[./\\][\w./\\:-]*+")
+
+
+def names_a_database(text: str) -> bool:
+    """Whether it is the name of a file, and not the text of one."""
+    return text[-6:].lower().endswith((".db", ".db.gz"))
+
 
 def split_databases(data: Evidence, encoding: str | None = None) -> list[Evidence]:
     """Independent databases: the items of a list, and the parts of a text or a file between lines of `---`."""
     if isinstance(data, Mapping | Database):
         return [data]
-    if isinstance(data, str) and not data.lower().endswith(".db"):
+    if isinstance(data, str) and not names_a_database(data):
+        if _FILE_NAME.fullmatch(data):
+            raise ParseError(f"{shortened(data)!r} is no atom; a file without the suffix .db is given as a Path")
         return [*split_text(data, None)]
     if isinstance(data, str | PathLike):
         return [*split_text(read_text(Path(data), encoding), str(data))]

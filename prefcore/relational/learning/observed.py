@@ -11,8 +11,9 @@ from prefcore.errors import InconsistentError
 from prefcore.relational import inference
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.grounding.gates import Circuits
-from prefcore.relational.grounding.joins import ONE_ROW, allowed_values, extend, supports
+from prefcore.relational.grounding.joins import allowed_values, extend, supports
 from prefcore.relational.grounding.network import Ground, features_of, guess_leaves, variants_of
+from prefcore.relational.grounding.rows import ONE_ROW
 from prefcore.relational.learning.worlds import World, atoms_in
 from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.terms import write_constant

@@ -1,5 +1,6 @@
 """Evidence in the .db format."""
 
+import gzip
 import random
 
 import numpy as np
@@ -66,6 +67,13 @@ def test_what_is_not_declared_is_left_out_with_a_warning():
 def test_errors_name_the_line(line, words):
     with pytest.raises(pc.PrefcoreError, match=f"line 3.*{words}"):
         parse(HEAD, f"t = {{A,\nB}} P(A)\n{line}")
+
+
+def test_the_name_of_a_file_is_not_taken_for_an_atom(tmp_path):
+    (tmp_path / "e.db.gz").write_bytes(gzip.compress(b"P(A)"))
+    assert parse(HEAD, str(tmp_path / "e.db.gz")).probability("P(A)") == 1
+    with pytest.raises(pc.ParseError, match="given as a Path"):
+        parse(HEAD, "data/evidence.txt")
 
 
 def test_dashes_part_databases():

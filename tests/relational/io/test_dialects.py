@@ -35,6 +35,7 @@ HEAD = "t = {A, B}\nn = {1, ..., 4}\nP(t)\nQ(t)\nR(t, t)\nN(n)\nS\n0.3 P(A)\n0.2
         (None, '1 R(x, y) ^ substr(concat(x, y), "BBA")', "1 R(B, B)\n1 R(B, A)"),
         (None, "1 P(x), R(x, y), x <> y => Q(y)", "1 P(x) ^ R(x, y) ^ x != y => Q(y)"),
         (None, "* U(t first, t second)\n1 U(x, y) v P(x)", "2 P(x)"),
+        (None, "1 S\nv != w => R(v, w).", "1 S\nR(A, B) ^ R(B, A)."),
         (None, "@1.5 P(x)", "1.5 P(x)"),
         (None, "[forall x P(x)] v [exist y Q(y)].", "P(A) ^ P(B) v Q(A) v Q(B)."),
         ("pracmln", "1 EXIST y (R(x, y)) => P(x)", "1 (EXIST y R(x, y)) => P(x)"),
