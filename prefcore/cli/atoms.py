@@ -57,7 +57,7 @@ def add_atom_arguments(parser: argparse.ArgumentParser) -> None:
 def query_items(arguments: argparse.Namespace) -> list[str]:
     """Predicates, and atoms such as Friends(Bob, y). Tuffy and Alchemy keep those in a .db file."""
     items = []
-    for flag in arguments.query:
+    for flag in arguments.queried:
         is_file = names_a_database(flag)
         text = without_comments(read_text(Path(flag), arguments.encoding), flag) if is_file else flag
         own = _ITEM.findall(text)

@@ -104,6 +104,7 @@ def add_relational_arguments(parser: argparse.ArgumentParser, is_last: bool = Fa
     group = add_evidence_arguments(parser, is_last)
     group.add_argument(
         "--query",
+        dest="queried",  # explain's formula is its query
         metavar="P,Q",
         action="append",
         default=[],

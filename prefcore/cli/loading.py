@@ -49,7 +49,7 @@ def load_any_model(
 ) -> "prefcore.OrderingModel | RelationalModel | prefcore.MaxEntDistribution":
     closed = names_in(arguments.closed_world)
     if not is_relational(arguments):
-        if arguments.evidence or closed or arguments.dialect or arguments.query:
+        if arguments.evidence or closed or arguments.dialect or arguments.queried:
             raise prefcore.ModelError("--evidence, --closed-world, --query and --dialect are for relational models")
         return load_model(arguments)
     model: RelationalModel | prefcore.KnowledgeBase = prefcore.load(

@@ -31,6 +31,7 @@ def test_marginals_from_several_files(run):
     assert found["exact"]
     assert run("marginals m.mln --evidence a.db --evidence b.db --query B(K)") == ("B(K) 0.7310585786\n", "")
     assert "0.2689" in run("query m.mln --evidence a.db --evidence b.db B(M) --query B").out
+    assert "12 unknown atoms" in run("explain m.mln B(M) --evidence a.db --query B").out
 
 
 def test_a_query_file_chooses_atoms(run):
