@@ -63,12 +63,13 @@ class Search:
         self._singles = np.full((sizes.sum(), 4), -1, np.int32)
         self._singles[:, 0] = choices.actions.repeat(sizes)
         self._singles[:, 1] = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
-        self._is_hard = network.has_zeros()
+        self._has_zeros = bool(network.logs.min() == -math.inf)
         unary = network.entry_starts[len(network.sizes)]
-        self._needs_factors = bool(self._is_hard.any() or choices.utilities[unary:].any())
-        self._least_gain = ROUNDING * float(np.abs(choices.utilities[choices.utilities != 0]).min(initial=1))
+        self._needs_factors = self._has_zeros or bool(choices.utilities[unary:].any())
+        utilities = choices.utilities if self._needs_factors else choices.utilities[:unary]
+        self._least_gain = ROUNDING * float(np.abs(utilities[utilities != 0]).min(initial=1))
         self._exact = ExactScorer(choices)
-        self._starts = Starts(choices) if self._is_hard.any() else None
+        self._starts = Starts(choices) if self._has_zeros else None
 
     def run(self, restarts: int, deadline: float) -> Scored:
         """The best choice found, scored exactly or else by a run from no messages."""
@@ -135,10 +136,10 @@ class Search:
                 gains[tried] = self._try(self._singles[tried], self._least_gain)[:, 0]
             yield (now := self._score())
             is_settling = abs(now.utility - before.utility) < SETTLING * abs(now.utility - first.utility)
-            is_long = len(gains) > BLOCKS and not self._is_hard.any()
+            is_long = len(gains) > BLOCKS and not self._has_zeros
             is_cut = is_long and is_settling and (gains < 0).any()
             bar = np.quantile(gains[gains < 0], 1 - RETRIED_SHARE) if is_cut else -math.inf
-            if not now.beats(before, margin) and (self._choices.has_budget or self._is_hard.any()):
+            if not now.beats(before, margin) and (self._choices.has_budget or self._has_zeros):
                 self._try(self._doubles(), self._least_gain)
                 yield (now := self._score())
             if not now.beats(before, margin):
@@ -175,7 +176,7 @@ class Search:
             pairs.append(np.stack([adding[:both], dropping[:both]]))
             pairs.append(np.reshape(np.meshgrid(adding[: 4 * PARTNERS], dropping[:PARTNERS]), (2, -1)))
         if len(blocked := np.flatnonzero(breaches > BREACH)):
-            groups = self._network.kernel.label_components(self._is_hard.view(np.uint8))[moves[:, 0]]
+            groups = self._network.kernel.label_components(self._network.has_zeros().view(np.uint8))[moves[:, 0]]
             pairs += (_partners(blocked, groups, np.flatnonzero(own), self._rng) for own in (is_dropping, ~is_dropping))
         first, second = np.concatenate(pairs, axis=1)
         return np.asarray(np.hstack([moves[first, :2], moves[second, :2]])[moves[first, 0] != moves[second, 0]])
@@ -204,7 +205,7 @@ class Search:
         report = self._propagation.run(self._choices.actions, values[self._choices.actions], tol)
         beliefs = self._propagation.beliefs(variables_only=not self._needs_factors)
         utility = self._choices.settled_utility + float((beliefs * self._choices.utilities[: len(beliefs)]).sum())
-        breach = float(beliefs.sum(where=np.isinf(self._network.logs[: len(beliefs)])))
+        breach = float(beliefs.sum(where=np.isinf(self._network.logs))) if self._has_zeros else 0.0
         return Scored(values.copy(), utility, breach, report.is_reached)
 
 

@@ -1,9 +1,12 @@
 # The arithmetic of belief propagation, on arrays that the caller chooses.
 # A variable with s values has s - 1 fields: the log odds of each other value against value 0. So has each message.
 
-from libc.math cimport INFINITY, M_LOG2E, exp, fabs, log
+from libc.math cimport INFINITY, M_LN2, M_LOG2E, exp, fabs, log
+from libc.stdint cimport uint64_t
 
-from prefcore._kernels.core.lanes cimport half_to_the, higher, logarithm, lower, picked, sign_mask
+from prefcore._kernels.core.lanes cimport half_to_the, higher, lower, picked, sign_mask
+from prefcore._kernels.core.machine cimport bits_of, double_of
+from prefcore._kernels.core.semirings cimport as_double
 from prefcore._kernels.factors.networks cimport Factors
 
 
@@ -19,16 +22,34 @@ ctypedef struct View:
 
 
 cdef inline void pair_messages(double* odds, const double* couplings, Py_ssize_t count) noexcept nogil:
-    """In place, for up to 2 * BLOCK. With chance p that the sender is true, a message is log(1 - p + p * exp(J))."""
-    cdef double[2 * BLOCK] small
+    """In place, for up to 2 * BLOCK. With chance p that the sender is true, a message is log(1 - p + p * exp(J)).
+
+    That is the log of a ratio. With its terms brought within a factor of 1.5 of each other by a power of two, one division
+    gives s = (top - bottom) / (top + bottom), and the log of what is left is 2 atanh(s).
+    """
+    cdef double[2 * BLOCK] small, tangents
+    cdef double top, bottom, s, z, z2, odd, even
+    cdef uint64_t exponent
     cdef Py_ssize_t i
     # Short loops let the processor overlap their long chains of arithmetic.
     for i in range(count):
-        small[i] = half_to_the(lower(fabs(odds[i]) * M_LOG2E, 600))
+        small[i] = lower(fabs(odds[i]) * M_LOG2E, 600)
     for i in range(count):
-        odds[i] = picked(1 + small[i] * couplings[i], small[i] + couplings[i], sign_mask(odds[i])) / (1 + small[i])
+        small[i] = half_to_the(small[i])
     for i in range(count):
-        odds[i] = logarithm(odds[i])
+        top = picked(1 + small[i] * couplings[i], small[i] + couplings[i], sign_mask(odds[i]))
+        bottom = 1 + small[i]
+        exponent = (bits_of(top) - bits_of(bottom) + 0x3FF8000000000000ULL) >> 52
+        top = double_of(bits_of(top) + ((1023 - exponent) << 52))
+        tangents[i] = (top - bottom) / (top + bottom)
+        odds[i] = (as_double(exponent) - 1023) * M_LN2
+    for i in range(count):
+        s = tangents[i]
+        z = s * s
+        z2 = z * z
+        odd = 2.0 / 3 + z2 * (2.0 / 7 + z2 * (2.0 / 11 + z2 * (2.0 / 15 + z2 * (2.0 / 19))))
+        even = 2.0 / 5 + z2 * (2.0 / 9 + z2 * (2.0 / 13 + z2 * (2.0 / 17 + z2 * (2.0 / 21))))
+        odds[i] += s * (2 + (z * odd + z2 * even))
 
 
 cdef inline void to_chances(double* odds, Py_ssize_t count) noexcept nogil:
