@@ -24,8 +24,8 @@ ctypedef struct View:
 cdef inline void pair_messages(double* odds, const double* couplings, Py_ssize_t count) noexcept nogil:
     """In place, for up to 2 * BLOCK. With chance p that the sender is true, a message is log(1 - p + p * exp(J)).
 
-    That is the log of a ratio. With its terms brought within a factor of 1.5 of each other by a power of two, one division
-    gives s = (top - bottom) / (top + bottom), and the log of what is left is 2 atanh(s).
+    That is the log of a ratio. A power of two brings its terms within a factor of 1.5 of each other, and the log of
+    what is left is 2 atanh(s), where s = (top - bottom) / (top + bottom).
     """
     cdef double[2 * BLOCK] small, tangents
     cdef double top, bottom, s, z, z2, odd, even

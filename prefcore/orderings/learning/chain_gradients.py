@@ -26,7 +26,7 @@ MAX_WEIGHT = 100
 MEMORY = 0.8
 COVARIANCE = 4 / 3  # of two pairs that share an element, over the product of their variances, in a uniform order
 
-PLACE_SECONDS = 2e-9  # for a chain, an element and a place
+PLACE_SECONDS = 2.5e-9  # for a chain, an element and a place
 MOVE_SECONDS = 3e-8
 TEST_SECONDS = 6e-9  # of a clause, for each two of its elements
 COUNT_SECONDS = 2.5e-10  # for a chain and a feature
@@ -67,7 +67,7 @@ class ChainGradients:
         self._step_seconds = STEP_SECONDS + FEATURE_SECONDS * features.count + CLAUSE_SECONDS * len(features.clauses)
         self._step_seconds += AGREEING_SECONDS * free * len(self._pairs)
         self._chances = np.full(features.pairs, 0.5)  # in the model, over the last few steps
-        self._informants = evidence.informants()
+        self._informants = self._open.informants()
         self.spent = 0.0
 
     def __call__(self, weights: Reals) -> tuple[Reals, Reals]:
@@ -86,6 +86,9 @@ class ChainGradients:
         slopes = self._observed - self._voters * means
         if len(self._pairs):
             slopes += features.sums(ranks, amounts)
+        self.spent += self._step_seconds
+        if not len(self._open):  # complete ballots give a clear signal, and the surprises would only double the cost
+            return slopes, means
         surprises = self._surprises(self._free, no_ballots, (amounts - self._voters / free)[:, None] - own_amounts)
 
         waiting = np.flatnonzero(is_waiting[self._ballots])
@@ -97,7 +100,6 @@ class ChainGradients:
             surprises += self._surprises(held, self._ballots[moved], shares[:, None].repeat(features.size, axis=1))
         slopes[: features.pairs] -= self._noise(surprises)
         self._chances += (1 - MEMORY) * (means[: features.pairs] - self._chances)
-        self.spent += self._step_seconds
         return slopes, means
 
     def _serve_pairs(self, ranks: Indices) -> tuple[Reals, Reals, Mask]:
@@ -157,7 +159,7 @@ class ChainGradients:
         return variances, np.asarray(totals)
 
     def curvatures(self) -> Reals:
-        """For each pair, about the sum of its row of the log-likelihood's Hessian; 0 for a clause."""
+        """For each pair, about the sum of its row of the incomplete ballots' Hessian; 0 for a clause."""
         features = self._features
         variances, totals = self._variances()
         stiffness = COVARIANCE * self._informants * totals

@@ -82,7 +82,7 @@ class Climb:
         return Stage(*(total / done for total in sums))
 
     def _step(self, slopes: Reals, rate: float) -> None:
-        """Adam alone would move all of an element's pairs by `rate` at once, and swing it from end to end."""
+        """Adam alone would move all of a loose element's pairs by `rate` at once, and swing it from end to end."""
         self._steps += 1
         self._drift += (1 - MOMENTUM) * (slopes - self._drift)
         self._power += max(1 - MEMORY, 1 / self._steps) * (slopes**2 - self._power)
