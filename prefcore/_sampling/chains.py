@@ -129,7 +129,8 @@ class _Chains:
                 if pool.agreement.holds and estimate:
                     half = max((estimate.high - estimate.value).max(), (estimate.value - estimate.low).max())
                     need = pool.steps * (1.15 * (half / self._target.tol) ** 2 - 1)
-                    wanted = min(need, 30 * pool.steps)
+                    # Without a guarantee the interval is the chains' whole range, which says little of the need.
+                    wanted = min(need, (3 if estimate.guarantee == "none" else 30) * pool.steps)
                 else:
                     patience = PATIENCE if len(self._levels) == 1 else 2 * PATIENCE
                     is_stuck = pool.steps >= patience and pool.agreement.spread > 2 * MAX_SPREAD

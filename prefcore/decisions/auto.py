@@ -18,6 +18,7 @@ from prefcore.decisions.mdp import best_policy
 from prefcore.decisions.rules import Rules
 from prefcore.errors import ConvergenceError, ModelError, TooLargeError, check_choice
 from prefcore.relational.estimates.bp import Beliefs
+from prefcore.relational.grounding.simplified import within_memory
 from prefcore.relational.representation.problem import Problem
 from prefcore.results import Decision
 
@@ -27,6 +28,7 @@ FEW_ACTIONS = 200
 FEW_RESTARTS = 4
 
 
+@within_memory("the decision")
 def decide(
     rules: Rules,
     method: str,

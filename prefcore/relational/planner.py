@@ -26,6 +26,8 @@ APPROXIMATE = ("bp", "gibbs")
 QUICK_SECONDS = 2e-3  # an engine this cheap is taken without pricing the others
 HURRIED_SECONDS = 0.05  # what search is taken to cost before it is tried
 HURRIED_TRIAL_SECONDS = 0.5  # a caller that allows less has a way out, and wants no long search for an order either
+MANY_LINKS = 50
+MODEST_LEAVES = 1e6  # with many observed links, these are grounded before lifting is priced
 FEW_LEAVES = 3000  # grounding these takes no longer than lifting would
 FEW_COUNTER_SECONDS = 0.02  # nor do counters that take so long
 FEW_FORMULAS = 30
@@ -138,7 +140,14 @@ class _Pricing:
         names = [Elimination.method, Enumeration.method]
         if self._may_search:
             names += [Search.method, Elimination.method]
-        return [*names, Lifted.method] if self._is_small or self._is_ground else [Lifted.method, *names]
+        is_lifting_unlikely = self._is_ground or (self._leaves <= MODEST_LEAVES and self._has_many_links())
+        return [*names, Lifted.method] if self._is_small or is_lifting_unlikely else [Lifted.method, *names]
+
+    def _has_many_links(self) -> bool:
+        """Observed relations set their individuals apart."""
+        predicates = self._problem.predicates
+        links = (len(self._problem.facts[name].keys) for name in predicates if len(predicates[name].shape) > 1)
+        return sum(links) >= MANY_LINKS
 
     def fitting(self) -> list[Engine]:
         settings = current()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 FIRST_SWEEPS = 30
 LONGEST_SWEEPS = 1 << 24
+MAX_NODES = 2**31 - 1
 GROWTH = 3  # of each run over the one before
 ROUNDING = 1e-12  # of a cost
 BYTES_A_SLOT = 1500  # in HiGHS, with its first rows
@@ -73,10 +74,10 @@ class Contest:
 
     def relax(self, deadline: float) -> None:
         """Solve the linear program, and round its solution. Raises NoWorld, like the next three, if there is none."""
-        self._solve(False, deadline)
+        self._solve(0, deadline)
 
-    def branch(self, deadline: float) -> None:
-        self._solve(True, deadline)
+    def branch(self, deadline: float, most_nodes: int = MAX_NODES) -> None:
+        self._solve(most_nodes, deadline)
 
     def eliminate(self, most_seconds: float, deadline: float) -> None:
         """If the junction tree takes no more than so many nominal seconds."""
@@ -86,7 +87,7 @@ class Contest:
                 self._take_exactly(solver, deadline)
 
     def search(self, most_seconds: float, deadline: float) -> None:
-        if self.part.network.has_hard_tables() and not self.is_proven:
+        if most_seconds and self.part.network.has_hard_tables() and not self.is_proven:
             with suppress(OutOfTime, OverBudget), limited(deadline=deadline):
                 solver = SearchSolver(self.part)
                 solver.try_for(most_seconds)
@@ -117,7 +118,7 @@ class Contest:
             self._local.polish(solver.sample(1, 0, maximises=True)[:, 0].copy(), math.inf)
             self._least = self._local.cost
 
-    def _solve(self, is_whole: bool, deadline: float) -> None:
+    def _solve(self, most_nodes: int, deadline: float) -> None:
         if self.is_proven or not self._can_solve or time.monotonic() > deadline:
             return
         from prefcore.factors.best_values.program import TOLERANCE, Program  # it imports HiGHS
@@ -125,8 +126,8 @@ class Contest:
         program = self._program or Program(self._nogoods, self.part.network.sizes, 2 * self._local.cost)
         self._program = program
         self._tolerance = TOLERANCE * program.unit
-        if is_whole:
-            program.make_whole()
+        if most_nodes:
+            program.make_whole(most_nodes)
         try:
             while not self.is_proven:
                 cutoff = self._local.cost - max(self._tolerance, self._step) / 2

@@ -24,13 +24,14 @@ FEW_INTEGER_ROWS = 30_000  # and so many before any branching
 ROWS_A_SLOT = 2  # that one round adds at most
 GRACE_SECONDS = 0.3  # after its time limit, before HiGHS is left to stop by itself
 
+_AT_A_LIMIT = (Status.kTimeLimit, Status.kSolutionLimit)
 _NO_BETTER = (Status.kInfeasible, Status.kObjectiveBound)
 
 
 class Solution(NamedTuple):
     bound: float  # no world costs less
     values: Indices | None  # rounded; they may break a nogood
-    is_final: bool  # it violates no row, or time ran out: another round would add nothing
+    is_final: bool  # it violates no row, or a limit was met: another round would add nothing
 
 
 class Program:
@@ -55,10 +56,11 @@ class Program:
         if self._is_waiting.sum() <= FEW_ROWS:
             self._add_nogoods(np.flatnonzero(self._is_waiting))
 
-    def make_whole(self) -> None:
+    def make_whole(self, most_nodes: int) -> None:
+        """From now on a round branches, at up to so many nodes."""
         count = self._own_columns
         self._highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
-        self._solver.set(presolve="choose")
+        self._solver.set(presolve="choose", mip_max_nodes=most_nodes)
         self._is_whole = True
         if self._is_waiting.sum() <= FEW_INTEGER_ROWS:
             self._add_nogoods(np.flatnonzero(self._is_waiting))
@@ -72,7 +74,7 @@ class Program:
         # The limit counts all runs together for a linear program, and the present run for an integer one.
         self._solver.set(time_limit=seconds + (0 if self._is_whole else self._highs.getRunTime()))
         self._solver.set(objective_bound=cutoff / self.unit - self._offset if self._is_whole else math.inf)
-        status = self._solver.aside(lambda: self._solver.run(Status.kTimeLimit, *_NO_BETTER), deadline + GRACE_SECONDS)
+        status = self._solver.aside(lambda: self._solver.run(*_AT_A_LIMIT, *_NO_BETTER), deadline + GRACE_SECONDS)
         if status in _NO_BETTER:
             return Solution(cutoff, None, True)
         info = self._highs.getInfo()

@@ -24,6 +24,10 @@ QUICK_SEARCH_SECONDS = 0.005
 PATIENT_SECONDS = 2.0  # exact work that is likely to be cheaper than branching
 SEARCH_SECONDS = 0.1
 SWEEPS_BEFORE_BRANCHING = 3000
+SMALL_ENTRIES = 5000
+BRIEF_SWEEPS = 1000
+BRIEF_SECONDS = 0.05
+BRIEF_NODES = 20
 GRACE_SECONDS = 0.5  # past the deadline, for a first world
 
 # Of the time that is left when each step begins.
@@ -84,6 +88,7 @@ def _compete(contests: list[Contest], deadline: float, most_sweeps: int | None) 
     steps: list[tuple[Callable[[Contest, float], None], float]] = [
         (lambda contest, end: contest.search(QUICK_SEARCH_SECONDS if contest.values is None else 0, end), 1),
         (Contest.relax, RELAXING_SHARE),
+        (_branch_briefly, ANNEALING_SHARE),
         (lambda contest, end: contest.eliminate(PATIENT_SECONDS, end), ANNEALING_SHARE),
         (lambda contest, end: contest.search(SEARCH_SECONDS, end), ANNEALING_SHARE),
         (lambda contest, end: contest.anneal(SWEEPS_BEFORE_BRANCHING, end), ANNEALING_SHARE),
@@ -98,6 +103,15 @@ def _compete(contests: list[Contest], deadline: float, most_sweeps: int | None) 
         for step, share in steps:
             _in_turn(contests, step, _share(deadline, share))
             job.advance(1)
+
+
+def _branch_briefly(contest: Contest, deadline: float) -> None:
+    """A small component is often a few nodes from its proof."""
+    if len(contest.part.entries) <= SMALL_ENTRIES:
+        contest.anneal(BRIEF_SWEEPS, deadline)
+        contest.eliminate(BRIEF_SECONDS, deadline)
+        contest.search(QUICK_SEARCH_SECONDS, deadline)
+        contest.branch(deadline, BRIEF_NODES)
 
 
 def _in_turn(contests: list[Contest], step: Callable[[Contest, float], None], deadline: float) -> None:

@@ -183,14 +183,17 @@ class ByParts(Engine):
         return simple.substitution.values(values)
 
     def _checked(self) -> Focus:
-        """Other components cannot change the answer, unless they allow no world. Those that are quick are checked."""
         if not (focus := self._focus):
             raise NoWorld
-        solved = sum(len(solver.part.variables) for solver in self.solvers)
-        is_whole = not focus.simple or solved == len(focus.simple.substitution.sizes)
-        if not is_whole and not self.problem.remembered(NoWorld, partial(_may_have_world, self.problem)):
-            raise NoWorld
+        check_the_rest(self.problem, focus, sum(len(solver.part.variables) for solver in self.solvers))
         return focus
+
+
+def check_the_rest(problem: Problem, focus: Focus, solved: int) -> None:
+    """Components beyond the `solved` variables matter only if they allow no world. The quick ones are checked."""
+    is_whole = not focus.simple or solved == len(focus.simple.substitution.sizes)
+    if not is_whole and not problem.remembered(NoWorld, partial(_may_have_world, problem)):
+        raise NoWorld
 
 
 def _may_have_world(problem: Problem) -> bool:

@@ -1,6 +1,5 @@
 """Divide what an estimate needs into the components that are cheap to solve exactly, and the rest, to be sampled."""
 
-import time
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from prefcore._runtime.jobs import OutOfTime
 from prefcore.factors.components import Ordered, Part
 from prefcore.factors.solvers import SearchSolver, Solver
 from prefcore.relational.engines.base import Goal, Question
-from prefcore.relational.engines.by_parts import Focus, focus_on, with_query
+from prefcore.relational.engines.by_parts import Focus, check_the_rest, focus_on, with_query
 from prefcore.relational.engines.search import cheapest_solver
 from prefcore.relational.representation.problem import Problem
 
@@ -52,20 +51,25 @@ def divide(problem: Problem, question: Question, target: Target, must_sample: bo
     """
     with limited(deadline=target.budget.deadline + GRACE_SECONDS):
         focus = focus_on(with_query(problem, question), problem, question, is_wide=True)
-    if not (whole := focus.part()):
+    whole = focus.part()
+    with suppress(OutOfTime), limited(deadline=target.budget.share(EXACT_SHARE).deadline):
+        check_the_rest(problem, focus, len(whole.variables) if whole else 0)
+    if not whole:
         return Division(focus, [], None)
     solvers: list[Solver] = []
-    now = time.monotonic()
     is_divisible = not must_sample or whole.network.components.any()
-    with suppress(OutOfTime), limited(deadline=now + EXACT_SHARE * (target.budget.deadline - now)):
+    with suppress(OutOfTime), limited(deadline=target.budget.share(EXACT_SHARE).deadline):
         parts = focus.ordered(0, question.goal not in (Goal.TOTAL, Goal.QUERY), True) if is_divisible else []
         allowance = min(EXACT_SECONDS, EXACT_SHARE * target.budget.left())
         for each in sorted(parts, key=lambda each: (not each.is_easy, len(each.part.entries))):
             solver = _solver(focus, question, each, min(trial_seconds(target), allowance))
-            if solver and (each.is_easy or solver.seconds <= allowance):
+            if solver and each.is_easy:
                 solvers.append(solver)
-            if not each.is_easy:
-                allowance -= solver.seconds if solver in solvers and solver else trial_seconds(target)
+            elif solver and solver.seconds <= allowance:
+                solvers.append(solver)
+                allowance -= solver.seconds
+            elif each.part.network.has_hard_tables():
+                allowance -= trial_seconds(target)
     is_left = np.ones(len(whole.variables), bool)
     for solver in solvers:
         is_left[np.searchsorted(whole.variables, solver.part.variables)] = False
