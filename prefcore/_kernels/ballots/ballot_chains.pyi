@@ -7,7 +7,8 @@ from prefcore._kernels.core.terms import Terms
 class Chains:
     def __init__(
         self, terms: Terms, starts: NDArray[np.intp], elements: NDArray[np.int32], tiers: NDArray[np.int32]
-    ) -> None: ...
+    ) -> None:
+        """`starts` [ballot + 1], `elements` [entry] and `tiers` [entry] are borrowed, and only read."""
     def advance(
         self,
         ranks: NDArray[np.int32],
@@ -16,7 +17,13 @@ class Chains:
         clause_factors: NDArray[np.float64],
         seed: int,
         run: Run,
-    ) -> None: ...
+    ) -> None:
+        """Sweep each chain once.
+
+        ranks : [chain, element], read and written
+        ballots : [chain], read; -1 is none
+        odds, clause_factors : [element, element] and [clause], read
+        """
     def surprises(
         self,
         ranks: NDArray[np.int32],
@@ -33,4 +40,8 @@ def sum_ahead(
     first: NDArray[np.int32],
     second: NDArray[np.int32],
     run: Run,
-) -> NDArray[np.float64]: ...
+) -> NDArray[np.float64]:
+    """The total amount [pair] of the orderings that have first ahead of second.
+
+    `ranks` [element, ordering], `amounts` [ordering], `first` [pair] and `second` [pair] are read.
+    """

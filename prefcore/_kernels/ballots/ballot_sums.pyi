@@ -14,4 +14,9 @@ def weigh_ballots(
     most_free: int,
     most_entries: int,
     run: Run,
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The log totals [ballot], and how often one element is expected ahead of another [element, element].
+
+    `penalties` [element, element], `starts` [ballot + 1], `elements` [entry], `tiers` [entry] and `counts` [ballot]
+    are read.
+    """

@@ -8,7 +8,11 @@ class Terms:
     hard_pairs: int
     def __init__(
         self, size: int, first: NDArray[np.int32], second: NDArray[np.int32], penalty: NDArray[np.float64]
-    ) -> None: ...
+    ) -> None:
+        """Pair i asks that first[i] precede second[i], or else pays penalty[i], which is infinite if it is hard.
+
+        All three are [pair]. They are borrowed, and only read.
+        """
     def set_clauses(
         self,
         tests: array[int],
@@ -16,4 +20,11 @@ class Terms:
         scope: array[int],
         scope_start: array[int],
         penalty: array[float],
-    ) -> None: ...
+    ) -> None:
+        """Add the terms that are branching programs. All arrays are borrowed, and only read.
+
+        tests : [4 * test], each test's first, second, yes and no, as in terms.pxd
+        test_start : where each clause's tests begin, by clause
+        scope, scope_start : [member] and [clause + 1], the elements that each clause names
+        penalty : [clause]
+        """

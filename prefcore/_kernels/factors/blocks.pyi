@@ -7,7 +7,8 @@ class Blocks:
     link_reads: float
     table_reads: float
     best_total: float
-    def __init__(self, network: Network, labels: NDArray[np.int32], count: int) -> None: ...
+    def __init__(self, network: Network, labels: NDArray[np.int32], count: int) -> None:
+        """`labels` [variable that no gate defines] gives the blocks, and is read."""
 
 class Move:
     following: Move | None

@@ -16,4 +16,12 @@ def total_weight(
     conditionals: NDArray[np.float64] | None = None,
     conditional_starts: NDArray[np.intp] | None = None,
     maximises: bool = False,
-) -> Magnitude: ...
+) -> Magnitude:
+    """The sum, over all values of the variables, of the product of the factors.
+
+    sizes : [variable], read
+    patterns, pattern_starts : [entry], and where each factor's begin; read
+    logs, log_starts : the factors' logarithms, and [factor + 1]; read
+    conditionals : [entry of a bucket], written
+    conditional_starts : [bucket + 1], read
+    """

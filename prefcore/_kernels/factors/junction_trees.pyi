@@ -11,7 +11,14 @@ def beliefs(
     starts: NDArray[np.intp],
     entry_starts: NDArray[np.intp],
     run: Run,
-) -> NDArray[np.float64]: ...
+) -> NDArray[np.float64]:
+    """The probability of each [entry of a factor].
+
+    sizes : [variable], read
+    conditionals : [entry of a bucket], read, and overwritten by the buckets' joint distributions
+    starts, entry_starts : [bucket + 1] and [factor + 1], read
+    """
+
 def sample(
     tree: BucketTree,
     sizes: NDArray[np.int32],
@@ -20,4 +27,8 @@ def sample(
     count: int,
     seed: int,
     run: Run,
-) -> NDArray[np.int32]: ...
+) -> NDArray[np.int32]:
+    """Values [variable, sample].
+
+    `sizes` [variable], `conditionals` [entry of a bucket] and `starts` [bucket + 1] are read.
+    """

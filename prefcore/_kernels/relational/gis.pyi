@@ -13,7 +13,13 @@ def scale(
     tol: float,
     most: int,
     run: Run,
-) -> tuple[int, NDArray[np.float64]]: ...
+) -> tuple[int, NDArray[np.float64]]:
+    """The steps taken, or -1, and the log factors [feature].
+
+    features, targets : [row, class] and [feature], read
+    chances : [class], read and written
+    """
+
 def scale_network(
     passes: Passes,
     probabilities: NDArray[np.float64],
@@ -22,4 +28,5 @@ def scale_network(
     stops_at_conditionals: bool,
     most: int,
     run: Run,
-) -> tuple[int, NDArray[np.float64]]: ...
+) -> tuple[int, NDArray[np.float64]]:
+    """The steps taken, or -1, and the weights [condition]. Both arrays are [condition], and are read."""

@@ -26,4 +26,9 @@ class Links:
         is_dry: bool,
         most_work: float,
         run: Run,
-    ) -> tuple[NDArray[np.int32], NDArray[np.uint64]] | None: ...
+    ) -> tuple[NDArray[np.int32], NDArray[np.uint64]] | None:
+        """The keys and weights of the states that have no open kind, or None if that is too much work.
+
+        `keys` [state, kind + total], `weights` [state, word], `limits` [total] and `reciprocals` [number, word] are
+        read.
+        """

@@ -18,4 +18,8 @@ def multiply(
     is_wanted: NDArray[np.uint8],
     powers: NDArray[np.int64],
     run: Run,
-) -> None: ...
+) -> None:
+    """Write the wanted terms of each row's product into `result` [row, term, word], which starts as zeros.
+
+    `first` and `second` [row, term, word], `is_wanted` [row, term] and `powers` [term, variable] are read.
+    """

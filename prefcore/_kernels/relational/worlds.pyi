@@ -20,4 +20,8 @@ def count_outputs(
     first_block: int,
     last_block: int,
     run: Run,
-) -> tuple[NDArray[np.uint32], NDArray[np.int64]]: ...
+) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
+    """The distinct keys [key, word], and their counts [key].
+
+    `start` [register, word], `steps` [step, field], `switches` [switch, 4] and `outputs` [key bit + 1] are read.
+    """

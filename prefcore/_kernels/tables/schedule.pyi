@@ -30,7 +30,11 @@ class Scheduler:
         neighbours: NDArray[np.int32],
         closure: NDArray[np.uint64] | None,
         memory_limit: float,
-    ) -> None: ...
-    def score(self, order: NDArray[np.int32]) -> float: ...
-    def schedule(self, order: NDArray[np.int32]) -> Schedule: ...
-    def anneal(self, order: NDArray[np.int32], moves: int, seed: int, run: Run) -> NDArray[np.int32]: ...
+    ) -> None:
+        """`starts` [element + 1], `neighbours` [arc] and `closure` [element, word] are borrowed, and only read."""
+    def score(self, order: NDArray[np.int32]) -> float:
+        """The price of `order` [turn], which is read. It is infinite past MAX_WIDTH."""
+    def schedule(self, order: NDArray[np.int32]) -> Schedule:
+        """The steps for `order` [turn], which is read and has a finite score."""
+    def anneal(self, order: NDArray[np.int32], moves: int, seed: int, run: Run) -> NDArray[np.int32]:
+        """The best order [turn] that annealing meets, from `order` [turn], which is read."""
