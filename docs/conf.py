@@ -9,6 +9,7 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build"]
 default_role = "literal"
 
+myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -17,3 +18,5 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = f"prefcore {release}"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]

@@ -8,6 +8,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import prefcore as pc
 from prefcore.cli import main
@@ -36,6 +37,7 @@ def test_pages(page, capsys, monkeypatch, tmp_path):
         ).failed
         == 0
     )
+    pyplot.close("all")
     for command, output in re.findall(r"^\$ prefcore (.*)\n((?:(?!\$ |```).*\n)*)", text, re.MULTILINE):
         assert main(shlex.split(command)) == 0
         if command.startswith("rate "):
@@ -44,7 +46,7 @@ def test_pages(page, capsys, monkeypatch, tmp_path):
             assert capsys.readouterr().out == output
     for command in re.findall(r"bin/prefcore (.*)", text):
         assert main(shlex.split(command)) == 0
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    for link in re.findall(r'(?:\]\(|<img src=")([^)#"]+)', text):
         assert (page.parent / link).exists()
 
 
