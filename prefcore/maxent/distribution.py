@@ -14,7 +14,7 @@ from prefcore._base.textfiles import FilePath
 from prefcore.errors import ModelError
 from prefcore.logic.formulas import And, Formula
 from prefcore.maxent.conditionals import Rule, check, weighted
-from prefcore.maxent.solving import Prior, Solution
+from prefcore.maxent.solving import Solution
 from prefcore.maxent.weighing import Weighing
 from prefcore.relational.markov import MarkovLogicNetwork
 from prefcore.relational.representation.terms import write
@@ -50,17 +50,16 @@ class MaxEntDistribution:
     0.333333
     """
 
-    def __init__(
-        self, network: MarkovLogicNetwork, prior: Prior, rules: Sequence[Rule], solution: Solution, method: str
-    ) -> None:
-        """`network` is that of the prior, and becomes this one's."""
+    def __init__(self, prior: MarkovLogicNetwork, rules: Sequence[Rule], solution: Solution, method: str) -> None:
+        network = prior  # a copy, which becomes this one's
+        start = solution.prior
         self.weights = solution.weights
         self.residuals = solution.residuals
         self.iterations = solution.steps
         self.method = method
         self.engine = ", ".join(solution.engines) or "enumerate"
-        self._entropy = None if prior.problem.factors else max(solution.entropy, 0.0)
-        held = prior.problem.factors[: len(prior.away)]
+        self._entropy = None if start.problem.factors else max(solution.entropy, 0.0)
+        held = start.problem.factors[: len(start.away)]
         finite = solution.finite + np.append(np.zeros(2 * len(rules)), weights_of(held))
         stated = [factor for rule in rules for factor in rule.factors]
         factors = weighted([*stated, *held], finite + solution.depths * solution.away)

@@ -152,7 +152,7 @@ class KnowledgeBase:
     def maxent(
         self,
         method: str = "auto",
-        tol: float | None = None,
+        tol: float = TOL,
         *,
         prior: MarkovLogicNetwork | MaxEntDistribution | None = None,
         stop: str = "factors",
@@ -163,9 +163,9 @@ class KnowledgeBase:
         ----------
         method : {"auto", "newton", "gis"}
             "auto" is Newton's method on the cheapest exact engine. "gis" is generalized iterative scaling.
-        tol : float, optional
-            How closely each conditional is met. For "gis" it depends on `stop`. The default is 1e-10, or with a
-            warning as near to that as rounding allows.
+        tol : float
+            How closely each conditional is met. For "gis" it depends on `stop`. If rounding puts the default out of
+            reach, a warning says how near it came.
         prior : MarkovLogicNetwork or MaxEntDistribution, optional
             Find the distribution nearest to this one in relative entropy. It must have these predicates and constants.
         stop : {"factors", "conditionals"}
@@ -200,7 +200,7 @@ class KnowledgeBase:
         check_choice("method", method, METHODS)
         check_choice("stopping rule", stop, STOPS)
         method = "gis" if method == "gis" else "newton"
-        settings = Settings(method, TOL if tol is None else as_positive(tol, "tol"), stop, tol is None)
+        settings = Settings(method, as_positive(tol, "tol"), stop, allows_rounding=tol == TOL)
         network = self._network_from(prior)
         rules = [rule for _, rule in self._stated]
         if prior is not None:
@@ -211,7 +211,7 @@ class KnowledgeBase:
         solution = solve(start, rules, settings)
         if method == "newton" and (error := np.abs(solution.residuals).max(initial=0)) > settings.tol:
             warn(f"with this many groundings, rounding leaves a conditional {error:.1e} from its probability")
-        return MaxEntDistribution(network, start, rules, solution, method)
+        return MaxEntDistribution(network, rules, solution, method)
 
     def probability(self, query: str | Formula, given: str | Formula | None = None, *, method: str = "auto") -> float:
         """A probability in the distribution of `maxent()`, which is found once.

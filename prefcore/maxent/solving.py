@@ -42,6 +42,7 @@ class Settings(NamedTuple):
 class Solution:
     """The features are the two of each conditional, and then the prior's formulas that force zeros."""
 
+    prior: Prior
     weights: Reals  # of each conditional, with enough to hold its forced zeros
     residuals: Reals
     finite: Reals  # the features' weights on the worlds that are left
@@ -69,6 +70,7 @@ class _Solver:
         self._atoms = [atoms_in(rule.factors[0]) for rule in rules] + [*map(atoms_in, prior.problem.factors)]
         features = 2 * len(rules) + len(prior.away)
         self._solution = Solution(
+            prior=prior,
             weights=np.zeros(len(rules)),
             residuals=np.zeros(len(rules)),
             finite=np.zeros(features),

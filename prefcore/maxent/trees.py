@@ -11,7 +11,7 @@ import numpy as np
 
 from prefcore._base.arrays import Indices, Offsets, Reals
 from prefcore._entropy.sum_products import Builder, SumProduct
-from prefcore._kernels.factors.sum_products import unfold, unfolded_size
+from prefcore._kernels.factors.unfolding import unfold, unfolded_size
 from prefcore.errors import TooLargeError
 from prefcore.factors.junction_trees import MAX_WIDTH, find_junction_tree
 from prefcore.factors.networks import lay_out

@@ -7,7 +7,7 @@ from contextlib import suppress
 from prefcore._base.limits import limited
 from prefcore._runtime.jobs import OutOfTime
 from prefcore.origins import greedy
-from prefcore.origins.allocations import TIE, Candidate, Leaders
+from prefcore.origins.allocations import TIE, Candidate, Leaders, are_tied
 from prefcore.origins.branching import Branching
 from prefcore.origins.fronts import TooWide, best_by_fronts
 from prefcore.origins.parts import Task
@@ -36,10 +36,14 @@ def best_allocations(
     while not leaders.found:
         if branching.run(1):
             return leaders.found, True
-    with suppress(OutOfTime), limited(deadline=(end := after(SWAPPING_SHARE))):
-        greedy.improve(task, first, leaders, end)
+    ceiling = sum(task.empty.outlook(event, task.empty.rooms(event))[0] for event in range(len(events)))
+    is_best = are_tied(leaders.found[0].log_probability, ceiling)  # as if independent; only its rivals are left to find
+    if not is_best:
+        with suppress(OutOfTime), limited(deadline=(end := after(SWAPPING_SHARE))):
+            greedy.improve(task, first, leaders, end)
+    nodes = FIRST_NODES + (2 * sum(task.wanted) if is_best else 0)
     with suppress(OutOfTime), limited(deadline=deadline):
-        is_proven = branching.run(FIRST_NODES) or _by_fronts(task, leaders, after(FRONTS_SHARE)) or branching.run()
+        is_proven = branching.run(nodes) or _by_fronts(task, leaders, after(FRONTS_SHARE)) or branching.run()
         return leaders.found, is_proven
     return leaders.found, False
 

@@ -136,7 +136,7 @@ def test_rounding_is_never_passed_over_in_silence():
     with pytest.warns(pc.PrefcoreWarning, match="rounding"):
         assert np.abs(base.maxent().residuals).max() < 1e-5
     with pytest.raises(pc.ConvergenceError, match="Rounding"):
-        base.maxent(tol=1e-10)
+        base.maxent(tol=2e-10)
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,14 @@ def test_a_tree_of_hundreds_is_proven(monkeypatch):
     assert hurried.log_probability <= best.log_probability + 1e-9
 
 
+def test_hundreds_of_independent_individuals_who_all_differ():
+    fields = np.random.default_rng(0).normal(size=600)
+    model = pc.MarkovLogicNetwork.parse("p = {0, ..., 599}\nS(p)").add("S(+x)", fields)
+    best = model.most_likely_origins({"S(x)": 40})
+    assert best.optimal
+    assert best.individuals["S(x)"] == sorted(np.argsort(-fields)[:40])
+
+
 @pytest.mark.parametrize("given", [None, "S(1) ^ S(2) ^ !C(3)"])
 def test_three_events_among_friends_are_proven(given):
     model = pc.MarkovLogicNetwork.parse("p = {1, ..., 100}\n" + FRIENDS)
