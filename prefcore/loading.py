@@ -49,14 +49,40 @@ def load(
 
     Parameters
     ----------
-    accuracy, unranked, columns
-        For ballots and results only; see `OrderingModel.from_preferences` and `read_preferences`.
-    evidence, closed_world, dialect, query
-        See `MarkovLogicNetwork.parse`. A parfactor model takes only the evidence.
-    actions
+    path : str or path
+        The file.
+    accuracy : float or "auto", optional
+        For ballots and results only; see `OrderingModel.from_preferences`.
+    unranked : {"unknown", "last"}, optional
+        For ballots and results only: what a ballot says of the elements that it omits.
+    evidence : str, path, dict, or a list of those, optional
+        For relational models; see `MarkovLogicNetwork.observe`.
+    closed_world : list of str, optional
+        For .mln and .mldn files: predicates whose atoms are false unless the evidence says otherwise.
+    dialect : {"alchemy", "pracmln", "prac"}, optional
+        Read an .mln file as that tool does.
+    query : list of str, optional
+        The open predicates of an .mln file. Each other predicate that occurs in the evidence is then closed.
+    actions : list of str, optional
         See `DecisionNetwork.parse`. With them, an .mln file is a decision network.
+    columns : dict or list, optional
+        The roles of a table's columns; see `read_preferences`.
     encoding : str, optional
         For a file that is not UTF-8 and has no byte-order mark.
+
+    Returns
+    -------
+    model
+        Of the class that the suffix stands for.
+
+    Raises
+    ------
+    ParseError
+        If the file breaks its format, or uses syntax that is not supported.
+    ModelError
+        If the suffix or a name is unknown, or an argument does not apply to this kind of file.
+    TooLargeError
+        If the file is past a limit.
     """
     file = as_path(path)
     suffix = format_suffix(file)

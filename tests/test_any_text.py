@@ -36,10 +36,10 @@ def test_damaged_samples(tmp_path, name, seed):
     [
         (network, f"{WORD}(t"),
         (network, f"P{GAP}x"),
-        (network, f"P(a{GAP}x)"),
+        (network, f"P(a{GAP}x y)"),
         (network, "9" * 300_000 + "("),
         (network, '"' + '\\"' * 200_000 + "/"),
-        (lambda text: network("P(t)", text), f"P({WORD}.)"),
+        (lambda text: network("P(t)", text), f"P({WORD}*)"),
         (lambda text: network("P(t)", text), f"{GAP}("),
         (parfactors, f"predicate {WORD}("),
         (parfactors, f"predicate p{GAP}x"),
