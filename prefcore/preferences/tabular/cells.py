@@ -17,6 +17,7 @@ from prefcore.errors import ModelError, shortened
 from prefcore.preferences.ballots import MAX_VOTERS
 
 ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+GAMES_A_SET = 6  # the fewest that win one
 PLACE = "(?:rank(?:ing)?|choice|place|position|pos|preference|pref|pick)"
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n", "?", "\u2013", "\u2014"])
@@ -27,6 +28,7 @@ _SCORE = r"(\d{0,9}½|1/2|\d{1,9}(?:[.,]5)?)"
 _SCORE_LINE = re.compile(
     rf"(?:\(\d+\) ?)?{_SCORE} ?[-:\u2013\u2014] ?{_SCORE}(?: ?\([^()]*\)| ?(?:a\.?e\.?t\.?|\d?ot|so))*+", re.IGNORECASE
 )
+_SET = re.compile(r"(\d{1,2})[-:\u2013](\d{1,2})(?: ?\(\d{1,2}(?:-\d{1,2})?\))?(?:,? |$)")
 _ORDINAL = re.compile(
     rf"(?:(\d{{1,9}})(?:st|nd|rd|th)|({'|'.join(ORDINALS)}))(?: (\w+))?|(?:{PLACE} ?#?|#)(\d{{1,9}})", re.IGNORECASE
 )
@@ -140,9 +142,18 @@ def compare_score_line(cell: object) -> int | None:
     """For both scores in one cell, such as 2-1: 1 if the first is higher, -1 if it is lower, and 0 for a draw."""
     text = "-".join(map(str, cell)) if isinstance(cell, tuple) else str(cell)
     if not (match := _SCORE_LINE.fullmatch(text)):
-        return None
+        return _compare_sets(text)
     first, second = (float(re.sub("½|1/2", ".5", score).replace(",", ".")) for score in match.groups())
     return (first > second) - (first < second)
+
+
+def _compare_sets(text: str) -> int | None:
+    """For finished sets, such as 6-4 3-6 7-6(5). Whoever has most of them must have won the last."""
+    sets = [(int(first), int(second)) for first, second in _SET.findall(text)]
+    if len(sets) < 2 or _SET.sub("", text) or any(max(games) < GAMES_A_SET or games[0] == games[1] for games in sets):
+        return None
+    verdicts = [1 if first > second else -1 for first, second in sets]
+    return verdicts[-1] if sum(verdicts) * verdicts[-1] > 0 else None
 
 
 def is_written_ranking(cell: object) -> bool:

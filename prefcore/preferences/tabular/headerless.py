@@ -6,7 +6,8 @@ from typing import Any
 
 from prefcore.errors import ModelError, listed, shortened
 from prefcore.preferences.tabular.cells import is_written_ranking, readings, split_multiplier
-from prefcore.preferences.tabular.headings import UnclearColumns, count_known, heading_key
+from prefcore.preferences.tabular.headings import Sample, UnclearColumns, count_known, heading_key
+from prefcore.preferences.tabular.suggestions import suggestion
 
 Rows = Sequence[Sequence[Any]]
 
@@ -22,7 +23,7 @@ def check_first_row(rows: Rows) -> None:
     later = {cell for row in rows[1:] for cell in row}
     has_heading = any(heading_key(cell) in _NEVER_A_NAME for cell in first)
     has_heading |= count_known([cell for cell in first if cell not in later]) > 1
-    if has_heading or not recurs(first, rows):
+    if has_heading or _are_cited(first, rows[1:]) or not recurs(first, rows):
         raise unclear_headings(first, rows[1:])
     if all(map(readings, first)) and list(first) == sorted(first, key=readings) and len(first) > 2:
         raise UnclearColumns("the first row may be a header or a ranking")
@@ -50,12 +51,11 @@ def check_rankings(rows: Rows) -> None:
 def unclear_headings(headings: Sequence[Any], rows: Rows) -> UnclearColumns:
     names = listed([shortened(repr(heading), 30) for heading in headings if heading is not None], 8)
     filled = {cell for row in rows for cell in row[1:]} - {None}
+    guess = suggestion(Sample(headings, rows))
     if filled and len(headings) > 1 and all(map(readings, filled)):
-        return UnclearColumns(
-            f"the numbers under {names} may be ranks, scores or names. If each column has an element's rank, with 1 "
-            "the best, give them all the role ranks"
-        )
-    return UnclearColumns(f"cannot tell what the columns {names} hold")
+        guess = guess or ". If each column has an element's rank, with 1 the best, give them all the role ranks"
+        return UnclearColumns(f"the numbers under {names} may be ranks, scores or names{guess}")
+    return UnclearColumns(f"cannot tell what the columns {names} hold{guess}")
 
 
 def recurs(row: Sequence[Any], rows: Rows) -> bool:
@@ -75,6 +75,15 @@ def recurs(row: Sequence[Any], rows: Rows) -> bool:
 
 def is_ranking_cell(cell: object) -> bool:
     return is_written_ranking(cell) or (isinstance(cell, str) and split_multiplier(cell)[0] != cell)
+
+
+def _are_cited(first: Sequence[Any], rows: Rows) -> bool:
+    """Its cells come up again in one column alone, as the headings of two sides do under that of the winner."""
+    columns = {column for row in rows for column, cell in enumerate(row) if cell is not None and cell in first}
+    if len(columns) != 1 or len(first) < 3 or (column := columns.pop()) >= len(first):
+        return False
+    is_own_heading_new = all(first[column] not in row for row in rows)
+    return is_own_heading_new and (count_known(first) > 1 or len(rows) > len(first))
 
 
 def _folded(row: Sequence[Any]) -> list[Any]:

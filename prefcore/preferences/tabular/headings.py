@@ -1,7 +1,8 @@
 """The usual headings of each role that a column can have."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,12 +14,13 @@ Roles: TypeAlias = dict[str, list[int]]  # the columns in each role
 MOST = 0.8  # the share of a sample's cells that must fit, for a column to be known by its cells
 MAX_HEADING_LENGTH = 1000  # a longer cell is not searched for a meaning
 SIDE = "(?:team|player|side|model|item|option|competitor|fighter|name|club|system|candidate)"
-_SCORE = "(?:scores?|goals?|goalcount|points|pts|runs)"
-_AWAY = "(?:away|visitors?|visiting|guest|road)"
-_FIRST = f"(?:home{SIDE}?|{SIDE}(?:1|a|one|home)|p1|white{SIDE}?|left{SIDE}?)"
+_SCORE = "(?:scores?|goals?|goalcount|points|pts|runs|goles|gols|tore|buts)"
+_HOME = "(?:home|heim|domicile|mandante|casa)"
+_AWAY = "(?:away|visitors?|visiting|guest|road|gast|auswärts|ext[eé]rieur|visitante)"
+_FIRST = f"(?:{_HOME}{SIDE}?|{SIDE}(?:1|a|one|home)|p1|white{SIDE}?|left{SIDE}?)"
 _SECOND = f"(?:{_AWAY}{SIDE}?|{SIDE}(?:2|b|two|away)|p2|black{SIDE}?|right{SIDE}?)"
-_WINNER = f"(?:winners?{SIDE}?|winning{SIDE}|w(?:team|player))"
-_LOSER = f"(?:losers?{SIDE}?|losing{SIDE}|l(?:team|player))"
+_WINNER = f"(?:winners?{SIDE}?|(?:winning|chosen|preferred){SIDE}|w(?:team|player))"
+_LOSER = f"(?:losers?{SIDE}?|(?:losing|rejected){SIDE}|l(?:team|player))"
 _VOTER = "(?:voter|judge|race|ballot|respondent|user|event|contest|participant)"
 _ELEMENT = f"(?:{SIDE}|driver|element|alternative|athlete|horse|choice)"
 _FULL_TIME = "(?:ft|fulltime|final)"
@@ -29,16 +31,16 @@ HEADINGS = {
         f"{_WINNER}(?:name)?|wname|won|win|better|preferred|chosen|victor|top{SIDE}",
         f"{_WINNER}id|matchwinner|gamewinner",
     ),
-    "loser": (f"{_LOSER}(?:name)?|lname|lost|loss|lose|worse|rejected|defeated|bottom{SIDE}", f"{_LOSER}id"),
-    "home": (f"{_FIRST}(?:name)?", f"{_FIRST}(?:id|username|abbr|code)|(?:r|red){SIDE}|first{SIDE}|host"),
+    "loser": (f"{_LOSER}(?:name)?|lname|lost|loss|lose|worse|rejected|defeated|bottom{SIDE}", f"{_LOSER}id|runnerup"),
+    "home": (f"{_FIRST}(?:name)?", f"{_FIRST}(?:id|username|abbr|code)|(?:r|red){SIDE}|first{SIDE}|host|local"),
     "away": (f"{_SECOND}(?:name)?", f"{_SECOND}(?:id|username|abbr|code)|(?:b|blue){SIDE}|second{SIDE}"),
     "home_score": (
         f"{_FIRST}{_SCORE}|{_SCORE}(?:1|a|home)|(?:ft)?hg",
-        f"{_SCORE}{_FULL_TIME}?{_FIRST}|{_FULL_TIME}home{_SCORE}?|home{_SCORE}?{_FULL_TIME}|h{_SCORE}",
+        f"{_SCORE}{_FULL_TIME}?{_FIRST}|{_FULL_TIME}home{_SCORE}?|home{_SCORE}?{_FULL_TIME}|(?:h|first){_SCORE}|{_SCORE}local",
     ),
     "away_score": (
         f"{_SECOND}{_SCORE}|{_SCORE}(?:2|b|away)|(?:ft)?ag",
-        f"{_SCORE}{_FULL_TIME}?{_SECOND}|{_FULL_TIME}away{_SCORE}?|away{_SCORE}?{_FULL_TIME}|[av]{_SCORE}",
+        f"{_SCORE}{_FULL_TIME}?{_SECOND}|{_FULL_TIME}away{_SCORE}?|away{_SCORE}?{_FULL_TIME}|(?:[av]|second){_SCORE}",
     ),
     "home_wins": (f"winner(?:{_FIRST}|a|1)|(?:{_FIRST}|a)(?:wins?|won)|wins?(?:{_FIRST}|a|1)",),
     "away_wins": (f"winner(?:{_SECOND}|b|2)|(?:{_SECOND}|b)(?:wins?|won)|wins?(?:{_SECOND}|b|2)",),
@@ -49,7 +51,11 @@ HEADINGS = {
         "rank|ranking|position|pos|place|preference|finish",
         "placement|placing|(?:finish(?:ing)?|race|final)(?:position|pos|place)",
     ),
-    "result": ("result|outcome|ftr|1x2", f"score|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res"),
+    "result": (
+        "result|outcome|ftr|1x2|resultado|résultat|ergebnis",
+        f"score|wl|ft|{_FULL_TIME}(?:score|result)|score{_FULL_TIME}|scoreline|res",
+        "(?:home|white)(?:team)?(?:result|outcome)",
+    ),
     "draw": ("(?:is)?(?:draw|tie|tied|drawn)",),
     "neutral": ("(?:is)?neutral(?:site|ground|venue|field|court|location)?",),
     "venue": ("venue|location|w?loc|gamelocation|site|homeaway|ha",),
@@ -57,10 +63,13 @@ HEADINGS = {
         "counts?|n|votes|voters|weights?|freq|frequency|times|wins|ballots|num(?:ber)?(?:of)?(?:votes|voters|wins)",
     ),
     "ranking": ("rankings?|order|ordering|ballot|preferences?|vote",),
-    "opponent": (f"opp(?:onent)?{SIDE}?",),
+    "opponent": (f"opp(?:onent)?{SIDE}?|op{SIDE}",),
+    "own_score": (f"(?:team|player|own)?{_SCORE}(?:for)?|gf|pf",),
+    "opponent_score": (f"(?:op|opp|opponent){_SCORE}|{_SCORE}(?:opp(?:onent)?|against)|ga|pa",),
+    "status": ("(?:match|game)?status|(?:is)?(?:played|finished|completed)",),
     "date": ("date|gamedate|matchdate|datetime",),
     "season": ("season|year|round|date",),
-    "plain_score": (_SCORE,),
+    "plain_score": (_SCORE, "g"),
 }
 HINT = (
     "Name the columns, as in columns={'winner': 'A', 'loser': 'B'} (--columns winner=A,loser=B). The roles are winner, "
@@ -72,7 +81,7 @@ _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 _ORDINAL = rf"(\d{{1,6}})(?:st|nd|rd|th)|({'|'.join(ORDINALS)})"
 _PLACE_ALONE = re.compile(rf"{PLACE}?(?:{_ORDINAL}|(\d{{1,6}})){PLACE}?")
 _PLACE_AMONG_WORDS = re.compile(rf"\b(?:(?:{_ORDINAL}) (?:ranked )?{PLACE}|{PLACE} ?(\d{{1,6}}))\b")
-_HOME_SIDE = re.compile("home|white|host")
+_HOME_SIDE = re.compile(f"{_HOME}|white|host|^local$")
 
 
 class UnclearColumns(ModelError):
@@ -154,6 +163,11 @@ class Sample:
     def has_first_choice(self, role: str) -> bool:
         """Whether a column is headed by the first of the role's patterns."""
         return any(roles_of(key).get(role) == 0 for key in self.keys)
+
+
+def columns_option(named: Mapping[str, Sequence[Any]]) -> str:
+    """The command line's option that gives these headings these roles."""
+    return "--columns " + shlex.quote(",".join(f"{role}={','.join(map(str, own))}" for role, own in named.items()))
 
 
 def mostly(fits: Sequence[bool]) -> bool:

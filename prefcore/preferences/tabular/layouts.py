@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     has_matches: bool = True
 
 
-_GROUND = ("neutral", "venue")
+_CIRCUMSTANCES = ("neutral", "venue", "status")
 
 # The first that fits is taken.
 LAYOUTS = (
@@ -37,35 +37,35 @@ LAYOUTS = (
     ),
     Layout(
         ("home", "away", "home_score", "away_score"),
-        ("count", "winner", *_GROUND),
+        ("count", "winner", *_CIRCUMSTANCES),
         match_clues.for_scores,
         matches.read_scores,
         "scores from {home_score} and {away_score}",
     ),
     Layout(
         ("winner", "loser"),
-        ("count", "draw", "result", "home", "winner_score", "loser_score", *_GROUND),
+        ("count", "draw", "result", "home", "winner_score", "loser_score", *_CIRCUMSTANCES),
         match_clues.for_wins,
         matches.read_wins,
         "winners from {winner} and losers from {loser}",
     ),
     Layout(
         ("home", "away", "winner"),
-        ("count", "draw", "result", *_GROUND),
+        ("count", "draw", "result", *_CIRCUMSTANCES),
         match_clues.for_winners,
         matches.read_outcomes,
         "sides from {home} and {away}, and winners from {winner}",
     ),
     Layout(
         ("home", "away", "result"),
-        ("count", *_GROUND),
+        ("count", *_CIRCUMSTANCES),
         match_clues.for_winners,
         matches.read_outcomes,
         "sides from {home} and {away}, and results from {result}",
     ),
     Layout(
         ("home", "away", "home_wins", "away_wins"),
-        ("draws", "count", *_GROUND),
+        ("draws", "count", *_CIRCUMSTANCES),
         match_clues.for_tallies,
         matches.read_tallies,
         "sides from {home} and {away}, and their wins from {home_wins} and {away_wins}",
@@ -80,10 +80,17 @@ LAYOUTS = (
     ),
     Layout(
         ("element", "opponent", "result"),
-        ("date", "count", *_GROUND),
+        ("date", "count", *_CIRCUMSTANCES),
         match_clues.for_log,
         matches.read_log,
         "results of {element} against {opponent} from {result}",
+    ),
+    Layout(
+        ("element", "opponent", "own_score", "opponent_score"),
+        ("date", "count", *_CIRCUMSTANCES),
+        match_clues.for_log,
+        matches.read_log,
+        "scores of {element} against {opponent} from {own_score} and {opponent_score}",
     ),
     Layout(
         ("ranking",),
@@ -118,7 +125,9 @@ def recognise(sample: Sample) -> tuple[Layout, Roles] | None:
     for layout in LAYOUTS:
         found = sample.headed | layout.clues(sample)
         if all(found.get(role) for role in layout.roles):
-            return layout, _chosen(sample, layout, found)
+            roles = _chosen(sample, layout, found)
+            match_clues.check_two_sides(sample, roles)
+            return layout, roles
     return None
 
 

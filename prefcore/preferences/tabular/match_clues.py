@@ -19,7 +19,13 @@ from prefcore.preferences.tabular.outcomes import is_draw, is_unplayed, side_wor
 
 MAX_CANDIDATE_SIDES = 20
 
-_VAGUE_WINNERS = ("choice", "preference", "vote", "selected", "verdict")
+_VAGUE_WINNERS = re.compile("choice|preference|vote|selected|selection|verdict|label|answer|judge?ment|decision|pick")
+
+_NEXT_LABELS = {"01": "2", "12": "3", "ab": "c"}
+_OWN_SCORES = {
+    "winner_score": "ptsw|w(?:inner|inning)?(?:pts|points|score|goals)",
+    "loser_score": "ptsl|l(?:oser|osing)?(?:pts|points|score|goals)",
+}
 
 
 def for_matrix(sample: Sample) -> Roles:
@@ -38,11 +44,14 @@ def for_matrix(sample: Sample) -> Roles:
 def for_scores(sample: Sample) -> Roles:
     """Two columns headed alike, such as PTS and PTS, are in the order of the sides."""
     found = _sides(sample) | _venue(sample)
+    if "home" not in sample.headed and (places := two_places(sample)):
+        found |= {"home": places[:1], "away": places[1:]}
     roles = sample.headed | found
     if "winner" in roles and not all(map(sample.has_first_choice, ("home", "home_score"))):
         return {"home_score": []}  # a plain winner is surer than a guess at the scores
     plain = roles.get("plain_score", [])
-    if "home_score" not in roles and len(plain) == 2 and "home" in roles and "away" in roles:
+    are_alike = len(plain) == 2 and sample.keys[plain[0]] == sample.keys[plain[1]]
+    if "home_score" not in roles and are_alike and "home" in roles and "away" in roles:
         in_order = ["home_score", "away_score"] if roles["home"] < roles["away"] else ["away_score", "home_score"]
         return found | {role: [column] for role, column in zip(in_order, plain, strict=True)}
     if {"home", "away", "home_score", "away_score"} <= roles.keys() and roles["away"] < roles["home"]:
@@ -65,16 +74,19 @@ def for_wins(sample: Sample) -> Roles:
     if {"home", "away"} <= roles.keys() and any(heading_key(cell) in ("draw", "tie") for cell in winners):
         return {"loser": []}  # only the sides' own columns say who drew
     found = _venue(sample)
+    own = {
+        role: [column for column, key in enumerate(sample.keys) if re.fullmatch(pattern, key)]
+        for role, pattern in _OWN_SCORES.items()
+    }
+    if all(len(columns) == 1 for columns in own.values()):
+        return found | own
     if heading_key(sample.headings[roles["winner"][0]]).endswith("tie"):
-        for role, pattern in (("winner_score", "ptsw|wpts|wscore"), ("loser_score", "ptsl|lpts|lscore")):
-            found[role] = [column for column, key in enumerate(sample.keys) if re.fullmatch(pattern, key)]
-        if not (found["winner_score"] and found["loser_score"]):
-            scores = roles.get("plain_score", [])
-            if len(scores) != 2:
-                raise UnclearColumns(
-                    f"there are no scores to say which rows under {sample.headings[roles['winner'][0]]!r} are ties"
-                )
-            found |= {"winner_score": scores[:1], "loser_score": scores[1:]}
+        scores = roles.get("plain_score", [])
+        if len(scores) != 2:
+            raise UnclearColumns(
+                f"there are no scores to say which rows under {sample.headings[roles['winner'][0]]!r} are ties"
+            )
+        found |= {"winner_score": scores[:1], "loser_score": scores[1:]}
     return found
 
 
@@ -85,8 +97,8 @@ def for_winners(sample: Sample) -> Roles:
     if sorted(sample.keys[column] for column in roles.get("winner", ())) == ["winner", "winnername"]:
         found["winner"] = roles["winner"] = [sample.keys.index("winner")]
     if not roles.keys() & {"winner", "result"}:
-        vague = [column for column, key in enumerate(sample.keys) if key in _VAGUE_WINNERS]
-        if len(vague) == 1 and (sides := _named_by_heading(sample, vague[0])):
+        vague = [column for column, key in enumerate(sample.keys) if _VAGUE_WINNERS.fullmatch(key)]
+        if len(vague) == 1 and (sides := _named_by_heading(sample, vague[0]) or _picked_from(sample, vague[0])):
             return found | {"home": sides[:1], "away": sides[1:], "winner": vague}
     outcome = roles.get("winner") or roles.get("result", [])
     if len(outcome) != 1 or "opponent" in roles:
@@ -94,8 +106,7 @@ def for_winners(sample: Sample) -> Roles:
     if "home" in roles and "away" in roles:
         return found
     sides = _named_by_heading(sample, outcome[0]) or _named_by_cell(sample, outcome[0])
-    if not sides and len(sample.places) == 1 and len(sample.places[0]) == 2:
-        sides = sample.places[0]
+    sides = sides or two_places(sample)
     return found | ({"home": sides[:1], "away": sides[1:]} if sides else {})
 
 
@@ -107,6 +118,37 @@ def for_log(sample: Sample) -> Roles:
 
 def for_tallies(sample: Sample) -> Roles:
     return _sides(sample) | _venue(sample)
+
+
+def check_two_sides(sample: Sample, roles: Roles) -> None:
+    """With a player3 beside player1 and player2, a row is a match of doubles, or among several."""
+    if "home" not in roles or "away" not in roles:
+        return
+    first, second = (sample.keys[roles[role][0]] for role in ("home", "away"))
+    if len(first) != len(second):
+        return
+    third = "".join(_NEXT_LABELS.get(a + b, b) for a, b in zip(first, second, strict=True))
+    if third != second and third in sample.keys and sample.column(sample.keys.index(third)):
+        raise UnclearColumns(f"{sample.headings[sample.keys.index(third)]!r} is a third side, and a match has two")
+
+
+def two_places(sample: Sample) -> list[int]:
+    """Columns such as first and second, which may be the sides of a match and not its outcome."""
+    return sample.places[0] if len(sample.places) == 1 and len(sample.places[0]) == 2 else []
+
+
+def names_either(sample: Sample, column: int, sides: list[int]) -> bool:
+    """Whether its cells repeat one side's name or the other's, and not always the first's."""
+    rows = [row for row in sample.rows if len(row) > max(column, *sides) and not is_unplayed(row[column])]
+    rows = [row for row in rows if not is_draw(row[column])]
+    has_second = any(row[column] == row[sides[1]] != row[sides[0]] for row in rows)
+    return has_second and mostly([row[column] in (row[sides[0]], row[sides[1]]) for row in rows])
+
+
+def _picked_from(sample: Sample, outcome: int) -> list[int]:
+    """The two sides, if their headings are usual and the outcome's cells are their names."""
+    sides = [*sample.headed.get("home", ()), *sample.headed.get("away", ())] or two_places(sample)
+    return sides if len(sides) == 2 and not sample.has_numbers(outcome) and names_either(sample, outcome, sides) else []
 
 
 def _sides(sample: Sample) -> Roles:
@@ -134,17 +176,19 @@ def _named_by_heading(sample: Sample, outcome: int) -> list[int]:
     if len(named) != 2:
         return []
     first, second = (sample.headings[column] for column in named)
+    if first in sample.column(named[1]) or second in sample.column(named[0]):
+        return []  # the row is a ballot
     words = side_words(first, second) | side_words(second, first)
     return named if said and sum(said[word] for word in words) >= MOST * said.total() else []
 
 
 def _twins(sample: Sample) -> list[int]:
-    """The columns headed alike but for a last a and b, or 1 and 2, such as image_a and image_b."""
+    """The columns headed alike but for a last a and b, 1 and 2, or 0 and 1, such as image_a and image_b."""
     twins = []
     for column, key in enumerate(sample.keys):
-        other = key[:-1] + {"a": "b", "1": "2"}.get(key[-1:], "?")
-        if len(key) > 1 and other in sample.keys and not sample.has_numbers(column):
-            twins += [column, sample.keys.index(other)]
+        for other in (key[:-1] + {"a": "b", "1": "2"}.get(key[-1:], "?"), key.replace("0", "1", 1)):
+            if len(key) > 1 and other != key and other in sample.keys and not sample.has_numbers(column):
+                twins += [column, sample.keys.index(other)]
     return twins
 
 

@@ -13,6 +13,7 @@ from prefcore.preferences.tabular.sheets import EMPTY
 
 # Where the first side played: 1 at home, -1 away, and 0 on neutral ground.
 VENUES = {"h": 1, "home": 1, "vs": 1, "vs.": 1, "a": -1, "away": -1, "@": -1, "at": -1, "n": 0, "neutral": 0}
+HALVES = ("½", "1/2", "0.5")
 MIRRORED_SHARE = 0.5  # of a log's rows, above which it seems to have matches from both sides
 FEW_MIRRORED_SHARE = 0.25  # enough for that, where there are dates
 
@@ -31,16 +32,30 @@ def read_wins(body: Body) -> Reading:
     if body.has("draw") or body.has("result"):
         is_draw = body.mapped(body.column("result"), outcomes.is_draw) & (body.column("draw") == EMPTY)
         is_draw |= outcomes.flagged_draws(body)
+    is_level = body.mapped(body.column("result"), lambda cell: cells.compare_score_line(cell) == 0)
+    is_draw |= is_level & body.mapped(body.column("result"), lambda cell: str(cell).startswith(HALVES))
     if body.has("winner_score"):
         scores = body.mapped(body.columns("winner_score", "loser_score"), _score, np.float64)
-        is_draw |= scores[0] == scores[1]
+        is_level |= scores[0] == scores[1]
+        if body.header.is_named or heading_key(body.heading("winner")).endswith("tie"):
+            is_draw |= scores[0] == scores[1]
+    body.note(
+        is_level & ~is_draw, f"level scores, and a win all the same for the side under {body.heading('winner')!r}"
+    )
     return _matches(body, ("winner", "loser"), np.where(is_draw, 0.0, 1.0))
 
 
 def read_scores(body: Body) -> Reading:
     """The side with the higher score won."""
     body.skip_sections()
-    codes = body.columns("home_score", "away_score")
+    verdicts = _verdicts_by_scores(body, body.columns("home_score", "away_score"))
+    if body.has("winner"):
+        named = outcomes.verdicts_by_name(body, body.column("winner"), body.column("home"), body.column("away"))
+        body.note(named * verdicts < 0, f"the lower score for the side under {body.heading('winner')!r}, which loses")
+    return _matches(body, ("home", "away"), verdicts)
+
+
+def _verdicts_by_scores(body: Body, codes: Indices) -> Reals:
     body.leave_out(body.mapped(codes, outcomes.is_unplayed).all(axis=0), NO_RESULT)
     mark = body.decimal_mark(codes)
     is_unclear = np.zeros(len(body.values), bool)
@@ -62,10 +77,11 @@ def read_scores(body: Body) -> Reading:
             return cells.ambiguity("score", body.values[code], readings[:, code].tolist())
 
         body.refuse(verdicts != _compared(readings[1], codes), ambiguity)
-    if body.has("winner"):
-        named = outcomes.verdicts_by_name(body, body.column("winner"), body.column("home"), body.column("away"))
-        body.note(named * verdicts < 0, f"the lower score for the side under {body.heading('winner')!r}, which loses")
-    return _matches(body, ("home", "away"), verdicts)
+    if readings[0, readings[0] < 0].tolist() == [-1]:
+        is_negative = (readings[0] < 0).take(codes)
+        if (is_negative[0] == is_negative[1]).all():
+            body.leave_out(is_negative[0], "-1 for both scores, and so no effect")
+    return verdicts
 
 
 def read_outcomes(body: Body) -> Reading:
@@ -81,7 +97,10 @@ def read_log(body: Body) -> Reading:
     """Each row has one side's result against an opponent. A match that is there from both sides counts once."""
     body.skip_sections()
     own, other = body.column("element"), body.column("opponent")
-    verdicts = outcomes.read_outcomes(body, "result", own, other)
+    if body.has("result"):
+        verdicts = outcomes.read_outcomes(body, "result", own, other)
+    else:
+        verdicts = _verdicts_by_scores(body, body.columns("own_score", "opponent_score"))
     is_mirrored = _are_mirrored(body, own, other, verdicts)
     if body.has("date") or is_mirrored[body.is_kept].all():
         body.leave_out(is_mirrored & (own > other), "a match that another row has from the other side, and no effect")
@@ -143,6 +162,10 @@ def read_matrix(body: Body) -> Reading:
     return Reading(names, ballots, rows.repeat(2))
 
 
+def _is_false(cell: object) -> bool:
+    return not cells.is_missing(cell) and cells.read_flag(cell) is False
+
+
 def _score(cell: object) -> float:
     return (cells.readings(cell) or [np.nan])[0]
 
@@ -165,6 +188,13 @@ def _matches(body: Body, sides: tuple[str, str], verdicts: Reals) -> Reading:
 
 
 def _check_sides(body: Body, sides: tuple[str, str]) -> None:
+    if body.has("status"):
+        is_flag = not heading_key(body.heading("status")).endswith("status")
+        is_unplayed = _is_false if is_flag else outcomes.is_unplayed_status
+        body.leave_out(
+            body.mapped(body.column("status"), is_unplayed),
+            f"a match that {body.heading('status')!r} marks as not played, and so no effect",
+        )
     is_bye = body.mapped(body.columns(*sides), lambda cell: cell in ("bye", "Bye", "BYE", "(bye)"))
     body.leave_out(is_bye.any(axis=0), "a bye, and so no effect")
     for role in sides:

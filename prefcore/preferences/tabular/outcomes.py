@@ -14,13 +14,17 @@ from prefcore._base.arrays import Indices, Mask, Reals
 from prefcore.errors import warn
 from prefcore.preferences.tabular import cells
 from prefcore.preferences.tabular.body import NO_RESULT, Body
-from prefcore.preferences.tabular.headings import SIDE, heading_key, is_home_side
+from prefcore.preferences.tabular.headings import SIDE, columns_option, heading_key, is_home_side
 from prefcore.preferences.tabular.sheets import EMPTY
 
 _DRAW = re.compile(r"d|x|t|drawn?|tied?|(?:tie)?both(?:bad|good)?|equal|same|neither")
 _UNPLAYED = re.compile(r"\*|p ?- ?p|vs?\.?|postponed|cancell?ed|tb[adc]|abandoned|void|no result|n/?r|not played")
 _CLOCK = re.compile(r"[012]\d:[0-5]\d")
-_WON_OR_LOST = {"w": 1, "win": 1, "won": 1, "l": -1, "loss": -1, "lose": -1, "lost": -1}
+_WON_OR_LOST = {"w": 1, "win": 1, "won": 1, "true": 1, "l": -1, "loss": -1, "lose": -1, "lost": -1, "false": -1}
+_WAYS_TO_LOSE = ("resigned", "checkmated", "timeout")
+_WAYS_TO_DRAW = ("agreed", "repetition", "stalemate", "insufficient", "50move", "timevsinsufficient")
+_LETTER_AND_SCORE = re.compile(r"([WLDT]),? \(?\d+ ?[-:\u2013] ?\d+\b.*", re.IGNORECASE)
+_NOT_YET = re.compile("scheduled|timed|notstarted|ns|upcoming|fixture|pending|unplayed")
 _ABBREVIATED = ("home", "away", "visitor", "white", "black", "left", "right", "red", "blue")
 
 # The first of these that has all of a column's numbers says what they mean.
@@ -38,13 +42,22 @@ def is_unplayed(cell: object) -> bool:
     return cells.is_missing(cell) or bool(_UNPLAYED.fullmatch(str(cell).casefold()))
 
 
+def is_unplayed_status(cell: object) -> bool:
+    """Such a match often has the score 0-0."""
+    if cells.is_missing(cell):
+        return False
+    return is_unplayed(cell) or bool(_NOT_YET.fullmatch(heading_key(cell)))
+
+
 def side_words(heading: object, other: object) -> set[str]:
     """The words for a side, such as "model_a" and "a", or "home" and "h", but none that fit the other side too."""
     return _words(heading) - _words(other)
 
 
 def word_key(cell: object) -> str:
-    """Alike for "A", "A wins" and "A is better"."""
+    """Alike for "A", "A wins" and "A is better"; and for "W" and "W 3-1"."""
+    if match := _LETTER_AND_SCORE.fullmatch(str(cell)):
+        return match[1].casefold()
     return re.sub(r"(?<=.)(?:is)?(?:wins?|won|better)$", "", heading_key(cell))
 
 
@@ -124,6 +137,8 @@ def _meanings(body: Body, role: str, outcomes: Collection[Any]) -> dict[Any, int
     words = _word_meanings(body, {word_key(cell) for cell in outcomes})
     numbers = {found[0] for cell in outcomes if (found := cells.readings(cell))}
     numbering = next((own for own in _NUMBERINGS[role] if numbers <= own.keys()), {})
+    if role == "winner" and numbers <= {0, 1} and (signs := _signs_from_zero(body)):
+        numbering = signs
     if numbering is _POINTS and "x" in map(heading_key, outcomes) and numbers != {1}:
         numbering = {}  # beside 1 and X, a 0 is no loss
     meanings = {}
@@ -131,10 +146,27 @@ def _meanings(body: Body, role: str, outcomes: Collection[Any]) -> dict[Any, int
         if found := cells.readings(cell):
             verdict = numbering.get(found[0])
         elif (verdict := cells.compare_score_line(cell)) is None:
-            verdict = words.get(word_key(cell), 0 if is_draw(cell) else None)
+            verdict = words.get(word_key(cell), 0 if is_draw(cell) or is_draw(word_key(cell)) else None)
+        elif _is_between_reversed_sides(body, role):
+            verdict = -verdict
         if verdict is not None:
             meanings[cell] = verdict
     return meanings
+
+
+def _signs_from_zero(body: Body) -> dict[float, int]:
+    """The verdicts of 0 and 1, under headings such as model_0 and model_1."""
+    digits = [re.sub(r"\D", "", str(body.heading(role))) for role in side_roles(body)]
+    if not body.header.is_written or sorted(digits) != ["0", "1"]:
+        return {}
+    return {float(digits[0]): 1, float(digits[1]): -1}
+
+
+def _is_between_reversed_sides(body: Body, role: str) -> bool:
+    """As in Away, Score, Home, where each score is next to its side."""
+    roles = body.header.roles
+    is_between = body.has("away") and roles["away"] < roles[role] < roles["home"]
+    return is_between and not body.header.is_named and "white" not in heading_key(body.heading("home"))
 
 
 def _word_meanings(body: Body, keys: set[str]) -> dict[str, int]:
@@ -147,6 +179,8 @@ def _word_meanings(body: Body, keys: set[str]) -> dict[str, int]:
         in_order |= {"h": 1, "home": 1, "a": -1, "away": -1}
     elif keys <= {"a", "b"} | set(filter(is_draw, keys)) and not is_home_side(first) and "a" not in sides:
         in_order |= {"a": 1, "b": -1}
+    if "win" in keys:
+        in_order |= dict.fromkeys(_WAYS_TO_LOSE, -1) | dict.fromkeys(_WAYS_TO_DRAW, 0)
     return in_order | (sides | _WON_OR_LOST if {"w", "l"} <= keys else _WON_OR_LOST | sides)
 
 
@@ -174,15 +208,24 @@ def _check_point_of_view(body: Body, role: str, codes: Indices) -> None:
     first, second = body.heading("home"), body.heading("away")
     words = side_words(first, second) | side_words(second, first)
     is_reversed = body.header.roles["away"] < body.header.roles["home"] and "white" not in words
+    has_numbers = any(map(cells.readings, outcomes))
+    has_scores = any(map(cells.compare_score_line, outcomes))
     if any(word_key(cell) in _WON_OR_LOST.keys() - words for cell in outcomes):
         warn(f"the wins and losses under {body.heading(role)!r} are read as those of {first!r}")
-    elif is_reversed and any(cells.readings(cell) or cells.compare_score_line(cell) for cell in outcomes):
+    elif is_reversed and (has_numbers or (has_scores and not _is_between_reversed_sides(body, role))):
         warn(f"the results under {body.heading(role)!r} are read with {first!r} first, though its column is second")
 
 
 def _fault(body: Body, code: int, first: int, second: int, outcomes: Collection[Any]) -> str:
     cell = body.values[code]
     numbers = sorted({found[0] for outcome in outcomes if (found := cells.readings(outcome))})
+    if cells.readings(cell) and numbers == [0, 1] and body.has("winner"):
+        first_side, second_side, outcome = map(body.heading, ("home", "away", "winner"))
+        option = columns_option({"team1": [first_side], "team2": [second_side], "result": [outcome]})
+        return (
+            "among 0, 1, a 0 may be a draw, a loss or the first side. "
+            f"If 1 is a win for {first_side!r} and 0 a loss, use {option}; for the reverse, swap the two sides"
+        )
     if cells.readings(cell) and numbers in ([0, 1], [0, 1, 2], [0, 2]):
         return (
             f"among {', '.join(f'{number:g}' for number in numbers)}, a 0 may be a draw, a loss or the first side; "

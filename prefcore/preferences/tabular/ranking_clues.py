@@ -14,6 +14,7 @@ from prefcore.preferences.tabular.headings import (
     mostly,
     question_and_item,
 )
+from prefcore.preferences.tabular.match_clues import names_either
 from prefcore.preferences.tabular.rankings import is_unranked, list_separator
 
 MIN_LISTS = 2  # different orders of the same names, for a column to be known as rankings by its cells alone
@@ -28,7 +29,11 @@ _HIGH_IS_BEST = re.compile(
 
 def for_long(sample: Sample) -> Roles:
     """A season and a round will do for a race. A weight is more often a horse's than a ballot's, so it is not used."""
-    return {"voter": sample.headed.get("voter") or sample.headed.get("season", []), "count": []}
+    voters = sample.headed.get("voter") or sample.headed.get("season", [])
+    ranks = sample.headed.get("rank", [])
+    if voters and "element" in sample.headed and ranks and sample.keys[ranks[0]] == "preference":
+        _check_not_ratings(sample, voters, ranks[0])
+    return {"voter": voters, "count": []}
 
 
 def for_places(sample: Sample) -> Roles:
@@ -43,6 +48,13 @@ def for_places(sample: Sample) -> Roles:
     is_bare = re.fullmatch(rf"{cells.PLACE}?\w{{1,7}}?{cells.PLACE}?", sample.keys[places[0]])
     if sample.keys[places[0]].isdecimal() or "home" in sample.headed or not is_bare:
         sample.check_not_numbers(places)
+    others = [column for column in range(len(sample.headings)) if column not in places] if len(places) == 2 else []
+    for column in others:
+        if not sample.has_numbers(column) and names_either(sample, column, places):
+            first, second, outcome = (sample.headings[own] for own in (*places, column))
+            raise UnclearColumns(
+                f"{first!r} and {second!r} may be a ranking, or two sides with the winner under {outcome!r}"
+            )
     return {"ranking": places}
 
 
@@ -79,6 +91,19 @@ def for_whole_rankings(sample: Sample) -> Roles:
     if headed and not found and sample.column(headed[0]):
         raise UnclearColumns(f"no cell under {sample.headings[headed[0]]!r} is a ranking such as 'a > b = c'")
     return {"ranking": found or headed}
+
+
+def _check_not_ratings(sample: Sample, voters: list[int], column: int) -> None:
+    """A preference may be a number of stars. Ranks start at 1."""
+    given: dict[tuple[Any, ...], list[float]] = {}
+    for row in sample.rows:
+        if len(row) > max(column, *voters) and _is_rank(row[column]):
+            given.setdefault(tuple(row[voter] for voter in voters), []).append(cells.read_rank(row[column]))
+    are_ranks = [min(own) == 1 for own in given.values() if len(own) > 1]
+    if are_ranks and not mostly(are_ranks):
+        raise UnclearColumns(
+            f"the numbers under {sample.headings[column]!r} may be ratings, with the highest best, and not ranks"
+        )
 
 
 def _filled(sample: Sample, column: int) -> list[Any]:

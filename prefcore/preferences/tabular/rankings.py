@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -26,6 +26,7 @@ MIN_ROWS_ABOVE_TOTALS = 3
 MIN_CROWDED_ROWS = 20  # fewer may have many ties by chance
 
 _SKIPPED = re.compile(r"\$?(?:skipped|under(?: ?vote)?|blank)|\(blank\)|--?|n/?a|nan|null|no (?:choice|preference)")
+_BARE_COUNT = re.compile(r"(\d+)x? (.+)")
 _OVERVOTE = re.compile(r"\$?over ?vote")
 _UNRANKED = re.compile(
     r"nc|dq|dsq|dn[fsqp]|dnpq|ret(?:ired)?\.?|w/?d|ex|nr|[rdewfnx]|cut|mc|pu|ur|otl|"
@@ -162,6 +163,7 @@ def _expanded(body: Body, codes: Indices, parse: Callable[[Any], tuple[Tiers, fl
 
     counts = body.parsed(codes, multiplier).prod(axis=0)
     counts *= body.counts()
+    _warn_of_bare_counts(numbers)
     starts, ends = np.array([spans.get(cell, (0, 0)) for cell in body.values]).T
     rows, places = np.nonzero((codes != EMPTY).T & body.is_kept[:, None])
     filled = codes[places, rows]
@@ -175,6 +177,13 @@ def _expanded(body: Body, codes: Indices, parse: Callable[[Any], tuple[Tiers, fl
     ranks = places + np.array(tiers, np.intp)[entries]  # a place has one tier, and a whole ranking has one place
     ballots = from_entries(rows, np.array(elements, np.int32)[entries], ranks, np.where(body.is_kept, counts, 0))
     return Reading(list(numbers), ballots, rows)
+
+
+def _warn_of_bare_counts(names: Collection[Hashable]) -> None:
+    for name in names:
+        if isinstance(name, str) and (match := _BARE_COUNT.fullmatch(name)) and match[2] in names:
+            warn(f"{shortened(repr(name))} is read as one name; for a count, write '{match[1]} * ' before the ranking")
+            return
 
 
 def _ranks(body: Body, codes: Indices) -> Reals:
@@ -249,5 +258,8 @@ def _voters(body: Body, ranks: Reals) -> Indices:
     if not body.header.is_named and len(rows) > 1 and voters.max() + 1 == len(body):
         raise body.error(f"no two rows have the same value of {heading!r}, so nothing is ranked above anything")
     if is_crowded and not body.header.is_named and len(rows) > MIN_CROWDED_ROWS:
-        warn(f"many rows share both {heading!r} and their rank, and are read as ties; are they separate rankings?")
+        warn(
+            f"many rows share both {heading!r} and their rank, and are read as ties; are they separate rankings? "
+            "Then give the role voter all the columns that tell them apart, as in --columns voter=A,B,element=C,rank=D"
+        )
     return voters
