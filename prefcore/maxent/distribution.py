@@ -108,7 +108,7 @@ class MaxEntDistribution:
         Returns
         -------
         float
-            log Z.
+            The natural logarithm of Z.
 
         Raises
         ------

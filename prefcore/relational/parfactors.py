@@ -58,12 +58,55 @@ class ParfactorModel(RelationalModel):
 
     @classmethod
     def parse(cls, text: str, evidence: "Evidence | None" = None) -> Self:
-        """Build a model from BLOG text, whose statements end in semicolons, or else from Forclift's .fg text."""
+        """Build a model from BLOG text, whose statements end in semicolons, or else from Forclift's .fg text.
+
+        Parameters
+        ----------
+        text : str
+            The declarations and the factors, as in a .blog or .fg file.
+        evidence : str, path, dict or list, optional
+            What is known besides the text's own observations, in any form that `observe` takes.
+
+        Returns
+        -------
+        ParfactorModel
+            A new model.
+
+        Raises
+        ------
+        ParseError
+            If the text breaks its format.
+        """
         check_text(text)
         return cls()._read_text(text, None, ";" in re.sub(QUOTED, "", without_comments(text, None)), evidence, None)
 
     def declare(self, atom: str, values: Iterable[Hashable]) -> Self:
-        """Name the values of a many-valued variable, as in ``declare("Colour(X)", ["red", "green", "blue"])``."""
+        """Name the values of a many-valued variable, before any table has it.
+
+        Parameters
+        ----------
+        atom : str
+            The variable, such as ``"Colour(X)"``.
+        values : iterable of hashable
+            Its values, in the order of its axis in every table.
+
+        Returns
+        -------
+        ParfactorModel
+            This model, which has changed.
+
+        Raises
+        ------
+        ModelError
+            If the predicate is already in use, or there are no values.
+
+        Examples
+        --------
+        >>> import prefcore as pc
+        >>> model = pc.ParfactorModel().declare("Weather", ["sun", "rain", "snow"]).add(["Weather"], [6, 3, 1])
+        >>> round(model.probability("Weather = rain"), 4)
+        0.3
+        """
         with self._signature.undoing_on_error():
             (parsed,) = self._read(atom)
             if isinstance(parsed, Atom) and parsed.predicate in self._signature.predicates:
@@ -75,10 +118,27 @@ class ParfactorModel(RelationalModel):
         return self
 
     def add(self, atoms: Sequence[str], table: ArrayLike, where: str | None = None) -> Self:
-        """Add a table of factors, with an axis for each atom. Index 0 is false.
+        """Add a table of factors, which counts once for each grounding of its atoms.
 
-        An atom whose axis is not of length 2 has the values 0, 1, ..., unless `declare` has named them.
-        `where` keeps only some groundings, as in ``"X != Y"``. A refused table changes nothing.
+        Parameters
+        ----------
+        atoms : sequence of str
+            Such as ``["Epidemic", "Sick(X)"]``. A new predicate is declared by its use here.
+        table : array_like
+            Factors, not logarithms, with an axis for each atom. Index 0 is false. An atom whose axis is not of length 2
+            has the values 0, 1, ..., unless `declare` has named them.
+        where : str, optional
+            Keep only the groundings that satisfy this, as in ``"X != Y"``.
+
+        Returns
+        -------
+        ParfactorModel
+            This model, which has changed.
+
+        Raises
+        ------
+        ModelError
+            If the table does not fit its atoms, or a name is unknown. A refused table changes nothing.
         """
         parsed = [self._read(atom)[0] for atom in ([atoms] if isinstance(atoms, str) else as_list(atoms, "the atoms"))]  # type: ignore[arg-type]
         values = as_table(table)
@@ -94,7 +154,20 @@ class ParfactorModel(RelationalModel):
         return self
 
     def save(self, path: FilePath) -> None:
-        """Write a .blog file for `load`, with the evidence in it. Constants come back as their names."""
+        """Write a .blog file for `load`, with the evidence in it. Constants come back as their names.
+
+        Parameters
+        ----------
+        path : str or path
+            Its name must end in .blog.
+
+        Raises
+        ------
+        ModelError
+            If the name has another suffix.
+        OSError
+            If the file cannot be written.
+        """
         file = path_to_save(path, "a parfactor model", SUFFIX)
         write_lines(file, write_blog(self._signature, self._factors, self._seen))
 
