@@ -76,6 +76,10 @@ def transitive(size):
     return pc.MarkovLogicNetwork.parse(f"n = {{1, ..., {size}}}\nF(n, n)\n1 F(x, y) ^ F(y, z) => F(x, z)")
 
 
+def regular_graphs():
+    return pc.MarkovLogicNetwork.parse("p = {1, ..., 250}\nE(p, p)\nE(x, y) => E(y, x).\nEXIST=5 y E(x, y).")
+
+
 def lifted():
     rules = "0.001 S(x) ^ F(x, y) => C(y)\n0.002 C(x) ^ F(x, y) => S(y)\n0.001 C(x) ^ C(y) ^ S(y)\n0.001 S(x) ^ S(y)"
     return pc.MarkovLogicNetwork.parse("p = {1, ..., 5000}\nS(p)\nC(p)\nF(p, p)\n" + rules)
@@ -99,6 +103,7 @@ def index_subsets():
 
 
 IN_KERNELS = {
+    "links": lambda: regular_graphs().log_partition(method="lifted"),
     "dense index": (index_subsets, "test_interrupts.index_subsets"),
     "ranks": (lambda: pc.OrderingModel.mallows(range(5000), 0.999).ranks(), "mallows.ranks"),
     "pairwise": (lambda: tournament(13).pairwise(method="enumerate"), "enumeration._moves"),

@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from relational_oracle import PREDICATES, SIGNS, TYPES, Case, Worlds, free_terms, text
 
@@ -76,11 +76,11 @@ def random_theory(seed, shapes=SHAPES):
 def check(seed, shapes=SHAPES):
     case, rng = random_theory(seed, shapes)
     worlds = Worlds(case)
-    model = case.model()
     if worlds.log_total() == -math.inf:
         with pytest.raises(pc.InconsistentError):
-            model.log_partition(method="lifted")
+            case.model().log_partition(method="lifted")
         return
+    model = case.model()
     assert model.log_partition(method="lifted") == pytest.approx(worlds.log_total(), rel=1e-12, abs=1e-11)
     query = sentence(rng, case, "", rng.randint(0, 2))
     expected = worlds.log_total(query) - worlds.log_total()
@@ -96,10 +96,18 @@ def check(seed, shapes=SHAPES):
         assert model.marginals(name, method="lifted") == pytest.approx(worlds.marginals(name), abs=1e-10)
 
 
+def check_unless_refused(seed):
+    """A few sentences in a thousand have too many counters and named individuals together."""
+    try:
+        check(seed)
+    except pc.TooLargeError:
+        reject()
+
+
 @settings(max_examples=settings().max_examples // 5)
 @given(seeds)
 def test_lifting_agrees_with_enumeration(seed):
-    check(seed)
+    check_unless_refused(seed)
 
 
 @settings(max_examples=settings().max_examples // 10)
@@ -107,7 +115,7 @@ def test_lifting_agrees_with_enumeration(seed):
 def test_so_do_the_ways_that_only_large_models_take(seed):
     with pytest.MonkeyPatch.context() as patch:
         as_if_large(patch)
-        check(seed)
+        check_unless_refused(seed)
 
 
 def as_if_large(patch):

@@ -82,6 +82,7 @@ class Steps:
         counts = np.zeros((1, 0), np.int64)
         taken: dict[int, Wholes] = {}  # in each state, from each group that is partly filled
         weights = self._variants.constant[None]
+        factors_for = None
         for step in self._steps:
             used = taken.pop(step.group, np.zeros(len(counts), np.int64))
             fewest, most = self._choices(step, counts, sizes[step.group] - used, keeps_least)
@@ -102,7 +103,10 @@ class Steps:
                 factors = Balls.ones((1,), weights.limbs)
             else:
                 top = max(int(most.max()), 0)
-                factors = (own ** np.arange(top)).running_products() * inverse_factorials(top, weights.limbs)
+                if (key := (int(own.residues), top)) != factors_for:  # interchangeable cells share these
+                    among = (own ** np.arange(top)).running_products() * inverse_factorials(top, weights.limbs)
+                    factors_for = key
+                factors = among
             every_base = bases if bases.shape else bases.repeated(len(keys))
             narrow = np.ascontiguousarray(keys, np.int32)
             found, words = spread(
