@@ -82,6 +82,13 @@ def test_each_kernel_is_built_and_has_a_stub(root):
     assert all(find_spec(".".join(["prefcore._kernels", *kernel.parts])) for kernel in kernels)
 
 
+def test_nothing_relies_on_long_double(root):
+    """It is a plain double on some platforms."""
+    for path in [*PACKAGE.rglob("*.py"), *(root / "pyx").rglob("*.p[xy][dx]")]:
+        source = path.read_text(encoding="utf-8")
+        assert not any(name in source for name in ("long double", "longdouble", "float128")), path
+
+
 def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)
 

@@ -42,7 +42,13 @@ def number_deals(counts: Indices) -> Offsets:
 def log_multinomials(counts: Indices) -> Reals:
     """For deals [deal, cell]. The fullest cell's factorial is cancelled first, so a few outside it lose nothing."""
     logs = np.log(np.arange(1, int(counts[0].sum()) + 1))
-    rising = np.append(0, logs.cumsum(dtype=np.longdouble)).astype(np.float64)
-    falling = np.append(0, logs[::-1].cumsum(dtype=np.longdouble)).astype(np.float64)
+    rising = _running_sums(logs)
+    falling = _running_sums(logs[::-1])
     others = np.sort(counts, axis=1)[:, :-1]
     return np.asarray(falling[others.sum(axis=1)] - rising[others].sum(axis=1))
+
+
+def _running_sums(logs: Reals) -> Reals:
+    """From 0 on. Each is split in two: multiples of 2^-20 add up exactly, and the rest is too small to lose much."""
+    coarse = np.ldexp(np.rint(np.ldexp(logs, 20)), -20)
+    return np.append(0, coarse.cumsum() + (logs - coarse).cumsum())

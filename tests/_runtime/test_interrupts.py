@@ -103,7 +103,7 @@ def index_subsets():
 
 
 IN_KERNELS = {
-    "links": lambda: regular_graphs().log_partition(method="lifted"),
+    "links": (lambda: regular_graphs().log_partition(method="lifted"), "links._settle"),
     "dense index": (index_subsets, "test_interrupts.index_subsets"),
     "ranks": (lambda: pc.OrderingModel.mallows(range(5000), 0.999).ranks(), "mallows.ranks"),
     "pairwise": (lambda: tournament(13).pairwise(method="enumerate"), "enumeration._moves"),

@@ -28,6 +28,7 @@ from prefcore.relational.representation.signature import Predicate
 from prefcore.relational.representation.terms import Fixed, Test, Variable
 
 MAX_CHANNELS = 5000
+MAX_TERM_FAMILIES = 2600  # of one counter; more would take seconds to price
 SECONDS_A_SHARD = 2e-4
 SECONDS_TO_FINISH = 1e-4
 SECONDS_WORTH_A_RIVAL = 0.03  # for a sum over all the counts
@@ -85,6 +86,7 @@ class Shattered:
         if wanted.predicate:
             self._factors.append(_reader_of(self._problem.predicates[wanted.predicate.name]))
         self._partition = Partition(self._problem, set().union(*map(self._named_in, range(len(self._factors)))))
+        self._check_counters()
         self._shards: list[Shard] = []
         for number, factor in enumerate(self._factors):
             self._shards += self._partition.shatter(number, factor, partial(self._cite, frozenset([number])))
@@ -136,6 +138,13 @@ class Shattered:
         chances = chances.reshape(len(known), predicate.size)
         chances = np.where(known == UNKNOWN, chances, known == np.arange(predicate.size))
         return by_value(self._wanted.predicate, chances) if self._is_function else chances
+
+    def _check_counters(self) -> None:
+        domains = [group.domain for group in self._partition.groups]
+        for counter in self._counters:
+            families = math.prod(map(domains.count, self._problem.predicates[counter.term].domains))
+            if families > MAX_TERM_FAMILIES:
+                raise NotLiftable(f"the evidence and the constants split a quantifier into {families:,} parts")
 
     def _values_read(self) -> int:
         """The last values of the predicate, whose counts are features. That of false atoms would add nothing."""
@@ -202,13 +211,14 @@ class _KeepingCounters(Reduction):
         self._counter_of = {name: counter for counter in counters for name in (counter.holds, counter.term)}
 
     def counter_links(self) -> dict[Instance, list[Instance]]:
-        """All the atoms of a counter are tied to each other."""
-        families: dict[Counter, list[Instance]] = {}
-        links = {}
+        """All the families of a counter are tied to its first."""
+        firsts: dict[Counter, Instance] = {}
+        links: dict[Instance, list[Instance]] = {}
         for family in self.uses:
             if counter := self._counter_of.get(family[0]):
-                links[family] = families.setdefault(counter, [])
-                links[family].append(family)
+                first = firsts.setdefault(counter, family)
+                links[family] = [first]
+                links[first].append(family)
         return links
 
     def _cost(self, family: Instance, is_exact: bool = True) -> int:

@@ -23,6 +23,7 @@ from prefcore.relational.lifting.shattering import Instance, Member, Partition
 MAX_TABLE_ENTRIES = 1 << 21
 MAX_SYMMETRIES = 24
 MAX_AXES = 29
+CACHED_FAMILIES = 1 << 15
 
 
 class Parfactor(NamedTuple):
@@ -53,7 +54,7 @@ def standard_names(members: Iterable[Member]) -> dict[Member, Member]:
     return names
 
 
-@lru_cache(4096)
+@lru_cache(CACHED_FAMILIES)
 def family_of(atom: Instance) -> Instance:
     """The same for atoms that stand for the same ground ones."""
     names = standard_names(atom[1])
