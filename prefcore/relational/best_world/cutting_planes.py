@@ -25,7 +25,8 @@ from prefcore.relational.representation.problem import Problem
 
 ROUND_SHARE = 0.25  # of the time that is left
 MENDING_SHARE = 0.1
-MENDING_SECONDS = 1.0
+MENDING_SECONDS = 2.0
+LAST_SHARE = 0.8
 MAX_MENDING_LEAVES = 1e7
 ROUNDS_BETWEEN_MENDS = 5
 RESERVE = 1.5  # times the last round's length: with less left than that, it only mends
@@ -76,9 +77,9 @@ class CuttingPlanes:
             share = ROUND_SHARE
             is_ending = self._left() < RESERVE * (time.monotonic() - start)
             if is_ending or not self._best or rounds % ROUNDS_BETWEEN_MENDS == 0:
-                self._mend(found.world)
+                self._mend(found.world, is_ending)
             if rounds == 1 and not self._best:
-                self._mend(_forced(relaxed, self._names))
+                self._mend(_forced(relaxed, self._names), is_ending)
             if is_ending and self._best:
                 return
 
@@ -101,7 +102,7 @@ class CuttingPlanes:
                 formula.add(scan.keys)
         return not any(scan.cost for scan in scans)
 
-    def _mend(self, world: World) -> None:
+    def _mend(self, world: World, is_ending: bool) -> None:
         """Search the whole problem, with no atom true that is false in this world and in the best. It is small."""
         may_hold = {}
         for name, values in world.items():
@@ -109,9 +110,10 @@ class CuttingPlanes:
                 may_hold[name] = (values | self._best.world[name] if self._best else values) == 1
         smaller = confined(self._problem, may_hold)
         if guess_leaves(smaller) <= min(MAX_MENDING_LEAVES, self._left() / SECONDS_A_LEAF / 4):
-            end = time.monotonic() + min(MENDING_SHARE * self._left(), MENDING_SECONDS)
+            seconds = LAST_SHARE * self._left() if is_ending else min(MENDING_SHARE * self._left(), MENDING_SECONDS)
+            end = time.monotonic() + seconds
             with suppress(NoWorld, TooLargeError):
-                self._offer(solve(smaller, self._names, end, self._rng, False, self._deadline))
+                self._offer(solve(smaller, self._names, end, self._rng, self._proves, self._deadline))
 
     def _offer(self, found: Found | None) -> None:
         if found and found.cost < (self._best.cost if self._best else math.inf):
