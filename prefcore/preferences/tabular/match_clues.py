@@ -113,7 +113,12 @@ def for_winners(sample: Sample) -> Roles:
 def for_log(sample: Sample) -> Roles:
     """With both a player and a team, either may be what meets the opponent."""
     named = [column for column, key in enumerate(sample.keys) if "element" in roles_of(key) and not key.endswith("id")]
-    return _venue(sample) | {"element": named}
+    found = _venue(sample) | {"element": named}
+    if {"own_score", "opponent_score", "result"} <= sample.headed.keys() and sample.has_numbers(
+        *sample.headed["result"]
+    ):
+        found["result"] = []  # in basketball, FTR is the rate of free throws
+    return found
 
 
 def for_tallies(sample: Sample) -> Roles:

@@ -40,6 +40,7 @@ def either(won, lost):
         sheet("0_team,1_team,year,winner_id", either("2013,0", "2013,1")),
         sheet("Player 1,Player 2,Score", ("6-4 6-3", "6-4 3-6 2-6", "4-6 6-1 6-1", "7-6(5) 6-0")),
         sheet("Team,Opponent,GF,GA", SCORES),
+        sheet("team,OP_team,PTS,OP_PTS,FTR", [f"{own},38.5" for own in SCORES]),
         sheet("Team,Opponent,Team Score,Opponent Score", SCORES),
         sheet("Team,Opp,W/L", either("W 3-1", "L 2-1"), "P,Q,T 1-1"),
         sheet("Local,Visitante,Goles Local,Goles Visitante", SCORES),
