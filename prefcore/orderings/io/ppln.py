@@ -1,6 +1,8 @@
 """The contents of a model, to and from the text of a .ppln file."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from prefcore._base.textfiles import MAX_FILE_BYTES
 from prefcore.errors import ModelError, TooLargeError, located
@@ -17,6 +19,19 @@ SUFFIX = ".ppln"
 HEADER = "// prefcore ordering model, format 1"
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Formulas hold no cycles, and looking for some among a million new objects takes a third of the reading."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_contents(text: str, file: str | None) -> tuple[Vocabulary, Statements]:
     """Declarations hold for the whole file, wherever they stand."""
     lines = parse_document(text, file)
