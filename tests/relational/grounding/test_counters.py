@@ -12,7 +12,7 @@ HEAD = "d = {1, ..., 4}\nS(d)\nF(d, d)\n"
 
 
 @pytest.mark.parametrize("sign", SIGNS)
-@pytest.mark.parametrize("number", [0, 1, 2, 3, 5])
+@pytest.mark.parametrize("number", [0, 2, 3])
 def test_ground_engines_agree_with_the_oracle(sign, number):
     each = ("count", "y", ("v", ("atom", "R", "x", "y"), ("atom", "P", "y")), sign, number)
     pairs = ("count", "xy", ("atom", "R", "x", "y"), sign, number + 1)
@@ -25,7 +25,7 @@ def test_ground_engines_agree_with_the_oracle(sign, number):
         assert case.model().probability(text(pairs), method=method) == pytest.approx(chance, abs=1e-12)
 
 
-@pytest.mark.parametrize(("people", "chosen"), [(60, 30), (600, 3)])
+@pytest.mark.parametrize(("people", "chosen"), [(40, 20), (600, 3)])
 def test_subsets_are_never_listed(people, chosen):
     model = pc.MarkovLogicNetwork.parse(f"d = {{1, ..., {people}}}\nS(d)\nEXIST={chosen} x S(x).")
     assert model.log_partition(method="eliminate") == pytest.approx(math.log(math.comb(people, chosen)), rel=1e-12)

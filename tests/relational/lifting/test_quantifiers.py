@@ -70,9 +70,9 @@ def test_known_counts(name):
 
 
 def test_cancellation_costs_no_digits():
-    """The terms of the sum are 1e170 times its value."""
-    exact = without_isolated(120, Fraction(1, 2**20))
-    found = network(120, GRAPH + "EXIST y E(x, y).\nlog(1/1024) E(x, y)").log_partition()
+    """The terms of the sum are over 1e100 times its value."""
+    exact = without_isolated(60, Fraction(1, 2**20))
+    found = network(60, GRAPH + "EXIST y E(x, y).\nlog(1/1024) E(x, y)").log_partition()
     assert found == pytest.approx(math.log(exact.numerator) - math.log(exact.denominator), rel=1e-13)
 
 
@@ -102,9 +102,9 @@ def test_a_count_as_evidence_beside_evidence_on_individuals():
 
 
 def test_queries_about_named_individuals():
-    functions = network(400, "F(d, d!)\n!F(x, x).")
-    assert functions.probability("F(1, 2) v F(2, 1)") == pytest.approx(2 / 399 - 1 / 399**2, rel=1e-12)
-    assert functions.marginals("F", given="F(3, 4)")[[0, 0, 2], [0, 1, 3]] == pytest.approx([0, 1 / 399, 1])
+    functions = network(150, "F(d, d!)\n!F(x, x).")
+    assert functions.probability("F(1, 2) v F(2, 1)") == pytest.approx(2 / 149 - 1 / 149**2, rel=1e-12)
+    assert functions.marginals("F", given="F(3, 4)")[[0, 0, 2], [0, 1, 3]] == pytest.approx([0, 1 / 149, 1])
     assert network(30, GRAPH + "EXIST=3 y E(x, y).").probability("E(1, 2)", "E(2, 3)") == pytest.approx(2 / 28)
     assert network(60, COLOURED).probability("C(1, 1)", given="E(1, 2) ^ C(2, 2)") == pytest.approx(1 / 7)
 

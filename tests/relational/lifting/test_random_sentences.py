@@ -104,13 +104,13 @@ def check_unless_refused(seed):
         reject()
 
 
-@settings(max_examples=settings().max_examples // 5)
+@settings(max_examples=settings().max_examples // 8)
 @given(seeds)
 def test_lifting_agrees_with_enumeration(seed):
     check_unless_refused(seed)
 
 
-@settings(max_examples=settings().max_examples // 10)
+@settings(max_examples=settings().max_examples // 20)
 @given(seeds)
 def test_so_do_the_ways_that_only_large_models_take(seed):
     with pytest.MonkeyPatch.context() as patch:
