@@ -16,8 +16,9 @@ from prefcore._runtime.jobs import Job, OutOfTime
 from prefcore.factors.best_values.local_search import LocalSearch
 from prefcore.factors.components import Part
 from prefcore.factors.junction_trees import JunctionTree
-from prefcore.factors.simplification import NoWorld
+from prefcore.factors.simplification import NoWorld, Simplified, settle
 from prefcore.factors.solvers import SearchSolver, Solver, TreeSolver
+from prefcore.factors.substitutions import restricting
 
 if TYPE_CHECKING:
     from prefcore.factors.best_values.program import Program
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
 FIRST_SWEEPS = 30
 LONGEST_SWEEPS = 1 << 24
 MAX_NODES = 2**31 - 1
+RECOMBINING_SWEEPS = 90  # a run this long is followed by runs on the variables in which the runs differ
+RECOMBINING_ENTRIES = 5000
+RECOMBINING_RUNS = 4
+FEW_SWEEPS = 200
+MAX_RECOMBINING_SWEEPS = 3000
 GROWTH = 3  # of each run over the one before
 ROUNDING = 1e-12  # of a cost
 BYTES_A_SLOT = 1500  # in HiGHS, with its first rows
@@ -36,6 +42,7 @@ class Contest:
     def __init__(self, part: Part, tree: JunctionTree | None, rng: "np.random.Generator") -> None:
         self.part = part
         self._tree = tree
+        self._rng = rng
         self._nogoods = Job().call(partial(Nogoods, part.network.kernel, None))
         self._local = LocalSearch(self._nogoods, part.network.sizes, rng)
         self._sweeps = FIRST_SWEEPS
@@ -71,6 +78,29 @@ class Contest:
                 pace = max((time.monotonic() - start) / (sweeps * self._local.sweep_seconds), 1e-3)
                 if sweeps == self._sweeps or self._sweeps == FIRST_SWEEPS:
                     self._sweeps = min(GROWTH * self._sweeps, LONGEST_SWEEPS)
+                if (
+                    sweeps >= RECOMBINING_SWEEPS
+                    and len(self.part.entries) >= RECOMBINING_ENTRIES
+                    and not self.is_proven
+                ):
+                    self._recombine()
+
+    def _recombine(self) -> None:
+        """Runs are lucky in different places. Their worlds differ in few variables, so long runs on those are cheap."""
+        network = self.part.network
+        is_kept = self._local.is_seen.copy()
+        is_kept[network.entry_starts[: len(network.sizes)] + self._local.values] = True
+        is_kept[network.entry_starts[len(network.sizes) - network.gates] :] = True
+        if self.values is None or not (change := restricting(network, is_kept)):
+            return
+        simple = settle(Simplified(network, network).then(change))
+        if not simple.network or (sweeps := FIRST_SWEEPS * len(network.logs) // len(simple.network.logs)) < FEW_SWEEPS:
+            return
+        nogoods = Job().call(partial(Nogoods, simple.network.kernel, None))
+        local = LocalSearch(nogoods, simple.network.sizes, self._rng)
+        for _ in range(RECOMBINING_RUNS):
+            local.run(min(sweeps, MAX_RECOMBINING_SWEEPS), 0.0)
+        self._local.polish(simple.substitution.values(local.values), self._enough)
 
     def relax(self, deadline: float) -> None:
         """Solve the linear program, and round its solution. Raises NoWorld, like the next three, if there is none."""

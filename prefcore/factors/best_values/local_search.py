@@ -9,6 +9,7 @@ from prefcore._base.arrays import Indices
 from prefcore._kernels.factors.nogoods import Nogoods
 from prefcore._kernels.factors.world_annealing import Annealer
 from prefcore._runtime.jobs import Job
+from prefcore.factors.networks import offsets_of
 
 SECONDS_A_STEP = 2.5e-9
 HEATS = (1.0, 0.4, 2.0)  # where runs start in turn, as multiples of the usual cost
@@ -28,16 +29,11 @@ class LocalSearch:
         self._annealer = Job().call(partial(Annealer, nogoods, int(rng.integers(1 << 63))))
         self._usual_cost = _usual_cost(nogoods)
         self._runs = 0
+        self.values = np.zeros_like(sizes)
+        self.cost = math.inf
+        self.is_seen = np.zeros(len(nogoods.slot_costs), bool)  # in the world that some run ended with
         self.sweep_seconds = SECONDS_A_STEP * (len(nogoods.literals) + len(nogoods.slot_costs))  # in the latest run
         self._anneal(np.zeros_like(sizes), COLD, COLD, 0, math.inf)  # it only looks at that world
-
-    @property
-    def values(self) -> Indices:
-        return self._annealer.best
-
-    @property
-    def cost(self) -> float:
-        return self._annealer.best_cost
 
     def run(self, sweeps: int, enough: float) -> None:
         """From the first values, and after that from random ones. It stops at a cost of `enough`."""
@@ -50,6 +46,7 @@ class LocalSearch:
         else:
             self._anneal(start, heat * HARD_ONLY_HEAT, HARD_ONLY_COLD, sweeps, enough)
         self.sweep_seconds = SECONDS_A_STEP * (self._annealer.work - before) / sweeps
+        self.is_seen[offsets_of(self._sizes)[:-1] + self._annealer.best] = True
 
     def polish(self, start: Indices, enough: float) -> None:
         """Take in a world from elsewhere, mend it, and descend from it."""
@@ -57,7 +54,14 @@ class LocalSearch:
 
     def _anneal(self, start: Indices, hot: float, cold: float, sweeps: int, enough: float) -> None:
         unit = self._usual_cost or 1.0
-        Job().call(partial(self._annealer.anneal, start, hot * unit, cold * unit, HARDNESS * unit, sweeps, enough))
+        annealer = self._annealer
+        annealer.forget()
+        try:
+            Job().call(partial(annealer.anneal, start, hot * unit, cold * unit, HARDNESS * unit, sweeps, enough))
+        finally:  # a run that is cut short may have found a better world too
+            if annealer.best_cost < self.cost:
+                self.values = annealer.best.copy()
+                self.cost = annealer.best_cost
 
 
 def _usual_cost(nogoods: Nogoods) -> float:

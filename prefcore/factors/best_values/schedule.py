@@ -23,8 +23,10 @@ QUICK_SECONDS = 0.01  # exact work that is cheaper than setting up a program
 QUICK_SEARCH_SECONDS = 0.005
 PATIENT_SECONDS = 2.0  # exact work that is likely to be cheaper than branching
 SEARCH_SECONDS = 0.1
+SWEEPS_BEFORE_RELAXING = 300
 SWEEPS_BEFORE_BRANCHING = 3000
 SMALL_ENTRIES = 5000
+LARGE_ENTRIES = 300_000
 BRIEF_SWEEPS = 1000
 BRIEF_SECONDS = 0.05
 BRIEF_NODES = 20
@@ -87,6 +89,7 @@ def _compete(contests: list[Contest], deadline: float, most_sweeps: int | None) 
     """Cheap steps come first for all, so that each has a world and a bound whenever time runs out."""
     steps: list[tuple[Callable[[Contest, float], None], float]] = [
         (lambda contest, end: contest.search(QUICK_SEARCH_SECONDS if contest.values is None else 0, end), 1),
+        (_anneal_if_large, ANNEALING_SHARE),
         (Contest.relax, RELAXING_SHARE),
         (_branch_briefly, ANNEALING_SHARE),
         (lambda contest, end: contest.eliminate(PATIENT_SECONDS, end), ANNEALING_SHARE),
@@ -103,6 +106,12 @@ def _compete(contests: list[Contest], deadline: float, most_sweeps: int | None) 
         for step, share in steps:
             _in_turn(contests, step, _share(deadline, share))
             job.advance(1)
+
+
+def _anneal_if_large(contest: Contest, deadline: float) -> None:
+    """Its program may take all the time that it is given, so a good world comes first."""
+    if len(contest.part.entries) > LARGE_ENTRIES:
+        contest.anneal(SWEEPS_BEFORE_RELAXING, deadline)
 
 
 def _branch_briefly(contest: Contest, deadline: float) -> None:
