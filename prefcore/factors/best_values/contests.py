@@ -29,6 +29,7 @@ MAX_NODES = 2**31 - 1
 RECOMBINING_SWEEPS = 90  # a run this long is followed by runs on the variables in which the runs differ
 RECOMBINING_ENTRIES = 5000
 RECOMBINING_RUNS = 4
+RUNS_A_LENGTH = 3  # where runs are recombined, several short ones beat one long one
 FEW_SWEEPS = 200
 MAX_RECOMBINING_SWEEPS = 3000
 GROWTH = 3  # of each run over the one before
@@ -46,6 +47,7 @@ class Contest:
         self._nogoods = Job().call(partial(Nogoods, part.network.kernel, None))
         self._local = LocalSearch(self._nogoods, part.network.sizes, rng)
         self._sweeps = FIRST_SWEEPS
+        self._repeats = 0  # runs of that length so far
         self._program: Program | None = None
         self._can_solve = BYTES_A_SLOT * len(self._nogoods.slot_costs) <= current().memory
         self._tolerance = 0.0
@@ -76,13 +78,11 @@ class Contest:
                 sweeps = max(sweeps, 1)
                 self._local.run(sweeps, self._enough)
                 pace = max((time.monotonic() - start) / (sweeps * self._local.sweep_seconds), 1e-3)
-                if sweeps == self._sweeps or self._sweeps == FIRST_SWEEPS:
+                recombines = sweeps >= RECOMBINING_SWEEPS and len(self.part.entries) >= RECOMBINING_ENTRIES
+                self._repeats = (self._repeats + 1) % RUNS_A_LENGTH if recombines else 0
+                if (sweeps == self._sweeps and not self._repeats) or self._sweeps == FIRST_SWEEPS:
                     self._sweeps = min(GROWTH * self._sweeps, LONGEST_SWEEPS)
-                if (
-                    sweeps >= RECOMBINING_SWEEPS
-                    and len(self.part.entries) >= RECOMBINING_ENTRIES
-                    and not self.is_proven
-                ):
+                if recombines and not self.is_proven:
                     self._recombine()
 
     def _recombine(self) -> None:
