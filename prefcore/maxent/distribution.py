@@ -21,6 +21,7 @@ from prefcore.relational.representation.terms import write
 from prefcore.relational.reweighting.weights import weights_of
 from prefcore.results import Estimate, Plan
 from prefcore.syntax.conditionals import Conditional, parse_conditional
+from prefcore.syntax.lines import parse_formulas
 
 
 class MaxEntDistribution:
@@ -66,6 +67,9 @@ class MaxEntDistribution:
         is_held = solution.away != 0
         others = [factor for factor in compress(factors, ~is_held) if factor.logs.any()]
         network._commit([*compress(factors, is_held), *others, *network._factors[len(held) :]], network._seen)
+        # It was solved with these closed, so no question may open them.
+        network._closed |= network._closed_unless_queried
+        network._closed_unless_queried = frozenset()
         self._network = network
         self._weighing = Weighing(network._problem, finite[is_held], solution.away[is_held])
 
@@ -251,7 +255,7 @@ class MaxEntDistribution:
         Raises
         ------
         ModelError
-            If it has another suffix.
+            If it has another suffix, or a weight is past what a file may hold.
         """
         self._network.save(path)
 
@@ -269,12 +273,18 @@ class MaxEntDistribution:
         if asked.probability is not None:
             raise ModelError("a query has no probability of its own; leave out the [...]")
         if given is not None:
-            extra = self._network._read(given)[0]
+            extra = (parse_formulas(given) if isinstance(given, str) else self._network._read(given))[0]
             asked = asked._replace(antecedent=extra if asked.antecedent is None else And(asked.antecedent, extra))
         return check(asked, self._network._signature, takes_quantifiers=True)
 
-    def _ground(self, query: str | Formula, given: str | Formula | None) -> tuple[str, str | None]:
+    def _ground(self, query: str | Formula, given: str | Formula | None) -> tuple[Formula, Formula | None]:
         rule = self._read(query, given)
         if rule.is_open:
             raise ModelError("only `probability` takes an open conditional")
-        return write(rule.consequence), None if rule.antecedent is None else write(rule.antecedent)
+        antecedent = None if rule.antecedent is None else _unchecked(rule.antecedent)
+        return _unchecked(rule.consequence), antecedent
+
+
+def _unchecked(formula: Formula) -> Formula:
+    """As a network takes it. Text would be read in the prior's dialect, where connectives may bind otherwise."""
+    return parse_formulas(write(formula))[0]
