@@ -3,17 +3,18 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from prefcore.errors import ModelError, ParseError
 from prefcore.logic.first_order import UTILITY_MARK
-from prefcore.logic.formulas import Formula
+from prefcore.logic.formulas import And, Formula, Not, Or
 from prefcore.relational.representation.evidence import Observations
-from prefcore.relational.representation.problem import Factor
+from prefcore.relational.representation.problem import MAX_WEIGHT, Factor
 from prefcore.relational.representation.signature import Domain, Signature
-from prefcore.relational.representation.terms import write, write_constant
+from prefcore.relational.representation.terms import Fixed, Test, all_leaves, variables_in, write, write_constant
 from prefcore.syntax.lines import QUOTED
 
 SUFFIX = ".mln"
@@ -60,7 +61,8 @@ def write_model(
             domain.name + mark * (place in predicate.value_places) for place, domain in enumerate(predicate.domains)
         ]
         yield f"{'action ' * (name in actions)}{name}({', '.join(types)})"
-    yield from map(_rule, factors)
+    for factor in factors:
+        yield _rule(_with_types_shown(factor, signature) if dialect == "alchemy" else factor)
     for factor in utilities:
         yield f":{_numbers(factor)} {write(cast(Formula, factor.formula), factor.marked, mark=UTILITY_MARK)}"
     for directive, names in lists.items():
@@ -76,9 +78,29 @@ def write_model(
         yield from map(each.text, range(len(each.rows)))
 
 
+def _with_types_shown(factor: Factor, signature: Signature) -> Factor:
+    """A clause may have lost the atom that gave a variable its type. `A v !A` gives it again, and changes nothing."""
+    formula = cast(Formula, factor.formula)
+    terms = [term for leaf in all_leaves(formula) if isinstance(leaf, Test) for term in leaf.terms]
+    typed = {variable.name for term in terms for variable in variables_in(term)}
+    tautologies = []
+    for variable in factor.variables:
+        if variable.name in typed:
+            continue
+        for predicate in signature.predicates.values():
+            domains = predicate.domains
+            if not predicate.is_function and variable.domain in domains and all(map(len, domains)):
+                atom = Test(predicate, tuple(variable if own is variable.domain else Fixed(own, 0) for own in domains))
+                tautologies.append(Or(atom, Not(atom)))
+                break
+    return replace(factor, formula=And(formula, *tautologies)) if tautologies else factor
+
+
 def _rule(factor: Factor) -> str:
     if factor.is_unweighted:
         return f"({factor.text()})"  # bare, an atom could be taken for a declaration
+    if (np.isfinite(factor.logs) & (np.abs(factor.logs) > MAX_WEIGHT)).any():
+        raise ModelError(f"{factor.cited()} has a weight past {MAX_WEIGHT:g}, so the file could not be loaded again")
     weights = _numbers(factor)
     if weights == "float('inf')":
         return f"{factor.text()}."

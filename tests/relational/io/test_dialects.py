@@ -143,3 +143,14 @@ def test_the_public_workloads_load(public_data):
     evidence = next(folder.glob("caviar/*.db"))
     model = pc.load(folder / "caviar/meet_trained_func.mln", evidence=evidence, dialect="alchemy", query=["HoldsAt"])
     assert model.most_probable()["HoldsAt"].sum() == sum(line.endswith(" 1") for line in golden)
+
+
+@pytest.mark.parametrize("formula", ["P(n) v (U(m) ^ m > 1)", "P(n) v (U(m) ^ n < m)", "H v (K(n, o) ^ n != o)"])
+def test_a_saved_clause_keeps_the_type_of_a_variable_that_is_only_compared(tmp_path, formula):
+    file = tmp_path / "model.mln"
+    file.write_text(f"d = {{1, 2, 3}}\ne = {{0, 2}}\nP(d)\nU(e)\nK(d, d)\nH\n0.7 {formula}\n")
+    model = pc.load(file, dialect="alchemy")
+    model.save(file)
+    loaded = pc.load(file)
+    assert loaded.log_partition() == pytest.approx(model.log_partition())
+    assert loaded.expected_counts() == pytest.approx(model.expected_counts())
