@@ -301,7 +301,8 @@ class RatingQueries:
 
 
 def _is_among(value: Hashable, elements: tuple[Hashable, ...]) -> bool:
-    return any(type(element) is type(value) and element == value for element in elements)
+    """A saved model has the element's name instead."""
+    return str(value) in elements or any(type(element) is type(value) and element == value for element in elements)
 
 
 def _as_flags(home: Any) -> NDArray[np.bool_]:

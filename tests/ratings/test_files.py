@@ -88,3 +88,10 @@ def test_other_text_is_refused(tmp_path, text):
     (tmp_path / "bad.ratings").write_text(text)
     with pytest.raises(pc.ParseError, match="saved rating model"):
         pc.load(tmp_path / "bad.ratings")
+
+
+def test_tuples_still_name_their_elements_after_loading(tmp_path):
+    sides = [("a", 1), ("b", 2), ("c", 3)]
+    model = pc.RatingModel.fit(pc.read_preferences([sides, sides[::-1]]), tol=0.2, rng=0)
+    model.save(tmp_path / "model.ratings")
+    assert pc.load(tmp_path / "model.ratings").predict(*sides[:2]) == model.predict(*sides[:2])
