@@ -205,8 +205,13 @@ class MaxEntDistribution:
         ------
         ModelError
             If the query has variables.
+        InconsistentError
+            If what is given has no probability. A forced zero is found by exact inference, so not under `seconds`.
         """
-        return self._network.estimate(*self._ground(query, given), **options)
+        question = self._ground(query, given)
+        if options.get("seconds") is None:
+            self._weighing.check_antecedent(self._read(query, given))
+        return self._network.estimate(*question, **options)
 
     def explain(
         self, query: str | Formula | None = None, given: str | Formula | None = None, *, method: str = "auto"

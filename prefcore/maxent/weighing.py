@@ -15,7 +15,7 @@ import numpy as np
 
 from prefcore._base.arrays import Reals
 from prefcore._entropy.worlds import ZERO_LOG, Conflict
-from prefcore.errors import InconsistentError
+from prefcore.errors import InconsistentError, TooLargeError
 from prefcore.logic.formulas import Formula
 from prefcore.maxent import joint
 from prefcore.maxent.conditionals import Rule, weighted
@@ -58,6 +58,12 @@ class Weighing:
                     raise _impossible(rule)
                 return -math.inf
             depth *= DEEPENING
+
+    def check_antecedent(self, rule: Rule) -> None:
+        """Refuse one that is forced to zero, if an exact engine can tell. The network holds it as merely rare."""
+        if len(self._away) and rule.antecedent is not None:
+            with suppress(TooLargeError):
+                self.log_probability(rule, "auto")
 
     @cached_property
     def _rarest(self) -> float:

@@ -36,3 +36,10 @@ def test_a_weight_that_could_not_be_loaded_is_not_saved(tmp_path):
     with pytest.raises(pc.ModelError, match="could not be loaded again"):
         found.save(file)
     assert file.read_text() == "kept"
+
+
+def test_an_estimate_refuses_a_forced_zero_as_given():
+    found = pc.KnowledgeBase.parse("type(a)\ntype(b)\ntype(c)\n(a)[0.5]\n(a && b)[0.5]").maxent()
+    assert found.estimate("b", given="a").value == pytest.approx(1)
+    with pytest.raises(pc.InconsistentError, match="no probability"):
+        found.estimate("c", given="a && !b")
