@@ -8,6 +8,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "nu
 templates_path = ["_templates"]
 exclude_patterns = ["_build"]
 default_role = "literal"
+smartquotes = False  # quotes in docstrings are Python's
 
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3

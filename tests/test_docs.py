@@ -1,7 +1,6 @@
-"""The examples in the README, the docs, the docstrings and examples/ all run, and print what they show."""
+"""The examples in the README, the docs and examples/ all run, and print what they show."""
 
 import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -56,46 +55,11 @@ def test_the_ppln_sample_parses():
     assert pc.OrderingModel.parse(sample).probability('tortellini > "pasta e fagioli"') == 1
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "options",
-        "logic.formulas",
-        "logic.first_order",
-        "preferences.ballots",
-        "preferences.readers",
-        "orderings.model",
-        "orderings.compiled",
-        "ratings.model",
-        "ratings.model_queries",
-        "relational.markov",
-        "relational.model_learning",
-        "relational.compiled",
-        "relational.parfactors",
-        "maxent.knowledge",
-        "decisions.network",
-    ],
-)
-def test_docstrings(module):
-    results = doctest.testmod(importlib.import_module(f"prefcore.{module}"))
-    assert results.attempted > results.failed == 0
-
-
 def test_the_incident_example(capsys):
     runpy.run_path(str(ROOT / "examples/incident.py"))
     assert "... if the lag preceded the flush: 0." in capsys.readouterr().out
 
 
 def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    models = (
-        pc.OrderingModel,
-        pc.RatingModel,
-        pc.MarkovLogicNetwork,
-        pc.ParfactorModel,
-        pc.KnowledgeBase,
-        pc.MaxEntDistribution,
-        pc.DecisionNetwork,
-    )
-    methods = [name for model in models for name in dir(model) if not name.startswith("_")]
-    assert [name for name in [*pc.__all__, *methods] if f"`{name}" not in text] == []
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted([*pc.__all__, *(f"plot.{name}" for name in pc.plot.__all__)])

@@ -25,7 +25,7 @@ from prefcore.syntax.lines import parse_formulas
 
 
 class MaxEntDistribution:
-    """What `KnowledgeBase.maxent` returns.
+    """The distribution of greatest entropy that meets some conditionals, as `KnowledgeBase.maxent` returns it.
 
     A world's probability is its prior weight times the product of factors[i] ** score, over Z. The score of a
     conditional with probability d is (1 - d) * (groundings that verify it) - d * (groundings that falsify it).

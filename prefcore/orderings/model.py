@@ -45,6 +45,13 @@ class OrderingModel(Estimates):
     elements : iterable of hashables, optional
         Text names them by ``str()``. If none are given, statements bring them in as they name them.
 
+    Attributes
+    ----------
+    fit_report : Fit or None
+        How `fit` found the weights, until the model is changed.
+    accuracy : float or None
+        The one that `from_preferences` was given or found. Any other model has None.
+
     Examples
     --------
     >>> import prefcore as pc

@@ -56,7 +56,8 @@ class Origins:
     individuals : dict
         For each event, a list of constants. It is one choice: any other members of the same `groups` would do as well.
     groups : list of Peers
-        Those from which individuals were chosen.
+        Those from which individuals were chosen. Each has its `members`, their number in `size`, and in `counts` how
+        many were chosen for each tuple of events. If it is `interchangeable`, which of them were chosen is arbitrary.
     log_probability : float
         Of `evidence`.
     optimal : bool

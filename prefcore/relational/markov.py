@@ -17,7 +17,9 @@ from prefcore.relational.representation.evidence import Evidence
 
 
 class MarkovLogicNetwork(Learning):
-    """A world weighs exp(the sum, over the formulas, of the weight times the number of groundings that hold).
+    """Weighted first-order formulas, which define a distribution over worlds (Richardson and Domingos 2006).
+
+    A world weighs exp(the sum, over the formulas, of the weight times the number of groundings that hold).
 
     Attributes
     ----------

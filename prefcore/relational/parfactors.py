@@ -20,7 +20,9 @@ from prefcore.syntax.lines import QUOTED, without_comments
 
 
 class ParfactorModel(RelationalModel):
-    """A world weighs the product, over the tables and their groundings, of the entry that its values pick.
+    """Tables of factors on atoms with logical variables, which define a distribution over worlds (Poole 2003).
+
+    A world weighs the product, over the tables and their groundings, of the entry that its values pick.
 
     Parameters
     ----------
