@@ -20,6 +20,8 @@ from prefcore.orderings.representation.problem import ONE, Problem
 from prefcore.results import Estimate
 
 MAX_MIXED = 3
+TRIAL_SHARE = 0.2  # of the time, for chains on the whole of a model that has traps
+TRIAL_FACTOR = 100  # times what chains without a ladder should take
 NAME = "mcmc"
 NO_ORDERING = (
     "neither the chains nor a search found an ordering that satisfies the hard statements and the evidence. "
@@ -57,7 +59,15 @@ def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
     traps = find_traps(make_walk(problem), target)
     if not 0 < len(traps.terms) <= MAX_MIXED:
         return _chained(problem, tally, target, traps.states)
-    cases = list(cases_of(problem, traps.terms))
+    # Chains from inside and outside a shallow trap soon agree, which costs far less than weighing its cases.
+    trial = target.part(target.tol, TRIAL_SHARE, TRIAL_FACTOR * chain_seconds(problem, target))
+    found = chains.estimate_means(make_walk(problem), tally, trial, NAME, traps.states)
+    if found and found.converged:
+        return found
+    return _mixed(list(cases_of(problem, traps.terms)), tally, target)
+
+
+def _mixed(cases: list[Problem], tally: Tally, target: Target) -> Estimate[Reals]:
     totals = _weigh_cases(cases, target.part(0.3, 0.2))
     if (doubt := _shares(totals)[1].sum()) > target.tol / 2:
         widest = min(max(total.high - total.value for total in totals), 0.3)
