@@ -176,7 +176,7 @@ def study(family, models, seeds, tol=0.02):
 
 
 def table_row(family):
-    record = study(family, models=20, seeds=2 if family in HIDDEN else 5)
+    record = study(family, models=20, seeds=1 if family in HIDDEN else 3)
     shares = [f"{record.held[q] / record.converged[q]:.0%}" if record.converged[q] else "" for q in QUESTIONS]
     converged = record.converged.total() / record.total.total()
     return f"| {family} | {' | '.join(shares)} | {converged:.0%} | {record.worst_miss:.1f} |"

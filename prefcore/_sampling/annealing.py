@@ -171,13 +171,15 @@ class _Annealer:
         if self._settled is None:
             effort = max(CHECK_SECONDS, CHECK_SHARE * (target.budget.spent - self._spent_before))
             self._settled = self._settle(self._check, target.part(1, 0.5, effort))
-        states = self._settled.states
+        # The traps' own states go too, since tempering can melt a trap that no chain then enters again.
+        states = [*self._settled.states, *self._check.traps]
+        is_valid = np.append(self._settled.is_valid, np.ones(CHAINS * len(self._check.traps), bool))
         tasks = [
             partial(_anneal_backwards, walk, self._levels, pool.sweeps, state, seed)
             for state, seed in zip(states, target.seeds(len(states)), strict=True)
         ]
         logs = target.run(tasks, "annealing", len(tasks) * self._group_seconds(pool), walk.memory())
-        return pool._replace(backward_logs=np.concatenate(logs)[self._settled.is_valid])
+        return pool._replace(backward_logs=np.concatenate(logs)[is_valid])
 
     def _more_runs(self, pool: _Pool, need: float) -> _Pool | None:
         groups = len(pool.logs) // CHAINS

@@ -14,7 +14,7 @@ from prefcore._sampling.walks import Tally
 from prefcore.errors import ConvergenceError
 from prefcore.orderings.estimates.relaxations import Relaxation, decomposed, joined
 from prefcore.orderings.estimates.tallies import EventTally
-from prefcore.orderings.estimates.traps import MIN_PENALTY, cases_of, find_traps, one_case
+from prefcore.orderings.estimates.traps import MIN_PENALTY, SELDOM, Traps, cases_of, find_traps, one_case
 from prefcore.orderings.estimates.walks import make_walk
 from prefcore.orderings.representation.problem import ONE, Problem
 from prefcore.results import Estimate
@@ -59,12 +59,21 @@ def means(problem: Problem, tally: Tally, target: Target) -> Estimate[Reals]:
     traps = find_traps(make_walk(problem), target)
     if not 0 < len(traps.terms) <= MAX_MIXED:
         return _chained(problem, tally, target, traps.states)
-    # Chains from inside and outside a shallow trap soon agree, which costs far less than weighing its cases.
-    trial = target.part(target.tol, TRIAL_SHARE, TRIAL_FACTOR * chain_seconds(problem, target))
-    found = chains.estimate_means(make_walk(problem), tally, trial, NAME, traps.states)
-    if found and found.converged:
-        return found
+    if states := _inside_by_themselves(problem, traps, target):
+        return _chained(problem, tally, target, states)
     return _mixed(list(cases_of(problem, traps.terms)), tally, target)
+
+
+def _inside_by_themselves(problem: Problem, traps: Traps, target: Target) -> list[Reals]:
+    """The states of chains that soon agree, with many inside each trap. That costs far less than weighing the cases.
+
+    Agreement alone is not enough: tempering can melt a trap that no chain then enters again.
+    """
+    trial = target.part(1, TRIAL_SHARE, TRIAL_FACTOR * chain_seconds(problem, target))
+    settled = chains.settle(make_walk(problem), 4, trial, traps.states)
+    places = np.hstack(settled.states)
+    are_entered = all(term.holds_in(places).mean() > SELDOM for term in traps.terms)
+    return settled.states if settled.agree and are_entered else []
 
 
 def _mixed(cases: list[Problem], tally: Tally, target: Target) -> Estimate[Reals]:

@@ -1,7 +1,7 @@
 """Find the soft terms that chains seldom satisfy by themselves, but that would keep them and weigh more if they did.
 
-All chains can miss such a trap alike, and agree. So each term that they seldom satisfy is tried: one chain is put
-inside it, and watched.
+All chains can miss such a trap alike, and agree. So each term that they seldom satisfy is tried: a few chains are
+put inside it, and watched.
 """
 
 import math
@@ -26,6 +26,7 @@ from prefcore.orderings.representation.problem import ONE, Clause, Problem
 
 MIN_PENALTY = 3.0  # in all; a region that weighs less than this much more cannot be both unseen and important
 MAX_PROBES = 8 * CHAINS
+CHAINS_A_PROBE = 4  # at least, where there is time: a single one may slip out of a trap by chance
 STEPS = 32
 SELDOM = 0.3
 SEARCH_STEPS = 200_000
@@ -48,10 +49,12 @@ def find_traps(walk: OrderWalk, target: Target) -> Traps:
     seconds = steps * walk.stride * walk.sweep_seconds
     survey = partial(_survey, walk, walk.levels(affordable), steps, target.seeds(1)[0])
     ((orders, usual_cost, suspects),) = target.run([survey], "probing", 3 * seconds, must_finish=True)
-    suspects = suspects[: int(min(MAX_PROBES, CHAINS * (1 + affordable / steps / walk.stride), 1 + 3e6 / walk.size))]
+    most = int(min(MAX_PROBES, CHAINS * (1 + affordable / steps / walk.stride), 1 + 3e6 / walk.size))
+    suspects = suspects[:most]
     if not suspects:
         return Traps([], [])
-    batches = [suspects[start : start + CHAINS] for start in range(0, len(suspects), CHAINS)]
+    together = max(math.ceil(len(suspects) / math.ceil(most / CHAINS)), CHAINS // CHAINS_A_PROBE)
+    batches = [suspects[start : start + together] for start in range(0, len(suspects), together)]
     probes = [
         partial(_probe, walk, orders, batch, usual_cost, steps, seed)
         for batch, seed in zip(batches, target.seeds(len(batches)), strict=True)
@@ -120,7 +123,9 @@ def _probe(
     walk: OrderWalk, orders: Indices, suspects: list[Clause], usual_cost: float, steps: int, seed: int, run: Run
 ) -> tuple[list[Clause], Reals]:
     orders = orders.copy()
-    for chain, suspect in enumerate(suspects):
+    probed = np.arange(CHAINS) % len(suspects)
+    for chain, number in enumerate(probed.tolist()):
+        suspect = suspects[number]
         if poset := _way_into(walk.problem, suspect, orders[chain]):
             orders[chain] = _repaired(orders[chain], poset)
     state = walk.state_from(orders, np.random.default_rng(seed))
@@ -128,7 +133,13 @@ def _probe(
     for _ in range(2):
         ranks, costs = sampler.temper(state[None], walk.levels()[-1:], steps)
     is_better: NDArray[np.bool_] = costs[:, 0].mean(axis=0) < usual_cost - 1
-    return [s for i, s in enumerate(suspects) if is_better[i] and s.holds_in(ranks[:, :, i].T).mean() > 0.9], state
+    traps = []
+    for number, suspect in enumerate(suspects):
+        is_own = probed == number
+        stays = suspect.holds_in(ranks.swapaxes(0, 1)[:, :, is_own]).mean(axis=0) > 0.9
+        if (stays & is_better[is_own]).mean() >= 0.5:
+            traps.append(suspect)
+    return traps, state
 
 
 def _way_into(problem: Problem, suspect: Clause, order: Indices) -> Problem | None:

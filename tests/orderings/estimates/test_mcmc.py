@@ -126,3 +126,8 @@ def test_a_satisfiable_model_always_gets_an_answer():
 def test_a_weight_too_small_to_matter():
     model = oracles.pair_model(3, [(0, 1, 1e-310), (1, 2, 1e-310), (0, 2, 1e-310)])
     assert holds(model.estimate_log_partition(**SURE), math.log(6))
+
+
+def test_a_trap_is_found_though_one_chain_slips_out_of_it():
+    model = coverage_study.chains(random.Random(0))
+    assert holds(model.estimate("9 > 10", tol=0.05, **SURE | {"rng": 7}), model.probability("9 > 10"))
