@@ -70,7 +70,7 @@ class Shapes(shapes.Fresh):
         "treewidth 3, 80": lambda: (80, shapes.weighted(shapes.partial_k_tree(80, 3))),
         "dense 20": lambda: (20, shapes.weighted(shapes.random_pairs(20, 190))),
         "dense 24": lambda: (24, shapes.weighted(shapes.random_pairs(24, 276))),
-        "dense 24, wide entries": lambda: (24, shapes.weighted(shapes.random_pairs(24, 276), 900)),
+        "dense 24, weights within 900": lambda: (24, shapes.weighted(shapes.random_pairs(24, 276), 900)),
         "dense 28": lambda: (28, shapes.weighted(shapes.random_pairs(28, 378))),
     }
     params = shapes.cases(MODELS)

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from prefcore._base.arrays import Indices
+from prefcore._base.limits import check_memory
 from prefcore.factors.networks import equal_rows
 from prefcore.logic.first_order import Quantifier
 from prefcore.relational.grounding.network import meeting_guard, table_pieces, variants_of
@@ -21,6 +22,7 @@ from prefcore.relational.representation.problem import Factor, Problem
 from prefcore.relational.representation.signature import Domain
 from prefcore.relational.representation.terms import Applied, Computed, Fixed, Leaf, Test, Variable, leaves
 
+BYTES_A_CONSTANT = 12
 MAX_NAMED = 100  # by one formula, or by the evidence
 MAX_NAMED_IN_ALL = 300
 MAX_PARFACTORS = 20_000
@@ -207,6 +209,7 @@ def _named_by_evidence(problem: Problem) -> set[Fixed]:
 
 
 def _groups_of(unary: list[Facts], domain: Domain, named: list[int]) -> list[Indices]:
+    check_memory(BYTES_A_CONSTANT * len(domain), f"grouping the {len(domain):,} constants of {domain.name}")
     mentioned = np.unique(np.concatenate([np.array(named, np.int64), *(facts.keys for facts in unary)]))
     columns = [facts.look_up(mentioned) for facts in unary]
     columns.append(np.where(np.isin(mentioned, named), mentioned, UNKNOWN))
