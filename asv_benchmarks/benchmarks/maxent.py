@@ -86,7 +86,7 @@ class Unlinked(shapes.Fresh):
 
 
 class TwoTraits(shapes.Fresh):
-    params = shapes.cases([30, 100, 200])
+    params = shapes.cases([30, 100])
     param_names = ["individuals"]
 
     def setup(self, individuals):
