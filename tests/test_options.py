@@ -122,3 +122,17 @@ threading.stack_size(256 * 1024)
 threading.Thread(target=lambda: print(round(abs(model.log_partition(method="subsets")), 9))).start()
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path) == "0.0\n"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: model.estimate("a > c", method="mcmc"),
+        lambda model: model.estimate_log_partition(method="mcmc"),
+        lambda model: list(model.anytime("a > c")),
+    ],
+)
+def test_a_kernel_that_no_planner_guards_refuses_in_words(call):
+    model = pc.OrderingModel.parse("4 a > b \n 1 b > c \n 2 c > a \n 1 a > d or d > b")
+    with pc.options(memory=100), pytest.raises(pc.TooLargeError, match="memory="):
+        call(model)

@@ -1,6 +1,6 @@
 """Compiled kernels, one for each file in pyx/, with their stubs.
 
-They know only numbers, and may import only one another and `errors`.
+They know only numbers, and may import only one another, `errors` and `_base/`.
 """
 
 from importlib.util import find_spec

@@ -9,12 +9,24 @@ from prefcore._kernels.core.machine cimport (
     HAS_OPENMP, aligned_memory, atomic_add, clock_seconds, team_size, thread_number
 )
 
+from prefcore._base.units import format_bytes
+from prefcore.errors import TooLargeError
+
 cdef double POLL_SECONDS = 0.05
 cdef double LARGEST_ALLOCATION = 2.0 ** 60
 
 
-class OverBudget(MemoryError):
-    """A kernel stopped short of an allocation. The argument is the total it would have held, in bytes."""
+class OverBudget(TooLargeError, MemoryError):
+    """A kernel stopped short of an allocation. The argument is the total it would have held, in bytes.
+
+    A planner catches it to try its next engine. Where there is none, it is the user's refusal as it stands.
+    """
+
+    def __str__(self):
+        return (
+            f"the work turned out to need at least {format_bytes(self.args[0])}, which is more memory than it may have."
+            " To raise the limit, use pc.options(memory=...), or --memory on the command line."
+        )
 
 
 def has_openmp():

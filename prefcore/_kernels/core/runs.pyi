@@ -1,6 +1,8 @@
 from collections.abc import Callable
 
-class OverBudget(MemoryError): ...
+from prefcore.errors import TooLargeError
+
+class OverBudget(TooLargeError, MemoryError): ...
 
 def has_openmp() -> bool: ...
 

@@ -85,7 +85,7 @@ def if_few_classes_matter(problem: Problem, event: Problem | None, target: Targe
     penalties = problem.penalties()
     soft = penalties[np.isfinite(penalties)]
     if 0 < len(soft) <= MAX_TRIED_TERMS and np.median(soft) > max(problem.size, 20):
-        with suppress(TooLargeError, OverBudget, OutOfTime), limited(deadline=target.budget.share(0.2).deadline):
+        with suppress(TooLargeError, OutOfTime), limited(deadline=target.budget.share(0.2).deadline):
             tries = islice(estimates(problem, event, "classes", target, TRIED_STEPS), TRIED_CLASSES)
             with limited(max_seconds=QUICK_SECONDS):
                 return next((estimate for estimate in tries if estimate.converged), None)

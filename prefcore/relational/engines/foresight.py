@@ -1,7 +1,6 @@
 """See from a miniature that no ground engine can answer, before seconds go into grounding the whole model."""
 
 from prefcore._base.limits import current
-from prefcore._kernels.core.runs import OverBudget
 from prefcore.errors import TooLargeError
 from prefcore.relational.engines.base import Goal, Question
 from prefcore.relational.engines.elimination import Elimination
@@ -37,7 +36,7 @@ def ground_obstacle(problem: Problem, question: Question, may_search: bool) -> s
             goal = Goal.COUNTS if question.goal is Goal.COVARIANCE else question.goal
             if _is_hopeless(small.problem, Question(goal, small.query, predicate), may_search, share):
                 return f"not priced, since it is out of reach with only {small.individuals:,} individuals of a type"
-    except (NotLiftable, TooLargeError, OverBudget):
+    except (NotLiftable, TooLargeError):
         pass
     return ""
 

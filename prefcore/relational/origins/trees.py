@@ -44,7 +44,7 @@ def on_tree(
     for predicate in predicates:
         variables = (Variable("x", predicate.domains[predicate.argument_places[0]]),)
         readers.append(Factor(variables, np.zeros((1, predicate.size)), atoms=(Test(predicate, variables),)))
-    with suppress(TooLargeError, OverBudget):
+    with suppress(TooLargeError):
         ground = Ground(problem.with_factors([*problem.factors, *readers]))
         own = np.concatenate([np.arange(len(ground.ids))[ground.span(predicate)] for predicate in predicates])
         if not len(own):
